@@ -106,8 +106,3 @@ def result(values: Any, what: str) -> Numbers:
     if not np.isfinite(array).all():
         raise LifemodelError(f"{what} is too large to compute: check that rates are decimals and times are years")
     return array if array.ndim else float(array)
-
-
-def frozen_series(value: object, name: str) -> tuple[float, ...]:
-    """A list for a field: tuples keep the value hashable."""
-    return tuple(series(value, name).tolist())

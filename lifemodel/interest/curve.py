@@ -9,23 +9,9 @@ import numpy as np
 from attrs import field, frozen
 from numpy.typing import ArrayLike
 
-from lifemodel.errors import LifemodelError, choose
-from lifemodel.interest import checks
+from lifemodel.errors import LifemodelError
+from lifemodel.interest import checks, fields
 from lifemodel.interest.checks import SAME_TIME, Floats, Numbers, require
-
-EXTRAPOLATIONS = ("none", "flat_forward", "flat_spot")
-
-
-def to_compounding(name: object) -> str:
-    return choose(name, ("yearly", "continuous"), "compounding")
-
-
-def to_extrapolation(name: object) -> str:
-    return "none" if name is None else choose(name, EXTRAPOLATIONS, "extrapolation")
-
-
-def to_interpolation(name: object) -> str:
-    return choose(name, ("log_linear", "linear_spot"), "interpolation")
 
 
 class Curve(ABC):
@@ -107,7 +93,7 @@ class Curve(ABC):
 
 def _compound(force: Floats, compounding: str) -> Numbers:
     with np.errstate(over="ignore"):
-        return checks.result(np.expm1(force) if to_compounding(compounding) == "yearly" else force, "the rate")
+        return checks.result(np.expm1(force) if fields.compounding(compounding) == "yearly" else force, "the rate")
 
 
 class BoundedCurve(Curve):
@@ -149,10 +135,7 @@ class BoundedCurve(Curve):
 class FlatCurve(Curve):
     """One yearly effective rate for every term."""
 
-    rate: float = field(converter=lambda value: checks.number(value, "rate"))
-
-    def __attrs_post_init__(self) -> None:
-        checks.rates(self.rate)
+    rate: float = field(converter=fields.rate)
 
     def _log_discount(self, t: Floats) -> Floats:
         return -math.log1p(self.rate) * t
@@ -170,10 +153,10 @@ class PointCurve(BoundedCurve):
     the last forward rate (`flat_forward`) or the last spot rate (`flat_spot`).
     """
 
-    times: tuple[float, ...] = field(converter=lambda value: checks.frozen_series(value, "times"))
-    discounts: tuple[float, ...] = field(converter=lambda value: checks.frozen_series(value, "discounts"))
-    extrapolation: str = field(default="none", converter=to_extrapolation)
-    interpolation: str = field(default="log_linear", converter=to_interpolation)
+    times: tuple[float, ...] = field(converter=fields.times)
+    discounts: tuple[float, ...] = field(converter=fields.discounts)
+    extrapolation: str = field(default="none", converter=fields.extrapolation)
+    interpolation: str = field(default="log_linear", converter=fields.interpolation)
 
     def __attrs_post_init__(self) -> None:
         checks.same_length(times=self.times, discounts=self.discounts)
@@ -199,7 +182,7 @@ class PointCurve(BoundedCurve):
     ) -> "PointCurve":
         """The curve through yearly effective spot rates."""
         t, spots = _dated_rates(times, rates)
-        if to_interpolation(interpolation) == "linear_spot" and 0 in t:
+        if fields.interpolation(interpolation) == "linear_spot" and 0 in t:
             raise LifemodelError("linear_spot cannot use a rate at t = 0: move it to a short term, such as 1/365")
         return cls(t, np.exp(-t * np.log1p(spots)), extrapolation, interpolation)
 
@@ -255,8 +238,8 @@ class ShiftedCurve(Curve):
     """`base` with `spread` added to its yearly or its continuous spot rates, extrapolated ones included."""
 
     base: Curve
-    spread: float = field(converter=lambda value: checks.number(value, "spread"))
-    compounding: str = field(default="yearly", converter=to_compounding)
+    spread: float = field(converter=fields.spread)
+    compounding: str = field(default="yearly", converter=fields.compounding)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.base, Curve):
