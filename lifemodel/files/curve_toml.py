@@ -6,13 +6,24 @@ from typing import Any
 import attrs
 
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.interest import Curve, FlatCurve, PointCurve, ShiftedCurve
+from lifemodel.interest import (
+    Curve,
+    FlatCurve,
+    NelsonSiegelCurve,
+    PointCurve,
+    ShiftedCurve,
+    SmithWilsonCurve,
+    SplineCurve,
+)
 from lifemodel.names import suggestion
 
 # The keys of each kind are the fields of its class, which checks their types and values.
 KINDS: dict[str, type[Any]] = {
     "flat": FlatCurve,
     "points": PointCurve,
+    "nelson_siegel": NelsonSiegelCurve,
+    "spline": SplineCurve,
+    "smith_wilson": SmithWilsonCurve,
     "shifted": ShiftedCurve,
 }
 

@@ -131,6 +131,14 @@ class BoundedCurve(Curve):
         return np.where(t < self._end, force, self._tail_force()) if np.any(t >= self._end) else force
 
 
+def check_end(end: float | None, extrapolation: str) -> None:
+    """For a formula that may be cut off at `end`."""
+    if end is not None:
+        require(end > 0, "end = {} must be above 0", end)
+    elif extrapolation != "none":
+        raise LifemodelError(f"extrapolation = '{extrapolation}' needs an end, the time from which it applies")
+
+
 @frozen
 class FlatCurve(Curve):
     """One yearly effective rate for every term."""

@@ -75,8 +75,8 @@ def end(value: object) -> float | None:
     return None if value is None else number(value, "end")
 
 
-def long_rate(value: object) -> float | None:
-    return None if value is None else number(value, "long_rate")
+def long_force(value: object) -> float | None:
+    return None if value is None else number(value, "long_force")
 
 
 def frequency(value: object) -> int:
