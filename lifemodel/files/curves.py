@@ -1,0 +1,59 @@
+"""Yield curves, from a file of points or from one that `curve_text` wrote."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lifemodel.errors import LifemodelError, within
+from lifemodel.files.curve_toml import curve_from_data, curve_to_data
+from lifemodel.files.reading import limits
+from lifemodel.files.reading.curve_files import point_curve
+from lifemodel.files.reading.grid import read_document
+from lifemodel.files.reading.options import FILE_OPTIONS, to_options, to_path
+from lifemodel.files.text import read_text
+from lifemodel.interest import Curve
+
+CURVE_OPTIONS = (*FILE_OPTIONS, "column", "where", "values", "unit", "compounding", "extrapolation", "interpolation")
+
+
+def load_curve(source: str | Path, *, base: Path | None = None, **options: Any) -> Curve:
+    """The curve in a file, relative to `base`.
+
+    Options: `extrapolation`; and for points, `interpolation`, `sheet`, `column`, `where`, `values`, `unit`,
+    `compounding`, `decimal`, `separator`, `encoding`.
+    """
+    return read_curve(to_path(source, base), options)[0]
+
+
+def read_curve(path: Path, given: Mapping[str, object]) -> tuple[Curve, str]:
+    """The curve, and how it was read."""
+    if path.suffix.lower() == ".toml":
+        return _saved_curve(path, given), "a saved curve"
+    with within(path):
+        options = to_options(given, CURVE_OPTIONS)
+        grid = read_document(path, options)
+        if isinstance(grid, str):
+            raise LifemodelError("this is XML or a web page. Open it in a spreadsheet and save it as xlsx or CSV.")
+        return point_curve(grid, options)
+
+
+def curve_text(curve: Curve) -> str:
+    """The TOML from which `load_curve` gives the same curve back."""
+    import tomli_w
+
+    return tomli_w.dumps({"format": 1, **curve_to_data(curve)})
+
+
+def _saved_curve(path: Path, given: Mapping[str, object]) -> Curve:
+    with within(path):
+        options = to_options(given, ("extrapolation", "encoding"))
+    text = read_text(path, limit=limits.MEGABYTE, encoding=options.encoding)
+    with within(path):
+        try:
+            data = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise LifemodelError(f"this is not valid TOML ({error}). Write decimals with a point: 0.025.") from None
+        if repr(data.pop("format", None)) != "1":
+            raise LifemodelError("a curve file must begin with `format = 1`.")
+        return curve_from_data(data | ({"extrapolation": options.extrapolation} if options.extrapolation else {}))

@@ -1,0 +1,71 @@
+"""What rates are counted out of: 1, 100, 1 000..."""
+
+import re
+from decimal import Decimal
+
+from lifemodel.errors import LifemodelError
+from lifemodel.files.reading.columns import Column
+from lifemodel.files.reading.options import Options
+from lifemodel.names import fold
+
+_WORDS = {
+    r"‰|%o\b|0/00|(?:pour|per|pro|par) ?mil(?:le)?\b|per thousand": 1000.0,
+    r"%|\bpct\b|(?:pour|per) ?cent(?:age)?s?\b(?! mil)": 100.0,
+    r"(?:pour|per) cent mille": 100_000.0,
+    r"\bbps?\b|basis points?|points? de base": 10_000.0,
+}
+_POWER = r"(?<![0-9.,])1(?:[ .,]?0){2,6}(?![0-9])"
+_COUNTED = rf"(?:\bpour|\bper|\bpar|\bp\.|\bsur|\bje|/|\bx|×|\*) ?({_POWER})|^({_POWER}) ?[x*×]? ?q"
+
+
+def unit_in(text: str) -> float | None:
+    """The unit that a header or a title states: "qx (‰)", "pour 100 000", "1000 qx"."""
+    plain = fold(text).replace("_", " ")
+    if counted := re.search(_COUNTED, plain):
+        return float(re.sub("[^0-9]", "", counted[1] or counted[2]))
+    return next((unit for pattern, unit in _WORDS.items() if re.search(pattern, plain)), None)
+
+
+def stated_unit(options: Options) -> float | None:
+    if options.unit is None:
+        return None
+    text = str(options.unit).replace(" ", "").replace("_", "")
+    unit = float(text) if re.fullmatch(r"10*(\.0)?", text) else unit_in(str(options.unit))
+    if unit is None:
+        raise LifemodelError(f'unknown unit \'{options.unit}\'. Give "percent", "per mille", or 1, 100, 1000...')
+    return unit
+
+
+def rates_of(column: Column, options: Options, *, small: float) -> tuple[list[float], float]:
+    """The column's rates as decimals, and the unit that they were in.
+
+    Rates that are all under `small` might be decimals already, whatever is written above them.
+    """
+    figures, stated = column.numbers(), stated_unit(options)
+    signed = [text.endswith(("%", "‰")) for text in column.texts]
+    written = unit_in(column.header) or unit_in(column.group)
+    unit = stated or written or 1
+    bare = [abs(figure) for figure, sign in zip(figures, signed, strict=True) if not sign and abs(figure) > 0]
+    if stated is None and bare:
+        titled = None if written else unit_in(column.titles)
+        if titled and max(bare) > 1:
+            unit = titled
+        # A cell formatted as a percentage shows 2,5 % and holds 0.025.
+        elif max(bare) <= small and (titled or (unit == 100 and column.grid.sheet is not None)):
+            raise LifemodelError(
+                f"column '{column.label}': the text above speaks of rates out of {titled or unit:g}, but the figures "
+                f"could be decimals already. State unit={titled or unit:g} or unit=1."
+            )
+        elif unit == 1 and (titled or (any(signed) and max(bare) != 1)):
+            raise LifemodelError(f"column '{column.label}': the unit is not plain in every cell. State unit=.")
+    # Shifting the digits gives the very float that the decimal would have been typed as.
+    digits = len(f"{unit:.0f}") - 1
+    return [f if sign or not abs(f) > 0 else _shifted(f, digits) for f, sign in zip(figures, signed, strict=True)], unit
+
+
+def _shifted(figure: float, digits: int) -> float:
+    return float(Decimal(repr(figure)).scaleb(-digits))
+
+
+def unit_note(unit: float) -> str:
+    return "" if unit == 1 else f" out of {unit:,.0f}".replace(",", " ")
