@@ -1,7 +1,9 @@
 """The Nelson-Siegel curve and Svensson's extension, and their fit to prices."""
 
 import math
+from functools import lru_cache
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
@@ -14,8 +16,8 @@ from lifemodel.interest.market import Market
 
 # Outside this range of years a hump cannot be told from the level or the slope.
 TAU_RANGE = (0.05, 50.0)
-STARTING_TAUS = (0.3, 1.0, 3.0, 8.0, 20.0)
-MAX_EVALUATIONS = 300
+LONG_RATE_RANGE = (-0.02, 0.2)
+SCANNED_TAUS, STARTS, MAX_EVALUATIONS = 18, 10, 100
 
 
 @frozen
@@ -72,52 +74,103 @@ def _spot_loadings(t: Floats, taus: tuple[float, ...] | Floats) -> Floats:
 
 
 def fit_nelson_siegel(market: Market, humps: int, extrapolation: str) -> NelsonSiegelCurve:
-    """The best least-squares fit from several starts: the squared error has many local minima in the taus."""
+    """The best least-squares fit from several starts: the squared error has many local minima in the taus.
+
+    Only the taus are searched, each time with their best betas. Searching both together crawls along valleys.
+    """
     from scipy.optimize import least_squares
 
-    count = humps + 2
-    market.require_maturities(count + humps)
-    t, (flows, prices) = market.times, market.weighted()
+    market.require_maturities(2 * humps + 2)
 
-    def errors(guess: Floats) -> Floats:
-        spots = _spot_loadings(t, np.exp(guess[count:])) @ guess[:count]
-        # A wild trial step must look bad, not overflow.
-        return flows @ np.exp(np.minimum(-t * spots, 50)) - prices
+    @lru_cache(maxsize=1)
+    def profile(*log_taus: float) -> Any:
+        return _fit_betas(market, np.exp(log_taus))
 
-    def jacobian(guess: Floats) -> Floats:
-        betas, taus = guess[:count], np.exp(guess[count:])
-        loadings, x = _spot_loadings(t, taus), t[:, np.newaxis] / taus
-        by_log_tau = betas[2:] * (loadings[:, 2:] - x * np.exp(-x))
-        by_log_tau[:, 0] += betas[1] * loadings[:, 2]
-        return np.asarray((flows * -t * np.exp(-t * (loadings @ betas))) @ np.hstack([loadings, by_log_tau]))
+    def errors(log_taus: Floats) -> Floats:
+        return np.asarray(profile(*log_taus).fun)
 
-    low, high = (
-        [-np.inf] * count + [math.log(TAU_RANGE[0])] * humps,
-        [np.inf] * count + [math.log(TAU_RANGE[1])] * humps,
-    )
-    fits = []
-    for taus in permutations(STARTING_TAUS, humps):
-        # Yields to maturity are near enough to spot rates to start from.
-        betas = np.linalg.lstsq(_spot_loadings(market.maturities, taus), np.log1p(market.yields), rcond=1e-3)[0]
-        start = np.append(betas, np.log(taus))
-        fit = least_squares(
+    def jacobian(log_taus: Floats) -> Floats:
+        return _tau_jacobian(market, np.exp(log_taus), profile(*log_taus))
+
+    fits = [
+        least_squares(
             errors,
             start,
             jacobian,
-            (low, high),
-            x_scale="jac",
+            bounds=(math.log(TAU_RANGE[0]), math.log(TAU_RANGE[1])),
             ftol=1e-10,
-            xtol=1e-12,
+            xtol=1e-10,
             gtol=1e-12,
             max_nfev=MAX_EVALUATIONS,
         )
-        if fit.success:
-            fits.append(fit)
-    if not fits:
+        for start in _starts(market, humps)
+    ]
+    converged = [fit for fit in fits if fit.success and profile(*fit.x).success]
+    if not converged:
         raise LifemodelError(
             "the fit did not converge from any start. Look for a wrong price, add bonds, or try method='cubic_spline'"
         )
-    best = min(fits, key=lambda fit: fit.cost).x
-    if extrapolation == "formula":
-        return NelsonSiegelCurve(best[:count], np.exp(best[count:]))
-    return NelsonSiegelCurve(best[:count], np.exp(best[count:]), end=t[-1], extrapolation=extrapolation)
+    best = min(converged, key=lambda fit: fit.cost).x
+    betas, taus = profile(*best).x, np.exp(best)
+    if extrapolation != "formula":
+        return NelsonSiegelCurve(betas, taus, end=market.times[-1], extrapolation=extrapolation)
+    # Prices say little about the level at infinity: on real bonds, the best fit can put it above 100 %.
+    require(
+        LONG_RATE_RANGE[0] <= betas[0] <= LONG_RATE_RANGE[1],
+        "past the last bond, the fitted formula tends to a rate of {} %, which cannot serve to extrapolate. "
+        'Use extrapolation = "flat_forward"',
+        round(100 * betas[0], 1),
+    )
+    return NelsonSiegelCurve(betas, taus)
+
+
+def _starts(market: Market, humps: int) -> Floats:
+    """The logarithms of the taus at the deepest dips of a scan, then at the next best points."""
+    from scipy.ndimage import minimum_filter
+
+    edges = np.linspace(math.log(TAU_RANGE[0]), math.log(TAU_RANGE[1]), SCANNED_TAUS + 1)
+    grid = (edges[:-1] + edges[1:]) / 2
+    costs = np.full((SCANNED_TAUS,) * humps, np.inf)
+    for index in permutations(range(SCANNED_TAUS), humps):
+        costs[index] = _fit_betas(market, np.exp(grid[list(index)])).cost
+    order = np.lexsort((costs.ravel(), (costs > minimum_filter(costs, size=3)).ravel()))
+    return grid[np.transpose(np.unravel_index(order[:STARTS], costs.shape))]
+
+
+def _fit_betas(market: Market, taus: Floats) -> Any:
+    """For given taus, prices are almost linear in the betas: a flat curve is start enough."""
+    from scipy.optimize import least_squares
+
+    flows, prices = market.weighted()
+    exposures = -market.times[:, np.newaxis] * _spot_loadings(market.times, taus)
+
+    def values(betas: Floats) -> Floats:
+        # A wild trial step must look bad, not overflow.
+        return np.asarray(flows * np.exp(np.minimum(exposures @ betas, 50)))
+
+    def errors(betas: Floats) -> Floats:
+        return np.asarray(values(betas).sum(axis=1) - prices)
+
+    def jacobian(betas: Floats) -> Floats:
+        return values(betas) @ exposures
+
+    return least_squares(
+        errors,
+        np.append(np.log1p(np.median(market.yields)), np.zeros(len(taus) + 1)),
+        jacobian,
+        method="lm",
+        x_scale="jac",
+        ftol=1e-12,
+        xtol=1e-12,
+        max_nfev=MAX_EVALUATIONS,
+    )
+
+
+def _tau_jacobian(market: Market, taus: Floats, fit: Any) -> Floats:
+    """How the errors move with the logarithm of each tau, less what the betas would take back."""
+    t, betas = market.times, fit.x
+    loadings, x = _spot_loadings(t, taus), t[:, np.newaxis] / taus
+    spot_moves = betas[2:] * (loadings[:, 2:] - x * np.exp(-x))
+    spot_moves[:, 0] += betas[1] * loadings[:, 2]
+    moves = (market.weighted()[0] * -t * np.exp(-t * (loadings @ betas))) @ spot_moves
+    return np.asarray(moves - fit.jac @ np.linalg.lstsq(fit.jac, moves)[0])

@@ -151,8 +151,10 @@ def _best_long_force(market: Market, breaks: tuple[float, ...]) -> float:
     def error(force: float) -> float:
         return _solve(market, breaks, force)[1]
 
-    # The error can have several dips, so a scan picks the one to refine.
-    grid = np.geomspace(*LONG_FORCE_RANGE, 60)
-    best = int(np.argmin([error(force) for force in grid]))
-    around = (grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)])
-    return float(minimize_scalar(error, bounds=around, method="bounded", options={"xatol": 1e-12}).x)
+    # The error has several dips, and the deepest may be too narrow to look so on the scan: refine them all.
+    grid = np.geomspace(*LONG_FORCE_RANGE, 200)
+    errors = np.array([np.inf, *map(error, grid), np.inf])
+    dips = np.flatnonzero((errors[1:-1] <= errors[:-2]) & (errors[1:-1] <= errors[2:]))
+    brackets = [(grid[max(k - 1, 0)], grid[min(k + 1, len(grid) - 1)]) for k in map(int, dips)]
+    fits = [minimize_scalar(error, bounds=bracket, method="bounded", options={"xatol": 1e-12}) for bracket in brackets]
+    return float(min(fits, key=lambda fit: fit.fun).x)
