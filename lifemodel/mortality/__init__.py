@@ -2,7 +2,21 @@
 
 from lifemodel.mortality.adjust import blend, scale, shift
 from lifemodel.mortality.claims import ClaimTable
+from lifemodel.mortality.experience import Experience, sample_size
 from lifemodel.mortality.laws import DeMoivre, Gompertz, Makeham
+from lifemodel.mortality.life import Life
 from lifemodel.mortality.table import Table
 
-__all__ = ["ClaimTable", "DeMoivre", "Gompertz", "Makeham", "Table", "blend", "scale", "shift"]
+__all__ = [
+    "ClaimTable",
+    "DeMoivre",
+    "Experience",
+    "Gompertz",
+    "Life",
+    "Makeham",
+    "Table",
+    "blend",
+    "sample_size",
+    "scale",
+    "shift",
+]

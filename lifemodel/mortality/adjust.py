@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.mortality.arrays import Floats, integer, number, numbers, span
-from lifemodel.mortality.table import Table
+from lifemodel.mortality.table import Table, as_table
 
 
 def scale(
@@ -24,7 +24,7 @@ def scale(
 
     A q(x) that passes 1 is refused, unless `cap` says to close the table there.
     """
-    with within(_checked(table).name):
+    with within(as_table(table).name):
         on = choose(rule, ("force", "qx"), "scaling rule")
         factor, add = number(factor, "factor", 0), number(add, "add")
         closing = table.rates == 1
@@ -49,7 +49,7 @@ def shift(table: Table, years: int | Mapping[int, int], *, name: str | None = No
 
     Ages below the first band keep their rates; the last band has no end. A closed table stays closed.
     """
-    with within(_checked(table).name):
+    with within(as_table(table).name):
         given = years if isinstance(years, Mapping) else {0: years}
         bands = sorted(
             (integer(age, "a band's first age"), integer(by, "a shift", -np.inf)) for age, by in given.items()
@@ -86,9 +86,11 @@ def blend(
         raise LifemodelError("a blend needs a list of two tables or more.")
     shares = np.full(len(tables), 1 / len(tables)) if weights is None else numbers(weights, "a weight", 0)
     if shares.shape != (len(tables),) or abs(shares.sum() - 1) > 1e-12:
-        raise LifemodelError(f"give one weight for each of the {len(tables)} tables, summing to 1, not {weights}.")
-    first = _checked(tables[0])
-    for table in map(_checked, tables):
+        raise LifemodelError(
+            f"give one weight for each of the {len(tables)} tables, summing to 1, not {shares.tolist()}."
+        )
+    first = as_table(tables[0])
+    for table in map(as_table, tables):
         if (table.kind, table.first_generation, len(table.rates)) != (
             first.kind,
             first.first_generation,
@@ -111,12 +113,6 @@ def blend(
             mean = np.floor(np.round(mean * power, 6) + 0.5) / power  # halves go up, as in printed tables
     build = Table.from_qx if on == "qx" else Table.from_lx
     return build(mean, kind=first.kind, first_generation=first.first_generation, name=name, origin=origin)
-
-
-def _checked(table: object) -> Table:
-    if not isinstance(table, Table):
-        raise LifemodelError(f"expected a Table, not {table!r:.60}. Load one with lifemodel.table(name).")
-    return table
 
 
 def _extended(table: Table, last_age: int) -> Floats:

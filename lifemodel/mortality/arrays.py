@@ -94,4 +94,5 @@ def exits(survivors: Floats) -> Floats:
     """1 - l(x+1)/l(x) along each row; NaN where nobody is left or a figure is missing."""
     before, after = survivors[:, :-1], survivors[:, 1:]
     rates = np.full(before.shape, np.nan)
-    return np.divide(before - after, before, out=rates, where=before > 0)
+    np.divide(before - after, before, out=rates, where=before > 0)
+    return rates

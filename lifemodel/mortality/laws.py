@@ -1,7 +1,7 @@
 """Mortality laws: a force at every real age, so they need no assumption within the year."""
 
 from abc import ABC, abstractmethod
-from math import ceil, log
+from math import ceil, exp, log
 
 import numpy as np
 from attrs import field, frozen
@@ -65,6 +65,12 @@ class Makeham(Law):
                 f"l(x) = k s^x g^(c^x) needs k > 0, s > 0, 0 < g < 1 and c > 1, not k = {k}, s = {s}, g = {g}, c = {c}."
             )
         return Makeham(-log(s), -log(g) * log(c), c, radix=k * g)
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """k, s, g and c of l(x) = k s^x g^(c^x)."""
+        g = exp(-self.b / log(self.c))
+        return {"k": self.radix / g, "s": exp(-self.a), "g": g, "c": self.c}
 
     def table(self, close_at: int, *, first_age: int = 0, name: str | None = None, origin: str = "") -> Table:
         """The law's yearly rates, unrounded, with q(close_at) = 1."""

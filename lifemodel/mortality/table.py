@@ -109,7 +109,7 @@ class Table:
         name: str = "table",
         origin: str = "",
     ) -> "Table":
-        """A table from rates out of `unit` (1000 for per mille); in two dimensions, a row per duration or generation."""
+        """A table from rates out of `unit` (1000 for per mille); if 2-D, a row per duration or generation."""
         with within(name):
             if number(unit, "unit") <= 0:
                 raise LifemodelError(f"unit must be above 0, not {unit}. Rates per mille have unit=1000.")
@@ -280,6 +280,12 @@ class Table:
                 f"the ages run from {self.first_age + start} to {self.first_age + end}."
             )
         return values
+
+
+def as_table(table: object) -> Table:
+    if not isinstance(table, Table):
+        raise LifemodelError(f"expected a Table, not {table!r:.60}. Load one with lifemodel.table(name).")
+    return table
 
 
 def _label(kind: str, first_generation: int, row: int) -> str:
