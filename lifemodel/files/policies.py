@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from lifemodel.files.reading.fields import Field
 from lifemodel.files.reading.headers import key
+from lifemodel.files.reading.options import RECORD_OPTIONS, to_options
 from lifemodel.files.reading.records import Records
 
 if TYPE_CHECKING:
@@ -63,4 +64,4 @@ def open_policies(
     fields = [Field(name, "number", usual_headers(name)) for name in dict.fromkeys(numbers) if name not in _FIXED]
     fields += [Field(name, "text", usual_headers(name)) for name in dict.fromkeys(texts) if name not in _FIXED]
     fields += [Field(name, kind, usual_headers(name)) for name, kind in _FIXED.items()]
-    return open_records(source, fields, options)
+    return open_records(source, fields, to_options(options, RECORD_OPTIONS))

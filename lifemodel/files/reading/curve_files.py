@@ -11,7 +11,7 @@ from lifemodel.files.reading.grid import Grid
 from lifemodel.files.reading.headers import listed, words
 from lifemodel.files.reading.measures import stated_measure
 from lifemodel.files.reading.options import Options, refuse_unused
-from lifemodel.files.reading.units import rates_of, unit_note
+from lifemodel.files.reading.units import HIGHEST_PLAIN_RATE, rates_of, unit_note
 from lifemodel.interest import PointCurve
 
 _MATURITY = (
@@ -24,8 +24,6 @@ _MEASURES = {
     "rate": r"\b(?:rates?|taux|spot|yields?|rendements?)\b",
     "discount": r"\b(?:discounts?|df|facteurs?|deflateurs?|actualisation)\b",
 }
-# Beyond this, a rate without a unit is more likely a percentage than a decimal.
-_HIGHEST_PLAIN_RATE = 0.25
 
 
 def point_curve(grid: Grid, options: Options) -> tuple[PointCurve, str]:
@@ -36,7 +34,7 @@ def point_curve(grid: Grid, options: Options) -> tuple[PointCurve, str]:
     refuse_repeats(column, columns, times, "maturity")
     if measure == "discount":
         refuse_unused(options, ("compounding",), "discount factors")
-    figures, unit = rates_of(column, options, small=_HIGHEST_PLAIN_RATE if measure == "rate" else 1)
+    figures, unit = rates_of(column, options, small=HIGHEST_PLAIN_RATE if measure == "rate" else 1)
     points = sorted(zip(times, figures, column.rows, strict=True))
     while len(points) > 1 and math.isnan(points[-1][1]):
         points.pop()  # a column may stop before its neighbours do
@@ -44,7 +42,7 @@ def point_curve(grid: Grid, options: Options) -> tuple[PointCurve, str]:
         if math.isnan(figure):
             raise LifemodelError(f"row {row + 1}: there is no figure at t = {t:g}. Fill it in, or remove the row.")
         bare = unit == 1 and options.unit is None and not grid.text(row, column.position).endswith("%")
-        if measure == "rate" and bare and abs(figure) > _HIGHEST_PLAIN_RATE:
+        if measure == "rate" and bare and abs(figure) > HIGHEST_PLAIN_RATE:
             raise LifemodelError(
                 f"row {row + 1}: a rate of {figure:g} means {figure * 100:g} %. If the rates are percentages, say "
                 'unit="percent"; if this is meant, unit=1.'

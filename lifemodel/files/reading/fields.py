@@ -10,8 +10,8 @@ from lifemodel.files.reading.headers import key, keys, listed, words
 from lifemodel.names import suggestion
 
 # Units that change nothing. Any other (%, k€, mois) changes the meaning of the figures under it.
-_PLAIN_UNITS = frozenset(("€", "eur", "euro", "euros", "ans", "annees", "years", "en", "in"))
-_OTHER_UNITS = frozenset(("%", "‰", "pct", "k", "keur", "m", "meur", "milliers", "mois", "months", "jours", "days"))
+PLAIN_UNITS = frozenset(("€", "eur", "euro", "euros", "ans", "annees", "years", "en", "in"))
+OTHER_UNITS = frozenset(("%", "‰", "pct", "k", "keur", "m", "meur", "milliers", "mois", "months", "jours", "days"))
 
 
 @frozen
@@ -27,7 +27,7 @@ class Field:
         if header == self.name:
             return 0
         parts = words(header)
-        while len(parts) > 1 and parts[-1] in _PLAIN_UNITS:
+        while len(parts) > 1 and parts[-1] in PLAIN_UNITS:
             parts.pop()
         spellings = {key(header), key(" ".join(parts))}
         return 1 if key(self.name) in spellings else 2 if spellings & keys(*self.synonyms) else None
@@ -102,7 +102,7 @@ def _position(wanted: str | int, headers: Sequence[str]) -> int:
 def _refuse_other_unit(field: Field, headers: Sequence[str]) -> None:
     """Passing over "Taux (%)" would let the input take its default unnoticed."""
     for header in headers if field.kind == "number" else ():
-        bare = [word for word in words(header) if word not in _PLAIN_UNITS | _OTHER_UNITS]
+        bare = [word for word in words(header) if word not in PLAIN_UNITS | OTHER_UNITS]
         if bare and field.rank(" ".join(bare)) is not None:
             raise LifemodelError(
                 f"the column '{header}' looks like {field.name} in another unit. Convert it and remove the unit from "

@@ -10,6 +10,7 @@ from lifemodel.errors import LifemodelError, choose
 from lifemodel.names import fold, suggestion
 
 FILE_OPTIONS = ("sheet", "encoding", "separator", "decimal")
+RECORD_OPTIONS = (*FILE_OPTIONS, "dates", "columns", "header_row")
 
 
 @frozen

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 from attrs import field, frozen
 
-from lifemodel.errors import LifemodelError, within
-from lifemodel.names import suggestion
+from lifemodel.errors import LifemodelError, choose, within
+from lifemodel.files.reading.headers import listed
+from lifemodel.names import fold, suggestion
 
 if TYPE_CHECKING:
     import polars as pl
@@ -50,8 +51,8 @@ class Records:
                     f'Name it with columns={{"{name}": "its header"}}.'
                 )
 
-    def whole(self, filled: Sequence[str] = ()) -> pl.DataFrame:
-        """All the rows, for uses that can spare none: refuses a bad cell, or a blank in the `filled` columns."""
+    def whole(self, filled: Sequence[str], where: Mapping[str, object]) -> pl.DataFrame:
+        """The rows that match `where`, for uses that can spare none: a bad cell or a blank in `filled` is refused."""
         import polars as pl
 
         self.require(*filled)
@@ -59,6 +60,13 @@ class Records:
         if not batches:
             raise LifemodelError(f"{self.name}: there is no row under the header.")
         frame = pl.concat(batches)
+        for header, value in where.items():
+            with within(f"{self.name}: where="):
+                cells = frame[choose(header, self.columns, "column")].cast(pl.String).str.strip_suffix(".0")
+                held = cells.drop_nulls().unique().sort().to_list()
+                frame = frame.filter(cells.is_in([cell for cell in held if fold(cell) == fold(str(value))]))
+                if frame.is_empty():
+                    raise LifemodelError(f"no row has {header} = '{value}'. It holds: {listed(held)}.")
         blanks = (pl.when(pl.col(name).is_null()).then(pl.lit(f"{name} is blank")) for name in filled)
         bad = frame.select("_row", pl.coalesce("_problem", *blanks)).drop_nulls()
         if bad.height:

@@ -12,34 +12,34 @@ from lifemodel.files.reading import limits
 from lifemodel.files.reading.asides import classify
 from lifemodel.files.reading.conversion import Conversion, stripped
 from lifemodel.files.reading.csv_batches import CsvBatches, line_blocks
-from lifemodel.files.reading.delimited import BLANKS, SEPARATORS, declared_separator, split_record
-from lifemodel.files.reading.fields import Field, count_known, match_fields, output_names
-from lifemodel.files.reading.numbers import Evidence, marks_that_fit
+from lifemodel.files.reading.delimited import SEPARATORS, declared_separator, split_record
+from lifemodel.files.reading.fields import Field, match_fields, output_names
+from lifemodel.files.reading.heading import Heading, Row, find_heading, scores
+from lifemodel.files.reading.numbers import Evidence
 from lifemodel.files.reading.options import Options, refuse_unused
 from lifemodel.files.reading.records import Loader, Records, rebatched
 from lifemodel.files.text import find_encoding
-
-Row = list[str]
 
 
 def text_records(path: Path, fields: Sequence[Field], options: Options) -> Records:
     refuse_unused(options, ("sheet",), "a text file")
     encoding = find_encoding(path, options.encoding)
-    reach = options.header_row or limits.LINES_ABOVE_HEADER
+    reach = _reach(options)
     lines = next(line_blocks(path, encoding), pl.Series([""])).head(reach + limits.LINES_IN_A_CELL).to_list()
     if lines[0].lstrip().startswith("<"):
         raise LifemodelError("this is XML or a web page. Open it in a spreadsheet and save it as xlsx or CSV.")
-    stated = options.separator or declared_separator(lines)
-    readings = []
-    for separator in [stated] if stated else reversed(SEPARATORS):
-        records = [split_record(lines, i, separator) or ([], 1) for i in range(min(reach, len(lines)))]
-        score, at, headers = _find_header([cells for cells, _ in records], fields, options)
-        readings.append((score, separator, at, at + 1 + records[at][1], headers))
-    _, separator, at, first_line, headers = max(readings, key=lambda reading: reading[0])
-    named = max(position for position, header in enumerate(headers, 1) if header)
-    raw = CsvBatches(path, encoding, separator, first_line, len(headers), named)
-    notes = [f"read as {encoding}"] * (encoding == "cp1252") + [f"header on row {at + 1}"] * (at > 0)
-    return _records(str(path), headers, raw, separator, notes, fields, options)
+
+    def top(separator: str) -> list[Row]:
+        return [(split_record(lines, i, separator) or ([], 1))[0] for i in range(min(reach, len(lines)))]
+
+    separator = options.separator or declared_separator(lines)
+    separator = separator or max(reversed(SEPARATORS), key=lambda mark: max(scores(top(mark), fields, options)))
+    heading = find_heading(top(separator), fields, options)
+    _, taken = split_record(lines, heading.row, separator) or ([], 1)
+    named = max(position for position, header in enumerate(heading.headers, 1) if header)
+    raw = CsvBatches(path, encoding, separator, heading.row + taken + heading.units + 1, len(heading.headers), named)
+    notes = ["read as Windows-1252"] * (encoding == "cp1252")
+    return _records(str(path), heading, raw, separator, notes, fields, options)
 
 
 def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Records:
@@ -47,41 +47,24 @@ def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Reco
 
     refuse_unused(options, ("encoding", "separator"), "a workbook")
     sheet = read_sheet(path, options.sheet, limits.SHEET_CELLS)
-    top = sheet.text.head(options.header_row or limits.LINES_ABOVE_HEADER).fill_null("")
-    _, at, headers = _find_header([list(row) for row in top.rows()], fields, options)
+    heading = find_heading(
+        [list(row) for row in sheet.text.head(_reach(options)).fill_null("").rows()], fields, options
+    )
     raw = sheet.text.with_columns(
         *(column.alias(f"#{column.name}") for column in sheet.numbers),
         _row=pl.int_range(1, pl.len() + 1, dtype=pl.Int64),
         _problem=pl.lit(None, pl.String),
-    )[at + 1 :]
-    notes = [f"sheet '{sheet.name}'"] + [f"header on row {at + 1}"] * (at > 0)
-    return _records(str(path), headers, [raw], None, notes, fields, options)
+    ).slice(heading.row + 1 + heading.units)
+    return _records(str(path), heading, [raw], None, [f"sheet '{sheet.name}'"], fields, options)
 
 
-def _find_header(rows: list[Row], fields: Sequence[Field], options: Options) -> tuple[tuple[int, int], int, Row]:
-    """The score, position and cells of the first row that names the most fields."""
-    rows = [[" ".join(cell.strip(BLANKS).split()) for cell in row] for row in rows]
-    scores = []
-    for row in rows:
-        # A row with figures may be a detail above the table ("Produit;12"), or a record.
-        worded = not any(marks_that_fit(cell) for cell in row if len(cell) < 40)
-        scores.append((count_known(row, fields, options.columns), sum(map(bool, row)) if worded else int(any(row))))
-    if options.header_row is None:
-        at = max(range(len(rows)), key=scores.__getitem__)
-    elif 1 <= options.header_row <= len(rows):
-        at = options.header_row - 1
-    else:
-        raise LifemodelError(f"header_row={options.header_row} is not a row of the file.")
-    if not any(rows[at]):
-        raise LifemodelError("no header was found: the first rows are empty.")
-    # Under merged cells, a header is on the row above.
-    above = rows[at - 1] if at and len(rows[at - 1]) == len(rows[at]) and scores[at - 1][1] > 1 else rows[at]
-    return scores[at], at, [cell or upper for cell, upper in zip(rows[at], above, strict=True)]
+def _reach(options: Options) -> int:
+    return max(limits.LINES_ABOVE_HEADER, options.header_row or 0) + 1
 
 
 def _records(
     name: str,
-    headers: Row,
+    heading: Heading,
     raw: Iterable[pl.DataFrame],
     separator: str | None,
     notes: list[str],
@@ -89,6 +72,10 @@ def _records(
     options: Options,
 ) -> Records:
     """Go through the file once, so that its conventions and its end are known before any batch is given."""
+    headers = heading.headers
+    notes = (
+        notes + [f"header on row {heading.row + 1}"] * (heading.row > 0) + ["units under the header"] * heading.units
+    )
     found = match_fields(headers, fields, options.columns)
     conversion = Conversion(tuple(headers), {}, found, options.decimal, options.dates)
     used = {position for position, header in enumerate(headers) if header or position in found}

@@ -1,6 +1,6 @@
 """The way in for every list of records."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
@@ -8,16 +8,13 @@ import polars as pl
 from lifemodel.errors import LifemodelError, within
 from lifemodel.files.reading.fields import Field
 from lifemodel.files.reading.formats import format_of
-from lifemodel.files.reading.options import FILE_OPTIONS, to_options, to_path
+from lifemodel.files.reading.options import Options, to_path
 from lifemodel.files.reading.records import Records
 from lifemodel.files.reading.saved_records import sheet_records, text_records
 from lifemodel.files.reading.typed_records import frame_records, parquet_records
 
-RECORD_OPTIONS = (*FILE_OPTIONS, "dates", "columns", "header_row")
 
-
-def open_records(source: pl.DataFrame | str | Path, fields: Sequence[Field], given: Mapping[str, object]) -> Records:
-    options = to_options(given, RECORD_OPTIONS)
+def open_records(source: pl.DataFrame | str | Path, fields: Sequence[Field], options: Options) -> Records:
     if isinstance(source, pl.DataFrame):
         return frame_records(source, fields, options)
     if not isinstance(source, str | Path):

@@ -8,6 +8,8 @@ from lifemodel.files.reading.columns import Column
 from lifemodel.files.reading.options import Options
 from lifemodel.names import fold
 
+# Beyond this, a rate without a unit is more likely a percentage than a decimal.
+HIGHEST_PLAIN_RATE = 0.25
 _WORDS = {
     r"‰|%o\b|0/00|(?:pour|per|pro|par) ?mil(?:le)?\b|per thousand": 1000.0,
     r"%|\bpct\b|(?:pour|per) ?cent(?:age)?s?\b(?! mil)": 100.0,
@@ -20,7 +22,8 @@ _COUNTED = rf"(?:\bpour|\bper|\bpar|\bp\.|\bsur|\bje|/|\bx|×|\*) ?({_POWER})|^(
 
 def unit_in(text: str) -> float | None:
     """The unit that a header or a title states: "qx (‰)", "pour 100 000", "1000 qx"."""
-    plain = fold(text).replace("_", " ")
+    # The 80 % of "qx à 80 %" is a loading or an interest rate, not a unit.
+    plain = re.sub(r"[0-9] ?(?:%|‰|pct\b|bps?\b|pour ?cent\b|per ?cent\b)", "", fold(text).replace("_", " "))
     if counted := re.search(_COUNTED, plain):
         return float(re.sub("[^0-9]", "", counted[1] or counted[2]))
     return next((unit for pattern, unit in _WORDS.items() if re.search(pattern, plain)), None)
@@ -58,13 +61,12 @@ def rates_of(column: Column, options: Options, *, small: float) -> tuple[list[fl
             )
         elif unit == 1 and (titled or (any(signed) and max(bare) != 1)):
             raise LifemodelError(f"column '{column.label}': the unit is not plain in every cell. State unit=.")
-    # Shifting the digits gives the very float that the decimal would have been typed as.
-    digits = len(f"{unit:.0f}") - 1
-    return [f if sign or not abs(f) > 0 else _shifted(f, digits) for f, sign in zip(figures, signed, strict=True)], unit
+    return [figure if sign else shifted(figure, unit) for figure, sign in zip(figures, signed, strict=True)], unit
 
 
-def _shifted(figure: float, digits: int) -> float:
-    return float(Decimal(repr(figure)).scaleb(-digits))
+def shifted(figure: float, unit: float) -> float:
+    """`figure / unit` on its digits, which gives the very float that the decimal would have been typed as."""
+    return float(Decimal(repr(figure)) / Decimal(unit))
 
 
 def unit_note(unit: float) -> str:
