@@ -26,7 +26,7 @@ def classify(raw: pl.DataFrame, width: int, fields: Mapping[int, Field]) -> pl.D
     if text.select(label.any()).item():
         label &= worded == 1
     unfit = [flag for flag, kind in zip(labels, kinds, strict=True) if kind in ("number", "date", "kept")]
-    nameless = [cell == "" for cell, kind in zip(cells, kinds, strict=True) if kind == "kept"]
+    nameless = [cells[position] == "" for position, field in fields.items() if field.name in ("id", "age")]
     alone = pl.when(filled == 1).then(pl.concat_str(cells))
     return text.select(
         empty=filled == 0,

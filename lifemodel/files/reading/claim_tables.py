@@ -9,9 +9,10 @@ from attrs import frozen
 
 from lifemodel.errors import LifemodelError
 from lifemodel.files.reading.columns import Column, pick, refuse_repeats, several
-from lifemodel.files.reading.headers import key, keys, words
+from lifemodel.files.reading.headers import words
 from lifemodel.files.reading.measures import (
     ages_of,
+    corner,
     from_zero,
     is_entry_age,
     laid_out,
@@ -47,7 +48,7 @@ class ClaimFigures:
 def is_claim_table(columns: Sequence[Column], options: Options) -> bool:
     if options.kind == "claims" or options.per is not None:
         return True
-    by_month = any(key(column.header) in keys(*_MONTHS) for column in columns)
+    by_month = any(_MONTHS & set(words(_across(column))) and measure_in(column.header) is None for column in columns)
     timed = any(_is_duration(c) or (number_in(c.header) in (0, 1) and measure_in(c.header) is None) for c in columns)
     return by_month or (timed and is_entry_age(columns[0].key_header))
 
@@ -67,14 +68,13 @@ def claim_figures(columns: Sequence[Column], options: Options) -> ClaimFigures:
             raise several(chosen, "the table") if chosen else LifemodelError("there is no column of figures.")
         durations = whole(axes[0].numbers(), chosen[0], "duration", 0, _LONGEST)
         refuse_repeats(chosen[0], columns, list(zip(ages_of(chosen[0]), durations, strict=True)), "age and duration")
-        where, hints = f"from column '{chosen[0].label}'", [axes[0].label]
+        where, hint = f"from column '{chosen[0].label}'", axes[0].label
     else:
         chosen = _grid_columns(chosen)
         refuse_repeats(chosen[0], columns, ages_of(chosen[0]), "entry age")
         durations = [number_in(column.header) or 0 for column in chosen for _ in column.rows]
-        corner = re.split(r"[\\/]", chosen[0].key_header)[1:]
-        where, hints = "with durations in columns", [" ".join([chosen[0].label, *corner])]
-    per = _period(hints[0], options)
+        where, hint = "with durations in columns", _across(chosen[0])
+    per = _period(hint, options)
     ages = [age for column in chosen for age in ages_of(column)]
     rows, positions = [age - min(ages) for age in ages], from_zero(durations, options, per)
     grid = laid_out(rows, positions, [figure for column in chosen for figure in column.numbers()])
@@ -119,6 +119,10 @@ def _repairs(lx: Floats, repair: str | None) -> str:
     return f", {changed} cells lowered by {repair}" if repair else ""
 
 
+def _across(column: Column) -> str:
+    return f"{column.label} {corner(column.key_header)[1]}".strip()
+
+
 def _is_duration(column: Column) -> bool:
     parts = set(words(column.header)) - {"en", "in", "state", "d"}
     return bool(parts) and parts <= _MONTHS | _YEARS | _DURATIONS
@@ -140,7 +144,7 @@ def _grid_columns(columns: list[Column]) -> list[Column]:
 
 def _period(text: str, options: Options) -> Period:
     parts = set(re.findall(r"[a-z]+", " ".join(words(text))))
-    found: list[Period] = ["month"] * bool(parts & _MONTHS) + ["year"] * bool(parts & _YEARS)  # type: ignore[assignment]
+    found = [name for name, spellings in (("month", _MONTHS), ("year", _YEARS)) if parts & spellings]
     if options.per is None and len(found) != 1:
         raise LifemodelError('nothing says whether durations are months or years. State per="month" or per="year".')
     if options.per is not None and len(found) == 1 and found != [options.per]:

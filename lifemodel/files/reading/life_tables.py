@@ -59,8 +59,9 @@ def life_table(columns: Sequence[Column], options: Options, name: str) -> tuple[
     figures, how = _figures(column, measure, options)
     grid = laid_out(rows, ages, figures)
     how += f" from column '{column.label}'"
-    if partner is not None:
-        _check_and_extend(grid := np.pad(grid, ((0, 0), (0, 1)), constant_values=np.nan), rows, ages, column, partner)
+    if partner is not None and kind != "select":
+        grid = np.pad(grid, ((0, 0), (0, 1)), constant_values=np.nan)
+        _check_and_extend(grid, rows, ages, column, partner)
         how += f", in agreement with '{partner.label}'"
     return _build(grid, measure, kind, first, name), how
 
@@ -93,7 +94,7 @@ def _unnamed(columns: Sequence[Column], rates_allowed: bool) -> str:
         if all(map(looks_like_survivors, figures)):
             return "lx"
         # Rates of exit are mostly small, whereas p(x) and l(x) out of 1 start near 1.
-        if rates_allowed and all(np.nanmax(f) <= 1 and next(x for x in f if x >= 0 or x < 0) < 0.5 for f in figures):
+        if rates_allowed and all(np.nanmax(f) <= 1 and next(x for x in f if not np.isnan(x)) < 0.5 for f in figures):
             return "qx"
     raise LifemodelError(
         f"nothing says what column '{columns[0].label}' holds. Head it lx or qx, or say values=\"lx\" (survivors) or "

@@ -26,7 +26,13 @@ _NOT_EXITS = r"\b(?:surviv(?:al|ie|re)|survie|maintien)\b"
 
 
 def is_age(header: str) -> bool:
-    return is_entry_age(header) or bool(re.fullmatch(_AGE, " ".join(words(header))))
+    return is_entry_age(header) or bool(re.fullmatch(_AGE, " ".join(words(corner(header)[0]))))
+
+
+def corner(header: str) -> tuple[str, str]:
+    """What the corner of a grid, such as "Âge / Mois", says of its rows and of its columns."""
+    rows, _, columns = header.replace("\\", "/").partition("/")
+    return rows, columns
 
 
 def is_entry_age(header: str) -> bool:
