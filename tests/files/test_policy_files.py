@@ -185,3 +185,10 @@ def test_what_is_not_a_book_is_refused(saved, tmp_path):
         opened(saved(b"PAR1 cut short"))
     with pytest.raises(LifemodelError, match="polars DataFrame"):
         opened({"age": [1]})
+
+
+def test_a_file_that_changes_after_it_was_opened_is_refused(saved):
+    file = opened(saved("age\n\n40\n"))
+    saved("age\n39\n40\n")
+    with pytest.raises(LifemodelError, match="changed while"):
+        list(file.batches(10))

@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
-from attrs import frozen
+from attrs import field, frozen
 
 from lifemodel.errors import LifemodelError
 from lifemodel.files.reading.delimited import BLANKS, split_record
 from lifemodel.files.reading.limits import LINE_CHARACTERS, LINES_IN_A_CELL
-from lifemodel.files.text import text_blocks
+from lifemodel.files.text import reading, text_blocks
 
 
 def line_blocks(path: Path, encoding: str, size: int = 2 * LINE_CHARACTERS) -> Iterator[pl.Series]:
@@ -38,6 +38,12 @@ class CsvBatches:
     first_line: int  # of the data, from 1
     width: int
     named_width: int  # up to the last column that has a header
+    stamp: tuple[int, int] = field(init=False)
+
+    @stamp.default
+    def _stamp(self) -> tuple[int, int]:
+        with reading():
+            return self.path.stat().st_size, self.path.stat().st_mtime_ns
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         held, number = pl.Series("line", [], pl.String), 1
@@ -50,6 +56,9 @@ class CsvBatches:
                 frame, used = self._split(held, len(held) - LINES_IN_A_CELL, number)
                 held, number = held[used:], number + used
                 yield frame
+        # What the first pass learnt, such as the rows to pass over, would not hold for another content.
+        if self._stamp() != self.stamp:
+            raise LifemodelError("the file changed while it was being read. Run again.")
         yield self._split(held, len(held), number)[0]
 
     def _split(self, lines: pl.Series, count: int, number: int) -> tuple[pl.DataFrame, int]:

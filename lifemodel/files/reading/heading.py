@@ -21,6 +21,9 @@ class Heading:
     row: int  # from 0
     units: bool  # whether the next row gives units rather than a record
 
+    def notes(self) -> list[str]:
+        return [f"header on row {self.row + 1}"] * (self.row > 0) + ["units under the header"] * self.units
+
 
 def scores(rows: Sequence[Row], fields: Sequence[Field], options: Options) -> list[tuple[int, int]]:
     """How much each row looks like the header: the fields it names, then its width."""

@@ -9,15 +9,14 @@ from attrs import evolve
 
 from lifemodel.errors import LifemodelError
 from lifemodel.files.reading import limits
-from lifemodel.files.reading.asides import classify
-from lifemodel.files.reading.conversion import Conversion, stripped
+from lifemodel.files.reading.conversion import Conversion
 from lifemodel.files.reading.csv_batches import CsvBatches, line_blocks
 from lifemodel.files.reading.delimited import SEPARATORS, declared_separator, split_record
 from lifemodel.files.reading.fields import Field, match_fields, output_names
 from lifemodel.files.reading.heading import Heading, Row, find_heading, scores
-from lifemodel.files.reading.numbers import Evidence
 from lifemodel.files.reading.options import Options, refuse_unused
 from lifemodel.files.reading.records import Loader, Records, rebatched
+from lifemodel.files.reading.survey import survey
 from lifemodel.files.text import find_encoding
 
 
@@ -71,44 +70,15 @@ def _records(
     fields: Sequence[Field],
     options: Options,
 ) -> Records:
-    """Go through the file once, so that its conventions and its end are known before any batch is given."""
-    headers = heading.headers
-    notes = (
-        notes + [f"header on row {heading.row + 1}"] * (heading.row > 0) + ["units under the header"] * heading.units
-    )
-    found = match_fields(headers, fields, options.columns)
-    conversion = Conversion(tuple(headers), {}, found, options.decimal, options.dates)
-    used = {position for position, header in enumerate(headers) if header or position in found}
-    marks, orders = Evidence(), Evidence()
-    empty, totals, doubts, closing, rows = [], list[int](), list[int](), list[int](), 0
-    for batch in raw:
-        kinds = classify(batch, len(headers), found).with_columns(batch["_row"])
-        empty.append(kinds.filter("empty")["_row"])
-        totals.extend(kinds.filter("total")["_row"])
-        doubts.extend(kinds.filter("label", total=False)["_row"])
-        batch, kinds = (frame.filter(~kinds["empty"] & ~kinds["total"]) for frame in (batch, kinds))
-        # Notes are passed over only below the last record: among the records, they are reported.
-        last = kinds.filter(note=False)["_row"].tail(1).sum()
-        closing = ([] if last else closing) + kinds.filter("note", pl.col("_row") > last)["_row"].to_list()
-        doubts.extend(kinds.filter("note")["_row"])
-        rows += batch.height
-        used |= {i for i in range(len(headers)) if i not in used and stripped(batch[str(i)]).count()}
-        more_marks, more_orders = conversion.evidence(batch.filter(pl.col("_problem").is_null()))
-        marks, orders = marks | more_marks, orders | more_orders
-    names = {i: column for i, column in enumerate(output_names(headers, found, fields)) if i in used}
-    conversion = evolve(conversion.settled(marks, orders, separator), names=names)
-    skipped = pl.concat([*empty, pl.Series("_row", totals + closing, pl.Int64)]).implode()
-    doubt = pl.when(pl.col("_row").is_in(doubts)).then(pl.lit("the row looks like a total or a note: remove it"))
+    found = match_fields(heading.headers, fields, options.columns)
+    unsettled = Conversion(tuple(heading.headers), {}, found, options.decimal, options.dates)
+    seen = survey(raw, unsettled)
+    names = {i: column for i, column in enumerate(output_names(heading.headers, found, fields)) if i in seen.used}
+    conversion = evolve(unsettled.settled(seen.marks, seen.orders, separator), names=names)
 
     def loaders(size: int) -> Iterator[Loader]:
-        kept = (batch.filter(~pl.col("_row").is_in(skipped)) for batch in raw)
-        given = (conversion(batch.with_columns(_problem=pl.coalesce("_problem", doubt))) for batch in kept)
-        return (partial(pl.DataFrame.clone, batch) for batch in rebatched(given, size))
+        converted = (conversion(seen.records_of(batch)) for batch in raw)
+        return (partial(pl.DataFrame.clone, batch) for batch in rebatched(converted, size))
 
-    for what, numbers in (("totals", totals), ("closing notes", closing)):
-        if numbers:
-            notes = [
-                *notes,
-                f"{what} passed over: row {', '.join(map(str, numbers[:10]))}{'...' * (len(numbers) > 10)}",
-            ]
-    return Records(name, tuple(names.values()), rows - len(closing), (*notes, *conversion.notes()), loaders)
+    understood = (*notes, *heading.notes(), *seen.notes, *conversion.notes())
+    return Records(name, tuple(names.values()), seen.rows, understood, loaders)
