@@ -1,0 +1,1 @@
+"""A product issued to a life: premiums, reserves, transformations and risk."""

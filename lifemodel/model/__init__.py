@@ -1,0 +1,23 @@
+"""What a product is made of: frozen, validated values with no numerics."""
+
+from lifemodel.model.basis import Basis, Force, Rate, TablesBy
+from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
+from lifemodel.model.inputs import Input
+from lifemodel.model.product import LEVELS, Preset, Product
+from lifemodel.model.states import StateModel
+
+__all__ = [
+    "LEVELS",
+    "Basis",
+    "Flow",
+    "Force",
+    "Input",
+    "LumpSum",
+    "OnTransition",
+    "Preset",
+    "Product",
+    "Rate",
+    "StateModel",
+    "Stream",
+    "TablesBy",
+]

@@ -1,0 +1,1 @@
+"""The profit test: one projector for a contract or a book, its margins, and its measures."""

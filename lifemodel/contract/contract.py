@@ -1,0 +1,298 @@
+"""The contract that users hold."""
+
+import datetime
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.typing import ArrayLike
+
+from lifemodel.contract import journey, risk, schedule
+from lifemodel.contract.dates import as_date, days, years_between
+from lifemodel.contract.terms import Premiums, Terms, as_number
+from lifemodel.contract.transformation import Point, Transformation, amended, preset_of, record, transformed
+from lifemodel.engine.code.expr import Floats
+from lifemodel.engine.grid import SAME
+from lifemodel.errors import LifemodelError, choose, within
+from lifemodel.formula import as_formula
+from lifemodel.model import LEVELS, Product
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Time = float | str | datetime.date
+
+
+@frozen(repr=False)
+class Contract:
+    """A product issued to one life. Nothing changes it: a transformation gives a new contract.
+
+    Wherever a time is asked for, give years from issue, a list of them, or a date if the contract has an
+    `issue_date`. `state` is by default the first. `duration` is by default the time since issue in the first
+    state, and 0 in any other.
+    """
+
+    at_issue: Terms
+    history: tuple[Transformation, ...] = ()
+    issue_date: datetime.date | None = None
+    birth_date: datetime.date | None = None
+    solved_for: str | None = None
+
+    @property
+    def terms(self) -> Terms:
+        """The latest terms."""
+        return self._phases[-1][0]
+
+    @property
+    def product(self) -> Product:
+        return self.terms.product
+
+    @property
+    def inputs(self) -> Mapping[str, Any]:
+        return self.terms.inputs
+
+    @property
+    def premiums(self) -> Premiums:
+        return self.terms.premiums
+
+    @property
+    def premium(self) -> float:
+        """The gross premium."""
+        return self.premiums.gross
+
+    @property
+    def horizon(self) -> float:
+        """The end of cover, in years from issue."""
+        until = self._phases[-1][1]
+        return self.terms.horizon if until is None else until
+
+    @overload
+    def reserve(self, t: Time, state: str | None = ..., level: str | None = ..., duration: float | None = ...) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def reserve(self, t: ArrayLike, state: str | None = ..., level: str | None = ..., duration: float | None = ...) -> Floats: ...
+    def reserve(self, t: Any, state: str | None = None, level: str | None = None, duration: float | None = None) -> Any:
+        """The reserve after the payments in arrears and before those in advance; by default the contractual one."""
+        chosen = None if level is None else choose(level, LEVELS, "level")
+        return self._read(t, state, duration, lambda terms, *point: terms.reserve(*point, chosen))
+
+    def surrender_value(self, t: Any, state: str | None = None, duration: float | None = None) -> Any:
+        return self._read(t, state, duration, Terms.surrender_value)
+
+    def evaluate(self, formula: str, t: Any = 0, state: str | None = None, duration: float | None = None) -> Any:
+        """Any formula of the product's names, such as "premiums_paid()", where the reserve is read."""
+        parsed = as_formula(formula)
+        return self._read(t, state, duration, lambda terms, *point: terms.evaluate(parsed, "formula", *point))
+
+    def present_values(self, t: Time = 0, state: str | None = None, duration: float | None = None) -> dict[str, float]:
+        """The value at `t` of each flow to come, on the first-order basis, with the gross premium."""
+        terms, point = self._at(t, state, duration)
+        values = schedule.present_values(terms, np.array([point.t]), point.state, np.array([point.entry]))
+        return {name: float(value[0]) for name, value in values.items()}
+
+    def probability(self, state: str, t: Any) -> Any:
+        """The probability, seen from issue, of being in `state` at `t`."""
+        times, place = np.unique(self._times(t), return_inverse=True)
+        found = journey.probabilities(self.at_issue, self.history, times)
+        chances = found[choose(state, found, "state")][place]
+        return chances if np.ndim(t) else float(chances[0])
+
+    def lives(self, radix: float = 1) -> "pl.DataFrame":
+        """How many of `radix` lives at issue are in each state, year by year."""
+        t = np.union1d(np.arange(self.horizon - SAME), self.horizon)
+        found = journey.probabilities(self.at_issue, self.history, t)
+        counts = {f"lives: {state}": as_number(radix, "radix") * chances for state, chances in found.items()}
+        return _frame([{"t": t, "age": float(self.inputs["age"]) + t, **counts}])
+
+    def schedule(self, state: str | None = None) -> "pl.DataFrame":
+        """A row for each anniversary and transformation, under the terms then in force."""
+        return _frame([schedule.columns(terms, until, _index(terms, state)) for terms, until in self._phases])
+
+    def guaranteed_values(self) -> "pl.DataFrame":
+        """For each anniversary: the premiums paid so far, the surrender value, and what a réduction would leave."""
+        return _frame([_guaranteed(terms, until) for terms, until in self._phases])
+
+    def loss(self, t: Time = 0, state: str | None = None, level: str | None = None, duration: float | None = None) -> risk.Loss:
+        """The present value at `t` of the outgo less the premiums to come, as a random amount."""
+        terms, point = self._at(t, state, duration)
+        return risk.loss(terms, point, level and choose(level, LEVELS, "level"))
+
+    def safety_loading(self, policies: int, probability: float = 0.05, level: str | None = None) -> float:
+        """The share to add to the premium so that `policies` such contracts make a loss with that probability."""
+        return risk.safety_loading(self.at_issue, policies, probability, level and choose(level, LEVELS, "level"))
+
+    def simulate(
+        self,
+        lives: int = 10_000,
+        *,
+        seed: int = 0,
+        t: Time = 0,
+        state: str | None = None,
+        level: str | None = None,
+        duration: float | None = None,
+    ) -> risk.Simulation:
+        """Draw lives from `t` on the first-order basis, and value what each of them costs."""
+        terms, point = self._at(t, state, duration)
+        return risk.simulate(terms, point, level and choose(level, LEVELS, "level"), lives, seed)
+
+    def transform(
+        self,
+        at: Time,
+        *,
+        set: Mapping[str, float | str] | None = None,
+        solve_for: str | None = None,
+        charge: float | str | None = None,
+        paid_in: float | str = 0,
+        into: Product | None = None,
+        preset: str | None = None,
+        state: str | None = None,
+        duration: float | None = None,
+    ) -> "Contract":
+        """Change the inputs in `set` and solve for one, by default the premium, so that the reserve carries over.
+
+        `charge` leaves the reserve and `paid_in` joins it. Formulas read the old contract on that date.
+        """
+        if into is not None and not isinstance(into, Product):
+            raise LifemodelError(f"into must be a product: into=lm.product({into!r:.60}).")
+        old, point = self._transformable(at, state, duration)
+        asked = amended(None if preset is None else preset_of(old.product, preset), set, solve_for, charge)
+        amounts = {"charge": point.of(old, asked.charge, "charge"), "paid_in": point.of(old, as_formula(paid_in), "paid_in")}
+        for name, amount in amounts.items():
+            if amount < 0:
+                raise LifemodelError(f"{name} = {amount:,.2f} is negative. A charge leaves the reserve, paid_in joins it.")
+        kind = preset or ("conversion" if into else "transformation")
+        with within(f"{kind} at t = {point.t:g}"):
+            return self._then(transformed(record(old, point, kind, **amounts), point, asked, into))
+
+    def reduce(self, at: Time, premium: float | str | None = None, **options: Any) -> "Contract":
+        """Stop paying, or go on with a lower `premium`: the product's `reduction` preset."""
+        if premium is not None:
+            options["set"] = {**options.get("set", {}), "premium": premium}
+        return self.transform(at, preset="reduction", **options)
+
+    def stabilise(self, at: Time, **options: Any) -> "Contract":
+        """Refuse further indexation: the product's `stabilisation` preset."""
+        return self.transform(at, preset="stabilisation", **options)
+
+    def surrender(
+        self,
+        at: Time,
+        amount: float | str | None = None,
+        *,
+        solve_for: str | None = None,
+        state: str | None = None,
+        duration: float | None = None,
+    ) -> "Contract":
+        """End the contract for its surrender value, or take `amount` out of it.
+
+        A partial surrender bears its share of the penalty, and lowers `solve_for`: by default what a réduction lowers.
+        """
+        old, point = self._transformable(at, state, duration)
+        value, reserve = self.surrender_value(point.t, state, duration), point.reserve(old)
+        if amount is None:
+            if value < -SAME * abs(old.premiums.gross):
+                raise LifemodelError(f"the surrender value at t = {point.t:g} is negative, {value:,.2f}.")
+            return self._then(record(old, point, "surrender", charge=reserve - value, paid_out=value))
+        taken = point.of(old, as_formula(amount), "amount")
+        if not 0 < taken <= value:
+            raise LifemodelError(f"amount = {taken:,.2f} must be above 0 and at most the surrender value, {value:,.2f}.")
+        asked = amended(None, None, solve_for or preset_of(old.product, "reduction").solve_for, None)
+        event = record(old, point, "partial surrender", charge=taken * (reserve / value - 1), paid_out=taken)
+        with within(f"partial surrender at t = {point.t:g}"):
+            return self._then(transformed(event, point, asked, None))
+
+    def __repr__(self) -> str:
+        inputs = ", ".join(f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v!r}" for k, v in self.inputs.items())
+        history = "".join(f"; {event.kind} at {event.at:g}" for event in self.history)
+        return f"<Contract {self.product.name!r}: {inputs}, premium={self.premium:.2f}{history}>"
+
+    @property
+    def _phases(self) -> list[tuple[Terms, float | None]]:
+        """Each set of terms, with the date when it was given up."""
+        last = self.history[-1].after if self.history else self.at_issue
+        return [(event.before, event.at) for event in self.history] + ([(last, None)] if last else [])
+
+    def _then(self, event: Transformation) -> "Contract":
+        return evolve(self, history=(*self.history, event))
+
+    def _times(self, t: Any) -> Floats:
+        times = np.array([self._time(x) for x in (np.ravel(np.asarray(t, dtype=object)) if np.ndim(t) else [t])])
+        if len(outside := times[(times < -SAME) | (times > self.horizon + SAME)]):
+            raise LifemodelError(f"t = {outside[0]:g} is outside the contract, which runs from 0 to {self.horizon:g}.")
+        return np.clip(times, 0, self.horizon)
+
+    def _time(self, t: object) -> float:
+        if not isinstance(t, str | datetime.date):
+            return as_number(t, "t")
+        date = as_date(t, "t")
+        if self.issue_date is None:
+            raise LifemodelError(f"to read the contract on {date}, issue it with an issue_date.")
+        return float(years_between(days(self.issue_date), days(date))[0])
+
+    def _read(self, t: Any, state: str | None, duration: float | None, get: Callable[[Terms, Floats, int, Floats], Floats]) -> Any:
+        times = self._times(t)
+        found = np.zeros(len(times))
+        for terms, until in self._phases:
+            if (here := (times >= terms.since - SAME) & (times < (np.inf if until is None else until - SAME))).any():
+                index = _index(terms, state)
+                entry = terms.entries(times[here], index, duration)
+                terms.check_alive(times[here], index, entry)
+                found[here] = get(terms, times[here], index, entry)
+        return found if np.ndim(t) else float(found[0])
+
+    def _at(self, t: Time, state: str | None, duration: float | None) -> tuple[Terms, Point]:
+        if np.ndim(t):
+            raise LifemodelError("give a single time here.")
+        times = self._times(t)
+        terms, until = next(phase for phase in reversed(self._phases) if phase[0].since <= times[0] + SAME)
+        if until is not None and times[0] >= until - SAME:
+            raise LifemodelError(f"the contract was surrendered at t = {until:g}.")
+        index = _index(terms, state)
+        entry = terms.entries(times, index, duration)
+        terms.check_alive(times, index, entry)
+        return terms, Point(float(times[0]), index, float(entry[0]))
+
+    def _transformable(self, at: Time, state: str | None, duration: float | None) -> tuple[Terms, Point]:
+        if self._phases[-1][1] is not None:
+            raise LifemodelError(f"the contract was surrendered at t = {self.horizon:g}.")
+        if self.history and self._time(at) < self.terms.since - SAME:
+            raise LifemodelError(
+                f"t = {self._time(at):g} is before the {self.history[-1].kind} at t = {self.terms.since:g}. "
+                f"Choose a date from {self.terms.since:g} to {self.horizon:g}."
+            )
+        return self._at(at, state, duration)
+
+
+def _index(terms: Terms, state: str | None) -> int:
+    return 0 if state is None else terms.product.model.state_index(state)
+
+
+def _frame(parts: list[Any]) -> "pl.DataFrame":
+    import polars as pl
+
+    return pl.concat([pl.DataFrame(part, nan_to_null=True) for part in parts if part] or [pl.DataFrame()], how="diagonal")
+
+
+def _guaranteed(terms: Terms, until: float | None) -> dict[str, Floats]:
+    t = schedule.yearly(terms, until, 0)
+    t = t[t > 0]
+    if not len(t):
+        return {}
+    table = {"t": t, "premiums_paid": terms.paid_until(t)(0.0)}
+    if "surrender_value" in terms.product.formulas:
+        table["surrender_value"] = terms.surrender_value(t, 0, 0 * t)
+    if preset := terms.product.transformations.get("reduction"):
+        name = terms.product.input_name(preset.solve_for)
+
+        def paid_up(point: Point) -> float:
+            event = record(terms, point, "reduction", charge=point.of(terms, preset.charge, "charge"))
+            try:
+                after = transformed(event, point, preset, None).after
+            except LifemodelError:
+                # No réduction is possible on that date (a negative reserve, no cover left): the cell stays empty.
+                return np.nan
+            assert after is not None
+            return after.premiums.gross if name == "premium" else float(after.inputs[name])
+
+        table[f"paid_up_{name}"] = np.array([paid_up(Point(at, 0, 0.0)) for at in t.tolist()])
+    return table

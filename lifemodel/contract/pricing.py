@@ -1,0 +1,224 @@
+"""Equivalence: the premium, or another input, that gives a reserve its target. For one policy or many."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from attrs import Factory, evolve, frozen
+
+from lifemodel.contract.inputs import refuse
+from lifemodel.contract.roots import Search, find_roots
+from lifemodel.engine.backward import Reading, read
+from lifemodel.engine.code.expr import ZERO, Column, Expr, Floats, const
+from lifemodel.engine.code.shape import is_affine
+from lifemodel.engine.plan import Plan
+from lifemodel.engine.policies import Ints, Policies
+from lifemodel.engine.system import System
+from lifemodel.engine.terms import OWN_PREMIUM, PREMIUM, Refusals, reserve_in
+from lifemodel.model import LEVELS
+
+# Large, so that the value of the premiums is not lost beside that of the benefits.
+_TRIAL_PREMIUM = 2.0**20
+_MANY_NILS = 100
+
+
+@frozen
+class Equation:
+    """At time `t`, in `state`, each level's reserve must equal its target: nil unless stated."""
+
+    t: float = 0.0
+    state: int = 0
+    entry: float = 0.0
+    targets: Mapping[str, float] = Factory(dict)
+
+    def gap(self, plan: Plan, policies: Policies, level: str, refusals: Refusals) -> Reading:
+        found = read(reserve_system(plan, level, self.state), policies, self.t, refusals, self.state, self.entry)
+        return Reading(found.values[0] - self.targets.get(level, 0.0), found.gauge)
+
+
+@frozen
+class Unknown:
+    """`place` puts trial values into some policies, with all that follows from them."""
+
+    name: str
+    place: Callable[[Policies, Floats, Refusals], Policies]
+    first: Column
+    low: Column = 0.0
+    high: Column = math.inf
+
+
+def reserve_system(plan: Plan, level: str | None, *states: int) -> System:
+    account = plan.account(level)
+    return plan.keep(("reserve", account, states), lambda: System(plan, [account], states))
+
+
+def distinct_levels(plan: Plan) -> list[str]:
+    return list(dict.fromkeys(map(plan.level, LEVELS)))
+
+
+def _reads(plan: Plan, level: str) -> tuple[bool, bool]:
+    """Whether a level's amounts read the gross premium, and whether they read the reserve."""
+    payments = plan.account(level).payments
+    free = frozenset().union(*(payment.free for payment in payments))
+    paid = any(term.paid for payment in payments for term in payment.amounts.values())
+    return PREMIUM in free or paid, any(reserve_in(state) in free for state in range(len(plan.states)))
+
+
+def balance(plan: Plan, policies: Policies, equation: Equation, refusals: Refusals, unknown: Unknown | None = None) -> Policies:
+    """Solve the gross level for `unknown` (by default the premium) and the contractual level for its own premium."""
+    own = plan.level(plan.product.reserve)
+    (own_reads_gross, _), (_, gross_reads_own) = _reads(plan, own), _reads(plan, "gross")
+
+    def with_own(some: Policies, failed: Refusals) -> Policies:
+        return some if own == "gross" else with_premium(plan, some, own, equation, failed)
+
+    if unknown is None and not (own != "gross" and own_reads_gross and gross_reads_own):
+        if own_reads_gross:
+            return with_own(with_premium(plan, policies, "gross", equation, refusals), refusals)
+        return with_premium(plan, with_own(policies, refusals), "gross", equation, refusals)
+    chosen = unknown or Unknown("premium", lambda some, x, _: some.having({PREMIUM: x}), 0.0)
+    together = evolve(chosen, place=lambda some, x, failed: with_own(chosen.place(some, x, failed), failed))
+    return solve(plan, policies, "gross", equation, together, refusals)
+
+
+def with_premium(plan: Plan, policies: Policies, level: str, equation: Equation, refusals: Refusals) -> Policies:
+    """Solve one level for its own premium. Only the gross one, which someone pays, must not be negative."""
+    variable, name = plan.premium(level), "premium" if level == "gross" else f"{level} premium"
+    twins = plan.keep(("twins", level, equation.state), lambda: _twins(plan, level, equation.state))
+    if twins is None:
+        unknown = Unknown(name, lambda some, x, _: some.having({variable: x}), 0.0, 0.0 if level == "gross" else -1e12)
+        return solve(plan, policies, level, equation, unknown, refusals)
+    found = read(twins, policies, equation.t, refusals, equation.state, equation.entry)
+    (without, with_trial), nil = found.values, _nil(plan, found.gauge)
+    gap, effect = without - equation.targets.get(level, 0.0), without - with_trial
+    with np.errstate(all="ignore"):
+        premium = np.where(np.abs(gap) <= nil, 0.0, gap * _TRIAL_PREMIUM / effect)
+    refuse(refusals, policies.size, ~(np.abs(effect) > nil + 1e-6), lambda: _no_effect(name, equation))
+    if level == "gross":
+        refuse(refusals, policies.size, premium < 0, lambda p, g: _negative(p, g, equation), premium, gap)
+    return policies.having({variable: premium})
+
+
+def _twins(plan: Plan, level: str, state: int) -> System | None:
+    """If the premium enters linearly: the level's account with no premium, and with a trial one."""
+    account, variable = plan.account(level), plan.premium(level)
+    moving: set[Expr] = {OWN_PREMIUM, variable}
+    if account.reserve is None:
+        moving.update(map(reserve_in, range(len(plan.states))))
+    for term in (term for payment in account.payments for term in payment.amounts.values()):
+        if not is_affine(term.value, moving) or (term.paid and variable is PREMIUM):
+            return None
+    return System(plan, [evolve(account, trial=((variable, x),)) for x in (ZERO, const(_TRIAL_PREMIUM))], [state])
+
+
+def _nil(plan: Plan, gauge: Floats) -> Floats:
+    return gauge * (0.02 * plan.product.basis.tolerance)
+
+
+def solve(plan: Plan, policies: Policies, level: str, equation: Equation, unknown: Unknown, refusals: Refusals) -> Policies:
+    """Solve one level for any unknown, and check the residual at the root."""
+    size, faults = policies.size, Refusals()
+    first, low, high = (np.full(size, x) for x in (unknown.first, unknown.low, unknown.high))
+
+    def residual(lanes: Ints, x: Floats) -> tuple[Floats, Floats]:
+        failed = Refusals()
+        some = unknown.place(policies if len(lanes) == size else policies.take(lanes), x, failed)
+        gap, nil = np.full(len(lanes), np.nan), np.zeros(len(lanes))
+        valid = sound(len(lanes), failed)
+        if len(valid):
+            later = Refusals()
+            found = equation.gap(plan, some.take(valid) if failed else some, level, later)
+            gap[valid], nil[valid] = found.values, _nil(plan, found.gauge)
+            failed |= {int(valid[i]): why for i, why in later.items()}
+        for i, why in failed.items():
+            gap[i] = np.nan
+            faults.setdefault(int(lanes[i]), why)
+        return gap, nil
+
+    def second(gap: Floats) -> Floats:
+        if "premium" in unknown.name.split():
+            return np.asarray(first + gap / 10)
+        step = np.maximum(0.05 * np.abs(first), 0.01)
+        return np.where(first + step <= high, first + step, first - step)
+
+    search = find_roots(residual, np.clip(first, low, high), second, low, high)
+    # A root at the very first try may only mean that the unknown does nothing.
+    if len(lucky := np.flatnonzero(search.found & (search.lowest == search.highest))):
+        elsewhere = np.where(np.isfinite(high), np.where(search.x < (low + high) / 2, high, low), 2 * np.abs(search.x) + 1e3)
+        search.found[lucky[np.abs(residual(lucky, elsewhere[lucky])[0]) <= search.nil[lucky]]] = False
+    for i in np.flatnonzero(~search.found).tolist():
+        if np.isnan(search.x[i]):
+            refusals.setdefault(i, faults[i])
+        elif i not in refusals:
+            gap_at = lambda x, i=i: float(residual(np.array([i]), np.array([x]))[0][0])  # noqa: E731
+            refusals[i] = _failure(search, i, gap_at, evolve(unknown, low=low[i], high=high[i]), level, equation)
+    return unknown.place(policies, np.where(search.found, search.x, first), refusals)
+
+
+def sound(size: int, refusals: Refusals) -> Ints:
+    """The policies not refused."""
+    return np.delete(np.arange(size), list(refusals)) if refusals else np.arange(size)
+
+
+def _no_effect(name: str, equation: Equation) -> str:
+    fix = "No premium is due from then on: give premium=0, or solve" if "premium" in name.split() else "Solve"
+    return f"'{name}' has no effect on the reserve at t = {equation.t:g}, so none balances. {fix} for another input."
+
+
+def _negative(premium: float, gap: float, equation: Equation) -> str:
+    target = equation.targets.get("gross", 0.0)
+    return (
+        f"no premium balances: it would be {premium:,.2f}, which is negative. With no premium at all the gross "
+        f"reserve at t = {equation.t:g} is {gap + target:,.2f}, and it must be {target:,.2f}."
+    )
+
+
+def _failure(search: Search, i: int, gap_at: Callable[[float], float], unknown: Unknown, level: str, equation: Equation) -> str:
+    name, target = unknown.name, equation.targets.get(level, 0.0)
+    wanted = f"The reserve at t = {equation.t:g} must be {target:,.2f}"
+    if search.bracketed[i]:
+        (left, at_left), (right, at_right) = sorted([(search.a[i], search.fa[i]), (search.b[i], search.fb[i])])
+        # Name the round values that give the same reserves, if there are any.
+        for unit in (1, 2, 4, 12):
+            below, above = math.floor(left * unit + 1e-6) / unit, math.floor(right * unit + 1 + 1e-6) / unit
+            if math.isclose(gap_at(below), at_left, rel_tol=1e-6) and math.isclose(gap_at(above), at_right, rel_tol=1e-6):
+                left, right = below, above
+                break
+        sides = f"{name} = {left:.12g} gives {at_left + target:,.2f} and {name} = {right:.12g} gives {at_right + target:,.2f}"
+        return f"no {name} balances, for the reserve jumps. {wanted}, but {sides}. Set one of them, and solve for something else."
+    if search.highest[i] - search.lowest[i] <= _MANY_NILS * search.nil[i]:
+        return _no_effect(name, equation)
+    low, high = (f"{x + target:,.2f}" for x in (search.lowest[i], search.highest[i]))
+    if math.isinf(unknown.high):
+        possible = f"from {unknown.low:g} upwards it is " + (f"{low} or more" if search.lowest[i] > 0 else f"{high} or less")
+    else:
+        possible = f"from {unknown.low:g} to {unknown.high:g} it lies between {low} and {high}"
+    return f"no admissible {name} balances. {wanted}, but with {name} {possible}."
+
+
+def with_other_levels(plan: Plan, policies: Policies, equation: Equation, refusals: Refusals) -> Policies:
+    """Once the gross and contractual premiums are known, solve each other level for its own."""
+    for level in distinct_levels(plan):
+        if level not in ("gross", plan.level(plan.product.reserve)) and not refusals:
+            policies = with_premium(plan, policies, level, equation, refusals)
+    return policies
+
+
+def with_given_premium(plan: Plan, policies: Policies, premium: Column, every_level: bool, refusals: Refusals) -> Policies:
+    """Scale each level's equivalence premium as the gross one is scaled."""
+    levels = distinct_levels(plan) if every_level else [plan.level(plan.product.reserve)]
+    variables = [plan.premium(level) for level in levels if level != "gross"]
+    paying = np.flatnonzero(np.broadcast_to(premium, policies.size) != 0) if variables else np.zeros(0, np.intp)
+    scaled: dict[Expr, Floats] = {x: np.zeros(policies.size) for x in variables}
+    if len(paying):
+        failed = Refusals()
+        fair = balance(plan, policies.take(paying), Equation(), failed)
+        fair = with_other_levels(plan, fair, Equation(), failed) if every_level else fair
+        why = "the equivalence premium is nil, so a given premium cannot be split by level."
+        refuse(failed, len(paying), fair[PREMIUM] == 0, lambda: why)
+        refusals.update({int(paying[i]): why for i, why in failed.items() if paying[i] not in refusals})
+        with np.errstate(all="ignore"):
+            for x in variables:
+                if x in fair.values:
+                    scaled[x][paying] = np.broadcast_to(premium, policies.size)[paying] * fair[x] / fair[PREMIUM]
+    return policies.having({**scaled, PREMIUM: premium})

@@ -1,0 +1,148 @@
+"""The loss as a random amount: its moments, its chance of being positive, and its simulation."""
+
+import math
+import numbers
+from functools import cached_property
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+from attrs import evolve, field, frozen
+from numpy.typing import ArrayLike
+
+from lifemodel.contract.roots import find_roots
+from lifemodel.contract.terms import OTHER_PREMIUM, Terms, alone, as_number
+from lifemodel.contract.transformation import Point
+from lifemodel.engine.backward import discount_factors, read
+from lifemodel.engine.code.expr import Floats
+from lifemodel.engine.policies import Ints
+from lifemodel.engine.simulation import Stays, draw_stays, value_stays
+from lifemodel.engine.system import System
+from lifemodel.errors import LifemodelError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+MOST_LIVES = 2_000_000
+
+
+@frozen
+class Loss:
+    mean: float
+    variance: float
+    skewness: float
+
+    @property
+    def std(self) -> float:
+        return math.sqrt(self.variance)
+
+    def probability(self, policies: int = 1) -> float:
+        """The chance that so many independent policies make a loss in all, by the normal approximation."""
+        count = _whole(policies, "policies", 1, 10**12)
+        if self.variance == 0:
+            return float(self.mean > 0)
+        return NormalDist().cdf(self.mean * math.sqrt(count) / self.std)
+
+
+def _whole(value: object, name: str, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise LifemodelError(f"{name} must be a whole number from {low} to {high:,}, not {value!r:.40}.")
+    return int(value)
+
+
+def loss(terms: Terms, point: Point, level: str | None, loading: float = 0.0) -> Loss:
+    plan, account = terms.plan, terms.plan.account(level)
+    spread = evolve(account, premium=OTHER_PREMIUM, reserve=plan.account(), moments=3)
+    system = plan.keep(("moments", account, point.state), lambda: System(plan, [spread], [point.state]))
+    policies = terms.policies.having({OTHER_PREMIUM: terms.policies[account.premium] * (1 + loading)})
+    found = alone(lambda refusals: read(system, policies, point.t, refusals, point.state, point.entry))
+    mean, variance, third = found.values[:, 0].tolist()
+    # Below the tolerance of the step, a mean or a spread is rounding.
+    noise = 10 * plan.product.basis.tolerance * float(found.gauge[0])
+    if variance <= noise**2:
+        return Loss(mean if abs(mean) > noise else 0.0, 0.0, 0.0)
+    return Loss(mean, variance, third / variance**1.5)
+
+
+def safety_loading(terms: Terms, policies: int, probability: float, level: str | None) -> float:
+    count = _whole(policies, "policies", 1, 10**12)
+    if not 0 < as_number(probability, "probability") < 1:
+        raise LifemodelError(f"probability must be between 0 and 1, not {probability}. Write 5 % as 0.05.")
+    deviations = NormalDist().inv_cdf(1 - probability) / math.sqrt(count)
+
+    def shortfall(_: Ints, loading: Floats) -> tuple[Floats, Floats]:
+        found = loss(terms, Point(0.0, 0, 0.0), level, float(loading[0]))
+        return np.array([found.mean + deviations * found.std]), np.array([1e-10 * found.std])
+
+    search = find_roots(shortfall, np.zeros(1), lambda _: np.full(1, 0.1), np.full(1, -1.0), np.full(1, 1e4))
+    if not search.found[0]:
+        raise LifemodelError(
+            f"no loading holds the chance of a loss on {count} policies at {probability:g}. "
+            "There is no premium to load, or too few policies."
+        )
+    return float(search.x[0])
+
+
+@frozen(eq=False, slots=False)
+class Simulation:
+    """`losses` holds the present value of each life's outgo less its premiums."""
+
+    losses: Floats = field(repr=False)
+    _stays: Stays = field(repr=False)
+    _states: tuple[str, ...] = field(repr=False)
+
+    @property
+    def mean(self) -> float:
+        return float(self.losses.mean())
+
+    @property
+    def std(self) -> float:
+        return float(self.losses.std(ddof=1))
+
+    @property
+    def mean_error(self) -> float:
+        """The standard error of `mean`."""
+        return self.std / math.sqrt(len(self.losses))
+
+    @property
+    def std_error(self) -> float:
+        """The standard error of `std`."""
+        squares = (self.losses - self.mean) ** 2
+        return float(squares.std(ddof=1)) / math.sqrt(len(squares)) / (2 * self.std) if self.std else 0.0
+
+    @cached_property
+    def paths(self) -> "pl.DataFrame":
+        """A row for each stay of each life: its state, from `start` to `end`."""
+        import polars as pl
+
+        stays = self._stays
+        states = pl.Series(self._states).gather(stays.state)
+        table = pl.DataFrame({"life": stays.life, "state": states, "start": stays.start, "end": stays.end})
+        return table.sort("life", maintain_order=True)
+
+    def quantiles(self, probabilities: ArrayLike = (0.005, 0.05, 0.5, 0.95, 0.995)) -> "pl.DataFrame":
+        """Each quantile of the loss, with its standard error from the order statistics around it."""
+        import polars as pl
+
+        p = np.array([as_number(x, "a probability") for x in np.ravel(probabilities).tolist()])
+        if not ((p > 0) & (p < 1)).all():
+            raise LifemodelError("each probability must be between 0 and 1. Write 99.5 % as 0.995.")
+        spread = np.sqrt(p * (1 - p) / len(self.losses))
+        low, middle, high = (np.quantile(self.losses, np.clip(p + k * spread, 0, 1), method="inverted_cdf") for k in (-2, 0, 2))
+        return pl.DataFrame({"probability": p, "loss": middle, "standard_error": (high - low) / 4})
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {len(self.losses)} lives: mean {self.mean:.2f} ± {self.mean_error:.2f}, std {self.std:.2f}>"
+
+
+def simulate(terms: Terms, point: Point, level: str | None, lives: int, seed: int) -> Simulation:
+    lives, seed = _whole(lives, "lives", 2, MOST_LIVES), _whole(seed, "seed", 0, 2**63)
+    plan, policy = terms.plan, terms.policies
+    # Valuing the contract refuses any rate that makes no sense, before lives are drawn with it.
+    point.reserve(terms, level)
+    stays = draw_stays(plan, policy, point.t, point.state, point.entry, lives, seed)
+    values = alone(lambda refusals: value_stays(plan, plan.account(level), policy, stays, refusals))
+    paying = np.flatnonzero(values)
+    starts = stays.start[None, paying]
+    factors = alone(lambda refusals: discount_factors(plan, plan.first.interest, policy, 0 * starts + point.t, starts, refusals))
+    return Simulation(np.bincount(stays.life[paying], values[paying] * factors[0], lives), stays, plan.states)

@@ -1,0 +1,94 @@
+"""A contract's tables, year by year."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from attrs import evolve
+
+from lifemodel.contract.inputs import is_past_tables
+from lifemodel.contract.terms import Terms
+from lifemodel.engine.accounts import Account
+from lifemodel.engine.code.expr import Floats
+from lifemodel.engine.discounting import NO_INTEREST
+from lifemodel.engine.grid import MOMENT, SAME
+from lifemodel.engine.plan import Plan
+from lifemodel.model import OnTransition
+
+
+def yearly(terms: Terms, until: float | None, state: int) -> Floats:
+    """The anniversaries under these terms, with their first date and, if they run to the end, their last."""
+    end = terms.horizon if until is None else until
+    times = np.union1d([terms.since, end], np.arange(np.ceil(terms.since + SAME), end - SAME))
+    times = times if until is None else times[times < until - SAME]
+    return times[~np.broadcast_to(is_past_tables(terms.plan, terms.policies, times, state, times), len(times))]
+
+
+def flow_accounts(plan: Plan) -> Mapping[str, Account]:
+    """Each flow alone on the first-order basis, with the gross premium."""
+
+    def one(name: str) -> Account:
+        payments = tuple(payment for payment in plan.first.payments if payment.flow == name)
+        return Account(payments, plan.first.moves, plan.first.interest, reserve=plan.account())
+
+    return plan.keep("flow accounts", lambda: {name: one(name) for name in plan.product.flows})
+
+
+def as_paid(plan: Plan, name: str) -> int:
+    """The sign that turns a flow's account into the amount paid, whoever pays it."""
+    return -1 if plan.product.flows[name].kind == "premium" else 1
+
+
+def present_values(terms: Terms, t: Floats, state: int, entry: Floats) -> dict[str, Floats]:
+    accounts = flow_accounts(terms.plan)
+    values = terms.read(list(accounts.values()), t, state, entry)
+    return {name: as_paid(terms.plan, name) * row + 0.0 for name, row in zip(accounts, values, strict=True)}
+
+
+def capital_at_risk(terms: Terms, transition: str, t: Floats, entry: Floats, own: Floats) -> Floats:
+    """The benefits on a move at `t`, plus the reserve where it leads, less the reserve `own` that it frees."""
+    model = terms.product.model
+    source, target = model.ends(transition)
+    at_risk = terms.reserve(t, target, t) - own
+    for name, flow in terms.product.flows.items():
+        if isinstance(flow, OnTransition) and flow.kind == "benefit" and (source, target) in map(model.ends, flow.transition):
+            start, end = (
+                terms.evaluate(bound, f"flows: {name}", t[:1], source, entry[:1])[0] if bound else default
+                for bound, default in ((flow.start, 0), (flow.end, np.inf))
+            )
+            if (covered := (t >= start - SAME) & (t < min(end, terms.horizon) - SAME)).any():
+                at_risk[covered] += terms.evaluate(flow.payment, f"flows: {name}: amount", t[covered], source, entry[covered])
+    return np.where(t < terms.horizon - SAME, at_risk, 0.0)
+
+
+def _split_accounts(plan: Plan) -> tuple[Account, ...]:
+    """For a life that stays in its state for a year: premiums gross and pure; the pure reserve, and what it then needs."""
+    pure = plan.account("pure")
+    premiums = Account(plan.payments("premium"), (), NO_INTEREST, reserve=plan.account(), closing=())
+    staying = evolve(pure, moves=(), reserve=plan.account(), closing=pure)
+    return premiums, evolve(premiums, premium=pure.premium), pure, staying
+
+
+def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
+    plan, t = terms.plan, yearly(terms, until, state)
+    if not len(t):
+        return {}
+    entry = terms.entries(t, state, None)
+    dates = np.append(t, terms.horizon + MOMENT if until is None else until)
+    accounts = (*plan.keep("split accounts", lambda: _split_accounts(plan)), plan.account())
+    gross, pure, pure_reserve, staying, reserve = terms.read(accounts, t, state, entry, dates)
+    risk = pure_reserve - staying
+    exits = dict.fromkeys(move.name for move in plan.first.moves if move.source == state)
+    table = {
+        "t": t,
+        "age": float(terms.inputs["age"]) + t,
+        "premium": -gross,
+        "savings_premium": -pure - risk,
+        "risk_premium": risk,
+        "loadings": pure - gross,
+        "reserve": reserve,
+        "capital_at_risk": np.max([capital_at_risk(terms, name, t, entry, reserve) for name in exits] or [0 * t], axis=0),
+    }
+    if "surrender_value" in terms.product.formulas:
+        table["surrender_value"] = terms.surrender_value(t, state, entry)
+    table |= {f"pv: {name}": values for name, values in present_values(terms, t, state, entry).items()}
+    return {name: values + 0.0 for name, values in table.items()}

@@ -1,0 +1,152 @@
+"""The terms of a contract between two transformations, and the figures read from them."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from lifemodel.contract.inputs import check_start, with_defaults, with_horizon
+from lifemodel.engine.accounts import Account
+from lifemodel.engine.backward import premiums_paid, read, read_many
+from lifemodel.engine.code.expr import Column, Expr, Floats, floor, var
+from lifemodel.engine.grid import ENTRY, HORIZON, LEFT, SAME
+from lifemodel.engine.lowering import Moment
+from lifemodel.engine.plan import Plan, plan_of
+from lifemodel.engine.policies import Policies
+from lifemodel.engine.sweep import Probes
+from lifemodel.engine.system import System
+from lifemodel.engine.terms import BIRTH_YEAR, ISSUE_YEAR, Refusals, reserve_in
+from lifemodel.errors import LifemodelError, choose, within
+from lifemodel.formula import Formula
+from lifemodel.model import LEVELS, Product
+from lifemodel.model.fields import Named
+
+T = TypeVar("T")
+OTHER_PREMIUM = var("other_premium")  # for an account that tries another premium, all amounts staying as they are
+
+
+def alone(work: Callable[[Refusals], T]) -> T:
+    """Do for one contract what is written for many: a refusal is raised."""
+    refusals = Refusals()
+    result = work(refusals)
+    if refusals:
+        raise LifemodelError(refusals[min(refusals)])
+    return result
+
+
+def as_number(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1e300 < value < 1e300:  # type: ignore[operator]
+        raise LifemodelError(f"{name} must be a finite number, not {value!r:.60}.")
+    return float(value)
+
+
+def coded(product: Product, name: str, value: object) -> float:
+    """An input as the plan holds it: a word is its rank among the choices."""
+    if words := product.inputs[name].words:
+        with within(name):
+            return float(words.index(choose(value, words, "choice")))
+    return as_number(value, name)
+
+
+@frozen
+class Premiums:
+    """Yearly, or single, as the product's premium flow has it."""
+
+    pure: float
+    inventory: float
+    zillmer: float
+    gross: float
+
+    @classmethod
+    def of(cls, plan: Plan, policies: Policies) -> "Premiums":
+        return cls(*(float(policies[plan.premium(level)][0]) for level in LEVELS))
+
+    def by_variable(self, plan: Plan) -> dict[Expr, Column]:
+        return {plan.premium(level): getattr(self, level) for level in LEVELS}
+
+
+@frozen(slots=False)
+class Terms:
+    """A product with its inputs and premiums, in force from `since`."""
+
+    product: Product = field(repr=lambda product: repr(product.name))
+    inputs: Mapping[str, float | str] = field(converter=lambda inputs: Named(inputs.items()))
+    premiums: Premiums
+    issue_year: float | None = field(default=None, repr=False)
+    birth_year: float | None = field(default=None, repr=False)
+    since: float = field(default=0.0, repr=False)
+    earlier: "Terms | None" = field(default=None, repr=False)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return plan_of(self.product)
+
+    @cached_property
+    def policies(self) -> Policies:
+        values = {ISSUE_YEAR: self.issue_year or math.nan, BIRTH_YEAR: self.birth_year or math.nan}
+        values |= {self.plan.variables[name]: coded(self.product, name, self.inputs[name]) for name in self.plan.variables}
+        given = Policies(values | self.premiums.by_variable(self.plan), 1, since=self.since)
+        given = evolve(given, paid_before=self.earlier.paid_until(self.since)) if self.earlier else given
+        return alone(lambda refusals: with_horizon(self.plan, with_defaults(self.plan, given, refusals), refusals))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name not in ("plan", "policies")}
+
+    @property
+    def horizon(self) -> float:
+        return float(self.policies[HORIZON][0])
+
+    def entries(self, t: Floats, state: int, duration: object) -> Floats:
+        """When the life entered its state: by default at issue for the first state, and just now for any other."""
+        if duration is None:
+            return t * (state != 0)
+        stay = as_number(duration, "duration")
+        if not 0 <= stay <= t.min(initial=math.inf) + SAME:
+            raise LifemodelError(f"a duration of {stay:g} must be from 0 to the time since issue, {t.min():g}.")
+        return np.maximum(t - stay, 0)
+
+    def check_alive(self, t: Floats, state: int, entry: Floats) -> None:
+        alone(lambda refusals: check_start(self.plan, evolve(self.policies, size=len(t)), t, state, entry, refusals))
+
+    def read(self, accounts: Sequence[Account], t: Floats, state: int, entry: Floats, dates: Floats | None = None) -> Floats:
+        """A row for each account and moment, a column for each time."""
+        system = self.plan.keep(("system", tuple(accounts), state), lambda: System(self.plan, accounts, [state]))
+        if len(t) == 1 and dates is None:
+            return alone(lambda refusals: read(system, self.policies, t[0].item(), refusals, state, entry[0].item())).values
+        probes = Probes(np.zeros(len(t), np.intp), t, np.full(len(t), state), entry)
+        stops = None if dates is None else dates[None, :]
+        return alone(lambda refusals: read_many(system, self.policies, probes, refusals, stops)).values
+
+    def reserve(self, t: Floats, state: int, entry: Floats, level: str | None = None) -> Floats:
+        return np.asarray(self.read([self.plan.account(level)], t, state, entry)[0])
+
+    def paid_until(self, t: Column) -> Callable[[Column], Floats]:
+        """The gross premiums due before `t`, as a function of the rate that they earn."""
+        policies = evolve(self.policies, size=np.size(t))
+        return lambda rate: alone(lambda refusals: premiums_paid(self.plan, policies, t, rate, refusals))
+
+    def evaluate(self, formula: Formula, key: str, t: Floats, state: int, entry: Floats) -> Floats:
+        """A formula at the reading of the reserve."""
+        with within(key):
+            self.plan.lowerer.scope.check(formula, "amount")
+        moment = Moment(LEFT, LEFT, floor(LEFT + SAME), LEFT, state=state)
+        term = self.plan.lowerer.lower(formula, key, moment).term
+        values = {**self.policies.values, LEFT: t, ENTRY: entry}
+        for other in range(len(self.plan.states)):
+            if reserve_in(other) in term.free:
+                values[reserve_in(other)] = self.reserve(t, other, entry if other == state else t)
+        for paid in term.paid:
+            values[paid.whole] = 0.0
+            values[paid.to_come] = -self.paid_until(t)(float(self.policies.evaluate(paid.rate)[0]))
+        return np.broadcast_to(alone(lambda refusals: term.work_out(values, len(t), refusals, t)), len(t)) + 0.0
+
+    def surrender_value(self, t: Floats, state: int, entry: Floats) -> Floats:
+        if "surrender_value" not in self.product.formulas:
+            raise LifemodelError(
+                f"'{self.product.name}' has no surrender value. Define surrender_value under [formulas] to give it one."
+            )
+        return self.evaluate(self.product.formulas["surrender_value"], "formulas: surrender_value", t, state, entry)

@@ -1,0 +1,165 @@
+"""One operation for every transformation: change some inputs, and solve for one so that the reserve carries over."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from attrs import astuple, evolve, frozen
+
+from lifemodel.contract import inputs as filling
+from lifemodel.contract.issuing import terms_from, unknown_input
+from lifemodel.contract.pricing import Equation, balance, distinct_levels, solve, with_given_premium, with_other_levels
+from lifemodel.contract.terms import Premiums, Terms, alone, coded
+from lifemodel.engine.code.expr import Column, Expr
+from lifemodel.engine.grid import HORIZON, SAME
+from lifemodel.engine.plan import Plan, plan_of
+from lifemodel.engine.policies import Policies
+from lifemodel.engine.terms import BIRTH_YEAR, ISSUE_YEAR, Refusals
+from lifemodel.errors import LifemodelError, within
+from lifemodel.formula import Formula
+from lifemodel.model import Preset, Product
+from lifemodel.names import find
+
+
+@frozen(kw_only=True)
+class Transformation:
+    """One line of a contract's history. `after` is None once the contract is surrendered."""
+
+    at: float
+    kind: str
+    state: str
+    duration: float
+    before: Terms
+    after: Terms | None
+    solved_for: str | None
+    reserve: float  # the contractual one, under the old terms
+    charge: float = 0.0
+    paid_in: float = 0.0
+    paid_out: float = 0.0
+
+    @property
+    def carried(self) -> float:
+        return self.reserve - self.charge + self.paid_in - self.paid_out
+
+
+@frozen
+class Point:
+    t: float
+    state: int
+    entry: float
+
+    def of(self, terms: Terms, formula: Formula, key: str) -> float:
+        return float(terms.evaluate(formula, key, np.array([self.t]), self.state, np.array([self.entry]))[0])
+
+    def reserve(self, terms: Terms, level: str | None = None) -> float:
+        return float(terms.reserve(np.array([self.t]), self.state, np.array([self.entry]), level)[0])
+
+
+def record(old: Terms, point: Point, kind: str, **amounts: float) -> Transformation:
+    """The line of history, with no new terms yet."""
+    return Transformation(
+        at=point.t,
+        kind=kind,
+        state=old.plan.states[point.state],
+        duration=point.t - point.entry,
+        before=old,
+        after=None,
+        solved_for=None,
+        reserve=point.reserve(old),
+        **amounts,
+    )
+
+
+def state_in(product: Product, state: str, old: Product) -> int:
+    """The state of the new product that takes over: that of the same name, or the first for the first."""
+    if find(state, product.model.states) is None and old.model.state_index(state) == 0:
+        return 0
+    with within(f"'{product.name}' cannot take over a life in '{state}'"):
+        return product.model.state_index(state)
+
+
+def transformed(event: Transformation, point: Point, preset: Preset, into: Product | None) -> Transformation:
+    old = event.before
+    plan = plan_of(into or old.product)
+    old.product.check_preset(preset, into)
+    name, changes = plan.product.input_name(preset.solve_for), _changes(old, point, preset, plan.product)
+    premium = changes.pop("premium", None)
+    if premium is not None and premium < 0:
+        raise LifemodelError(f"set: premium = {premium:g} is negative.")
+    kept = {n: coded(plan.product, n, old.inputs[n]) for n in plan.variables if n in old.inputs}
+    values: dict[Expr, Column] = {ISSUE_YEAR: old.issue_year or math.nan, BIRTH_YEAR: old.birth_year or math.nan}
+    values |= {plan.variables[n]: value for n, value in (kept | changes).items()}
+    given = Policies(values, 1, since=point.t, paid_before=old.paid_until(point.t))
+    state, shift = state_in(plan.product, event.state, old.product), event.carried - event.reserve
+
+    def complete(some: Policies, refusals: Refusals) -> Policies:
+        filled = filling.with_defaults(plan, some, refusals)
+        filled = filled if refusals else filling.with_horizon(plan, filled, refusals)
+        if not refusals and filled[HORIZON][0] < point.t - SAME:
+            refusals[0] = f"the new cover ends at t = {filled[HORIZON][0]:g}, before the transformation. Set a later term."
+        return filled
+
+    # Inputs that the transformation leaves alone were checked at issue.
+    named = [n for n in plan.variables if into or n in changes or n == name]
+    if name == "premium":
+        policies = alone(lambda refusals: complete(given, refusals))
+        alone(lambda refusals: filling.check_bounds(plan, policies, named, refusals))
+        # Each level carries its own reserve; the contractual ones answer to each other.
+        targets = {level: point.reserve(old, level) + shift for level in distinct_levels(plan)}
+        equation = Equation(point.t, state, point.entry, targets | {plan.level(plan.product.reserve): event.carried})
+        policies = alone(lambda refusals: balance(plan, policies, equation, refusals))
+        policies = alone(lambda refusals: with_other_levels(plan, policies, equation, refusals))
+    else:
+        given = given.having(_premiums(old, premium).by_variable(plan))
+        level = plan.level(plan.product.reserve)
+        equation = Equation(point.t, state, point.entry, {level: event.carried})
+        unknown = unknown_input(plan, given, name, complete, point.t)
+        policies = alone(lambda refusals: solve(plan, given, level, equation, unknown, refusals))
+        alone(lambda refusals: filling.check_bounds(plan, policies, named, refusals))
+    alone(lambda refusals: filling.check_start(plan, policies, point.t, state, point.entry, refusals))
+    return evolve(event, after=terms_from(plan, policies, old), solved_for=name)
+
+
+def _changes(old: Terms, point: Point, preset: Preset, product: Product) -> dict[str, float]:
+    changes = {}
+    for written, formula in preset.set.items():
+        name = product.input_name(written)
+        if name in product.inputs and product.inputs[name].words:
+            changes[name] = coded(product, name, formula.text.strip("'\""))
+        else:
+            changes[name] = point.of(old, formula, f"set: {name}")
+    return changes
+
+
+def _premiums(old: Terms, gross: float | None) -> Premiums:
+    """Every level's premium, in the proportions of the last terms that had one."""
+    if gross is None:
+        return old.premiums
+    model = old
+    while gross and not model.premiums.gross and model.earlier:
+        model = model.earlier
+    if gross and not model.premiums.gross:
+        plan: Plan = model.plan
+        return Premiums.of(plan, alone(lambda refusals: with_given_premium(plan, model.policies, gross, True, refusals)))
+    scaled = (gross and gross * premium / model.premiums.gross for premium in astuple(model.premiums)[:3])
+    return Premiums(*scaled, gross)  # type: ignore[call-arg]
+
+
+def preset_of(product: Product, name: str) -> Preset:
+    if name not in product.transformations:
+        offered = ", ".join(product.transformations) or "none"
+        raise LifemodelError(
+            f"'{product.name}' has no '{name}' under [transformations] (it has: {offered}). "
+            "Add one, or call transform with set and solve_for."
+        )
+    return product.transformations[name]
+
+
+def amended(preset: Preset | None, changes: Mapping[str, object] | None, solve_for: str | None, charge: object) -> Preset:
+    """A preset, or none, with what the caller adds or replaces."""
+    asked = Preset(set=changes or {}, solve_for=solve_for or (preset.solve_for if preset else "premium"), charge=charge or 0)  # type: ignore[arg-type]
+    if preset is None:
+        if solve_for is None and "premium" in asked.set:
+            raise LifemodelError("the premium is set, so say what gives way: solve_for='capital', for instance.")
+        return asked
+    return evolve(asked, set=preset.set | asked.set, charge=preset.charge if charge is None else asked.charge)

@@ -1,0 +1,103 @@
+"""The backward pass: the values of a system's accounts, read at given times and in given states."""
+
+import numpy as np
+from attrs import frozen
+
+from lifemodel.engine import panels as paneling
+from lifemodel.engine.accounts import Account
+from lifemodel.engine.code.expr import Column, Expr, Floats, var
+from lifemodel.engine.discounting import Interest
+from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT
+from lifemodel.engine.leg import leg_of
+from lifemodel.engine.plan import Plan
+from lifemodel.engine.policies import Policies, run_leg
+from lifemodel.engine.sweep import Probes, output_rows, sweep
+from lifemodel.engine.system import System
+from lifemodel.engine.terms import Refusals
+from lifemodel.engine.thiele import EARLIEST, LATEST
+
+# Each policy with a duration brings thousands of lanes, so few are swept at a time.
+LINKED_POLICIES = 32
+_RATE = var("paid_rate")
+
+
+@frozen
+class Reading:
+    values: Floats  # a row for each account and moment, a column for each policy or probe
+    gauge: Floats  # the largest amount met, which errors are measured against
+
+
+def read(
+    system: System, policies: Policies, t: Column, refusals: Refusals, state: int = 0, entry: Column = 0.0
+) -> Reading:
+    """One reading for each policy."""
+    group = system.group(state)
+    if group.reads:
+        everyone = np.arange(policies.size)
+        probes = Probes(everyone, *(np.broadcast_to(x, policies.size) for x in (t, state, entry)))
+        return read_many(system, policies, probes, refusals)
+    rows = output_rows(system, state)
+    if max(rows) < 0:
+        return Reading(np.zeros((len(rows), policies.size)), np.zeros(policies.size))
+    leg = leg_of(system, group, stops_short=False)
+    given: dict[Expr, Column] = {LATEST: policies.values[HORIZON] + MOMENT, EARLIEST: t, ENTRY: entry}
+    values, gauge = run_leg(leg, with_premiums_paid(system, policies, refusals), None, given | dict.fromkeys(leg.unknowns, 0.0), refusals)
+    if rows != list(range(len(values))):
+        values = np.array([values[row] if row >= 0 else np.zeros(policies.size) for row in rows])
+    return Reading(values, gauge)
+
+
+def read_many(system: System, policies: Policies, probes: Probes, refusals: Refusals, dates: Floats | None = None) -> Reading:
+    """Any number of readings. Accounts that cover one period start again on `dates`, a row for each policy."""
+    policies = with_premiums_paid(system, policies, refusals)
+    values = np.zeros((len(output_rows(system, 0)), len(probes.t)))
+    gauge = np.zeros(len(probes.t))
+    for first in range(0, policies.size, LINKED_POLICIES):
+        index = np.arange(first, min(first + LINKED_POLICIES, policies.size))
+        asked = np.flatnonzero((probes.policy >= first) & (probes.policy <= index[-1]))
+        some, own, failed = policies.take(index), probes.take(asked, first), Refusals()
+        if dates is not None:
+            stops = dates[index]
+        else:
+            stops = some[HORIZON].copy()[:, None]
+            np.minimum.at(stops[:, 0], own.policy, own.t)
+            if not system.linked:
+                # Each reading goes on from the anniversary after it.
+                stops = np.clip(np.arange(np.floor(stops.min()), some[HORIZON].max() + 1), stops, some[HORIZON][:, None])
+        grid = paneling.smooth([system], some, stops) if system.linked else paneling.on_dates(some, stops)
+        values[:, asked], gauge[asked] = sweep(system, some, grid, own, failed)
+        refusals.update({first + i: why for i, why in failed.items() if first + i not in refusals})
+    return Reading(values, gauge)
+
+
+def with_premiums_paid(system: System, policies: Policies, refusals: Refusals) -> Policies:
+    """Add what premiums_paid() needs before the step can run: all premiums, valued at issue."""
+    for paid in system.paid:
+        policies = policies.having({paid.whole: _all_premiums(system.plan, policies, policies.evaluate(paid.rate), refusals)})
+    return policies
+
+
+def premiums_paid(plan: Plan, policies: Policies, t: Column, rate: Column, refusals: Refusals) -> Floats:
+    """The gross premiums due before `t`, accumulated at `rate`."""
+    whole = _all_premiums(plan, policies, rate, refusals)
+    paid = whole * (1 + rate) ** t - _to_come(plan, policies, t, rate, refusals)
+    return np.where(np.abs(paid) < 1e-13 * np.abs(whole), 0.0, paid)
+
+
+def _all_premiums(plan: Plan, policies: Policies, rate: Column, refusals: Refusals) -> Floats:
+    before = policies.paid_before(rate) if policies.paid_before else 0.0
+    return np.asarray((before + _to_come(plan, policies, policies.since, rate, refusals)) / (1 + rate) ** policies.since)
+
+
+def _to_come(plan: Plan, policies: Policies, t: Column, rate: Column, refusals: Refusals) -> Floats:
+    system = plan.keep("premiums to come", lambda: System(plan, [plan.premiums_at(_RATE)], [0]))
+    return np.asarray(-read(system, policies.having({_RATE: rate}), t, refusals).values[0])
+
+
+def discount_factors(plan: Plan, interest: Interest, policies: Policies, start: Floats, end: Floats, refusals: Refusals) -> Floats:
+    """The value at `start` of 1 due at `end`. Both have a row for each policy."""
+    system = plan.keep(("discount", interest), lambda: System(plan, [Account((), (), interest, closing=(0,))], [0]))
+    leg = leg_of(system, system.group(0), stops_short=False)
+    given: dict[Expr, Column] = {LATEST: end.ravel(), EARLIEST: start.ravel(), leg.unknowns[0]: 1.0}
+    factors, _ = run_leg(leg, policies, np.arange(policies.size).repeat(start.shape[1]), given, refusals)
+    return factors.reshape(start.shape)

@@ -1,0 +1,135 @@
+"""Run a program with no compiler: on plain floats for a few lanes, on NumPy arrays for many."""
+
+import math
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
+from itertools import repeat
+from typing import Any, cast
+
+import numpy as np
+
+from lifemodel.engine.code.expr import NUMPY, Column, Expr, Floats
+from lifemodel.engine.code.program import Block, Loop, Program, Schedule, blocks, schedule
+
+# Takes a program, its inputs and the number of lanes; gives a row per output.
+Runner = Callable[[Program, Mapping[Expr, Column], int], Floats]
+
+_FEW_LANES = 24
+_LANES_IN_CACHE = 8192
+_DEEPEST_LINE = 12
+
+_FLOATS = {
+    "add": "({} + {})",
+    "sub": "({} - {})",
+    "mul": "({} * {})",
+    "div": "({} / ({} or nan))",
+    "neg": "(-{})",
+    "pow": "power({}, {})",
+    "exp": "(inf if (_ := {}) > 709.0 else exp(_))",
+    "log": "(log(_) if (_ := {}) > 0.0 else -inf if _ == 0.0 else nan)",
+    "sqrt": "(sqrt(_) if (_ := {}) >= 0.0 else nan)",
+    "floor": "({} // 1.0)",
+    "abs": "abs({})",
+    "min": "({0} if {0} < {1} else {1})",
+    "max": "({0} if {0} > {1} else {1})",
+    "lt": "({} < {})",
+    "le": "({} <= {})",
+    "eq": "({} == {})",
+    "and": "({} and {})",
+    "or": "({} or {})",
+    "not": "(not {})",
+    "where": "({1} if {0} else {2})",
+    "gather": "{}[int({})]",
+    "search": "search({}, {})",
+    "common": "{}",
+}
+
+
+def _power(base: float, exponent: float) -> float:
+    try:
+        return math.pow(base, exponent)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+_NAMES = {"exp": math.exp, "log": math.log, "sqrt": math.sqrt, "power": _power, "search": bisect_right}
+_NAMES |= {f"np_{op}": function for op, function in NUMPY.items()}
+
+
+def source(plan: Schedule, arrays: bool) -> str:
+    """The text of the function `step(knowns, *inputs)`."""
+    names = {known: f"n{i}" for i, known in enumerate(plan.knowns)}
+    uses: Counter[Expr] = Counter()
+    for block in dict.fromkeys(blocks(plan.body)):
+        inside = set(block.nodes)
+        for node in block.nodes:
+            twice = node.op in ("min", "max") and not arrays
+            uses.update({arg: node.args.count(arg) + (twice or arg not in inside) for arg in node.args})
+        for value in block.values.values():
+            uses[value] += 1 + (value not in inside)
+
+    def text(node: Expr) -> str:
+        return names.get(node) or node.name or f"({node.value!r})"
+
+    def write(block: Block) -> list[str]:
+        lines, depth = [], dict[Expr, int]()
+        for node in block.nodes:
+            args = [text(arg) for arg in node.args]
+            code = f"np_{node.op}({', '.join(args)})" if arrays else _FLOATS[node.op].format(*args)
+            deep = 1 + max(depth.get(arg, 0) for arg in node.args)
+            if uses[node] == 1 and deep < _DEEPEST_LINE:
+                names[node], depth[node] = code, deep
+            else:
+                names[node] = f"v{next(serial)}"
+                lines.append(f"{names[node]} = {code}")
+        if block.values:
+            lines.append(f"{', '.join(map(text, block.values))} = {', '.join(map(text, block.values.values()))}")
+        return lines
+
+    def walk(body: Sequence[Block | Loop]) -> list[str]:
+        lines = []
+        for step in body:
+            if isinstance(step, Loop):
+                lines.append(f"while {step.mask.name}{'.any()' * arrays}:")
+                lines += [f"    {line}" for line in walk(step.body)]
+            else:
+                lines += written.get(step) or written.setdefault(step, write(step))
+        return lines
+
+    serial, written = iter(range(1 << 60)), dict[Block, list[str]]()
+    head = f"[{', '.join(map(text, plan.knowns))}] = knowns"
+    body = [head, *walk(plan.body), f"return [{', '.join(map(text, plan.outputs))}]"]
+    return f"def step(knowns, {', '.join(map(text, plan.inputs))}):\n" + "".join(f"    {line}\n" for line in body)
+
+
+@lru_cache(maxsize=256)
+def _define(text: str) -> Callable[..., Any]:
+    scope: dict[str, Any] = {"inf": math.inf, "nan": math.nan, **_NAMES}
+    exec(compile(text, "<lifemodel step>", "exec"), scope)
+    return cast(Callable[..., Any], scope["step"])
+
+
+def _translation(program: Program, arrays: bool) -> tuple[Callable[..., Any], list[Expr]]:
+    key = "arrays" if arrays else "floats"
+    if key not in program.translations:
+        plan = schedule(program, masked=arrays)
+        knowns = [known.value.tolist() if known.op == "data" and not arrays else known.value for known in plan.knowns]
+        program.translations[key] = partial(_define(source(plan, arrays)), knowns), plan.inputs
+    return cast(tuple[Callable[..., Any], list[Expr]], program.translations[key])
+
+
+def run(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
+    step, inputs = _translation(program, arrays=lanes > _FEW_LANES)
+    columns = [values[x] for x in inputs]
+    if lanes <= _FEW_LANES:
+        lists = [c.tolist() if isinstance(c, np.ndarray) else repeat(c, lanes) for c in columns]
+        return np.array(list(map(step, *lists)), dtype=np.float64).reshape(lanes, len(program.outputs)).T
+    results = np.empty((len(program.outputs), lanes))
+    with np.errstate(all="ignore"):
+        for first in range(0, lanes, _LANES_IN_CACHE):
+            part = slice(first, first + _LANES_IN_CACHE)
+            for row, output in enumerate(step(*(c[part] if isinstance(c, np.ndarray) else c for c in columns))):
+                results[row, part] = output
+    return results

@@ -1,0 +1,177 @@
+"""The one generated step: take a group's values back from one reading of the reserve to an earlier one."""
+
+from collections.abc import Iterable, Sequence
+from typing import cast
+
+from attrs import frozen
+
+from lifemodel.engine.code import expr as ex
+from lifemodel.engine.code.expr import ONE, ZERO, Expr, var, where
+from lifemodel.engine.code.program import Assign, Program, Statement, While
+from lifemodel.engine.entries import Entering
+from lifemodel.engine.grid import (
+    ANNIVERSARIES,
+    CENTRE,
+    ENTRY,
+    HORIZON,
+    INSTANT,
+    LEFT,
+    MOMENT,
+    RIGHT,
+    SAME,
+    SPAN_MIDDLE,
+    SPAN_START,
+    Knots,
+    Mark,
+    Pace,
+    on,
+    previous,
+)
+from lifemodel.engine.stepper import MOST_WORK, NEXT_STEP, NOW, SCHEMES, WORK, Problem, steps
+from lifemodel.engine.system import Group, Slot, System
+from lifemodel.engine.terms import Check, Fault, Term
+from lifemodel.engine.thiele import EARLIEST, LATEST, Equations, Values
+
+FAULT, FAULT_TIME, FAULT_VALUE = var("fault"), var("fault_time"), var("fault_value")
+_SMALLEST_GAUGE = 1e-4
+# Values on entry are interpolated to about 1e-7, so a finer step would be wasted on them.
+_LINKED_SLACK = 30
+
+
+@frozen(eq=False)
+class Leg:
+    """The program gives the unknowns, the largest amount met, and the code, time and figure of a fault."""
+
+    program: Program
+    unknowns: list[Expr]
+    faults: list[Fault]
+    foreign: dict[tuple[Slot, int, int], Expr]
+    marks: list[Mark | Knots]
+    exact: bool
+    last_moment: Expr  # nothing is left to value in the group's states after it
+
+
+def leg_of(system: System, group: Group, stops_short: bool) -> Leg:
+    """With `stops_short`, each lane says how much of its earliest date it sees."""
+    if (group, stops_short) not in system.legs:
+        system.legs[group, stops_short] = _Builder(system, group, stops_short).build()
+    return cast(Leg, system.legs[group, stops_short])
+
+
+class _Builder:
+    def __init__(self, system: System, group: Group, stops_short: bool) -> None:
+        self.system, self.group, self.stops_short = system, group, stops_short
+        self.equations = Equations(system, group, stops_short)
+        self.unknowns = [var(f"value{row}") for row in range(len(group.rows))]
+        # A trial premium is huge, and must not loosen the tolerance of real amounts.
+        self.gauges = [var(f"gauge{any(x is not ZERO for _, x in s.account.trial):d}{k}") for s, k in group.rows]
+        self.faults: list[Fault] = []
+        self.marks: dict[Mark | Knots, None] = {ANNIVERSARIES: None, on(HORIZON): None}
+
+    def build(self) -> Leg:
+        equations, values = self.equations, self._by_slot(self.unknowns)
+        closing = self._update(equations.closing(values), RIGHT)
+        exact = equations.is_exact()
+        between = self._update(equations.over_a_still_tick(values), LEFT) if exact else self._integrate()
+        opening = self._update(equations.opening(values), LEFT)
+
+        bottom = EARLIEST - where(equations.entering.equals(Entering.EARLY), MOMENT, 0)
+        slow = [mark for mark in self.marks if mark.pace is Pace.SLOW] + [on(EARLIEST)] * self.stops_short
+        fast = [
+            mark for mark in self.marks if mark.pace is Pace.FAST and mark != Mark(ONE, ZERO, True, Pace.FAST)
+        ]
+        start, left = previous(slow, NOW, bottom), previous(fast, NOW, SPAN_START) if fast else SPAN_START
+        tick: list[Statement] = [
+            Assign({LEFT: left, RIGHT: NOW, CENTRE: (left + NOW) * 0.5}, settled=True),
+            *closing,
+            *between,
+            *opening,
+            Assign({NOW: LEFT}),
+        ]
+        span = [
+            Assign({SPAN_START: start, SPAN_MIDDLE: (start + NOW) * 0.5}, settled=True),
+            *([While(NOW > SPAN_START, tick)] if fast else tick),
+        ]
+        first = {NOW: LATEST, NEXT_STEP: ONE, WORK: ZERO, FAULT: ZERO, FAULT_TIME: ZERO, FAULT_VALUE: ZERO}
+        first |= dict.fromkeys([*self.gauges, var("gauge00")], ex.const(_SMALLEST_GAUGE))
+        body = [Assign(first), While(NOW > bottom + SAME, span), Assign(self._measured())]
+        program = Program(body, (*self.unknowns, var("gauge00"), FAULT, FAULT_TIME, FAULT_VALUE))
+        return Leg(program, self.unknowns, self.faults, equations.foreign, list(self.marks), exact, self._last_moment())
+
+    def _last_moment(self) -> Expr:
+        stays = [ex.least(ex.INFINITY, *(move.after for move in slot.moves)) for slot in self.group.slots]
+        longest = ex.greatest(*dict.fromkeys(stays))
+        return (HORIZON if ex.INFINITY in stays else ex.least(HORIZON, ENTRY + longest)) + MOMENT
+
+    def _by_slot(self, rows: Sequence[Expr]) -> Values:
+        return {s: tuple(rows[self.group.rows[s, k]] for k in range(s.account.moments)) for s in self.group.slots}
+
+    def _by_row(self, values: Values) -> list[Expr]:
+        return [values[slot][k] for slot, k in self.group.rows]
+
+    def _take_terms(self) -> list[Term]:
+        terms, self.equations.used = self.equations.used, []
+        self.marks.update((mark, None) for term in terms for mark in term.marks)
+        return terms
+
+    def _update(self, values: Values, t: Expr) -> list[Statement]:
+        checks = [check for term in self._take_terms() for check in term.checks]
+        changes = dict(zip(self.unknowns, self._by_row(values), strict=True))
+        return [Assign(changes | self._noted(checks, t, {INSTANT: CENTRE}))]
+
+    def _measured(self) -> dict[Expr, Expr]:
+        """Each gauge, raised to the values in hand. A higher moment may be nil, so it borrows from the mean."""
+        sizes: dict[Expr, Expr] = {}
+        for gauge, x in zip(self.gauges, self.unknowns, strict=True):
+            sizes[gauge] = ex.greatest(sizes.get(gauge, gauge), abs(x))
+        if (second := var("gauge01")) in sizes:
+            small = 1e-2 * sizes[var("gauge00")]
+            sizes[second] = ex.greatest(sizes[second], small * small)
+            sizes[var("gauge02")] = ex.greatest(sizes[var("gauge02")], sizes[second] * ex.sqrt(sizes[second]))
+        return sizes
+
+    def _integrate(self) -> list[Statement]:
+        trial = [var(f"trial{row}") for row in range(len(self.unknowns))]
+        slopes = self._by_row(self.equations.between_dates(self._by_slot(trial)))
+        terms = self._take_terms()
+        checks = [check for term in terms for check in term.checks]
+        at_stages = [check for check in checks if not check.failed.free.isdisjoint({INSTANT, *trial})]
+        switches = list(dict.fromkeys(switch for term in terms for switch in term.switches))
+        basis = self.system.plan.product.basis
+        tolerance = ex.number(basis.tolerance * (_LINKED_SLACK if self.system.timed else 1))
+        broken = FAULT > 0
+        problem = Problem(self.unknowns, trial, slopes, self.gauges, switches, self._noted(at_stages, INSTANT), broken)
+        loop = steps(problem, SCHEMES[basis.method], tolerance, None if basis.step is None else ex.number(basis.step))
+        detail = (
+            f"the step cannot meet its tolerance near t = {{t:g}} within {MOST_WORK} steps. "
+            "Look there for a division by nearly zero, or a huge force."
+        )
+        # A step that the user fixed is slow by choice.
+        spent = Check((WORK > MOST_WORK) & ~broken, Fault(self.system.plan.product.source or "product", detail))
+        overrun = [] if basis.step else [Assign(self._noted([spent], NOW))]
+        before = self._noted([check for check in checks if check not in at_stages], LEFT, {INSTANT: LEFT})
+        before |= self._measured() | {NOW: where(self.equations.ghost, LEFT, NOW)}
+        return [Assign(before), While(loop.condition, [*loop.body, *overrun])]
+
+    def _noted(self, checks: Iterable[Check], t: Expr, changes: dict[Expr, Expr] | None = None) -> dict[Expr, Expr]:
+        """Record a failed check. The earliest fault in a rate wins, for it may be the cause of any other."""
+        once: dict[Expr, Check] = {}
+        for check in Term(ZERO, tuple(checks)).replacing(changes or {}).checks:
+            if not _never(check.failed):
+                once.setdefault(check.failed, check)
+        noted = {FAULT: FAULT, FAULT_TIME: FAULT_TIME, FAULT_VALUE: FAULT_VALUE}
+        for in_rate in (False, True):
+            code, shown = ZERO, ZERO
+            for check in reversed([check for check in once.values() if check.fault.in_rate is in_rate]):
+                self.faults.append(check.fault)
+                code, shown = where(check.failed, len(self.faults), code), where(check.failed, check.value, shown)
+            found = (code > 0) if in_rate else (code > 0) & FAULT.equals(0)
+            noted = {x: where(found, new, noted[x]) for x, new in zip(noted, (code, t, shown), strict=True)}
+        return {x: value for x, value in noted.items() if value is not x}
+
+
+def _never(failed: Expr) -> bool:
+    """Whether the user's own numbers rule a fault out."""
+    if failed.op == "and":
+        return any(map(_never, failed.args))
+    return failed.value is False

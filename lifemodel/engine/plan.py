@@ -1,0 +1,149 @@
+"""The plan: a product and its bases lowered once, labelled, and free of any one policy's numbers."""
+
+from collections.abc import Callable, Hashable, Iterable
+from functools import lru_cache
+from typing import Any, TypeVar, cast
+
+from attrs import evolve, frozen
+
+from lifemodel.engine.accounts import Account
+from lifemodel.engine.code import expr as ex
+from lifemodel.engine.code.expr import INFINITY, ZERO, Expr, var
+from lifemodel.engine.discounting import CURVE_DATE, Interest, flat, lower_interest
+from lifemodel.engine.grid import SAME
+from lifemodel.engine.lowering import Lowerer, input_variable
+from lifemodel.engine.moves import Move, lower_rate
+from lifemodel.engine.payments import Payment, lower_flow
+from lifemodel.engine.terms import AGE, PREMIUM, Check, Fault, Term
+from lifemodel.engine.timing import Timing
+from lifemodel.errors import within
+from lifemodel.model import LEVELS, Basis, Flow, Product
+
+T = TypeVar("T")
+
+
+@frozen(eq=False)
+class LoweredBasis:
+    """`payments` are the product's flows on the first-order basis, and the expenses on a second-order one."""
+
+    interest: Interest
+    moves: tuple[Move, ...]
+    payments: tuple[Payment, ...]
+    checks: tuple[Check, ...]
+    max_age: Expr
+
+
+class Plan:
+    def __init__(self, product: Product) -> None:
+        self.product, self.states = product, product.model.states
+        self.lowerer = Lowerer(product.scope(), product.source)
+        self.variables = {name: input_variable(self.lowerer.scope, name) for name in product.inputs}
+        self._kept: dict[Hashable, Any] = {}
+        self.first = self._lower(product.basis, self.lowerer, "basis: ", "flows", product.flows.items(), ZERO)
+
+    def keep(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Whatever is derived from the plan alone is built once."""
+        if key not in self._kept:
+            self._kept.setdefault(key, make())
+        return cast(T, self._kept[key])
+
+    def second(self, basis: Basis) -> LoweredBasis:
+        def lower() -> LoweredBasis:
+            with within(basis.source or "second-order basis"):
+                self.product.check_second_order(basis)
+            lowerer = Lowerer(self.product.scope(basis), basis.source, self.lowerer.paid)
+            return self._lower(basis, lowerer, "", "expenses", basis.expenses.items(), CURVE_DATE)
+
+        return self.keep(("second", basis, basis.source), lower)
+
+    def _lower(
+        self, basis: Basis, lowerer: Lowerer, prefix: str, section: str, flows: Iterable[tuple[str, Flow]], origin: Expr
+    ) -> LoweredBasis:
+        moves, payments, checks = list[Move](), list[Payment](), list[Check]()
+        for name, rate in basis.transitions.items():
+            timing = Timing(rate, f"{prefix}transitions: {name}", lowerer)
+            moves += lower_rate(self.product.model.transition(name), rate, timing, basis.fractional)
+            checks += timing.checks
+        for name, flow in flows:
+            timing = Timing(flow, f"{section}: {name}", lowerer)
+            payments += lower_flow(name, flow, timing, "term" in self.product.inputs)
+            checks += timing.checks
+        interest = lower_interest(basis.interest, lowerer, f"{prefix}interest", origin)
+        once = {check.failed: check for check in reversed(checks) if check.failed.value is not False}
+        return LoweredBasis(interest, tuple(moves), tuple(payments), tuple(reversed(once.values())), ex.number(basis.max_age))
+
+    def payments(self, *kinds: str) -> tuple[Payment, ...]:
+        return tuple(payment for payment in self.first.payments if payment.kind in kinds)
+
+    def level(self, name: str) -> str:
+        """The highest level that counts the same flows as this one, and so is the same."""
+        return [other for other in LEVELS if self.payments(*LEVELS[other]) == self.payments(*LEVELS[name])][-1]
+
+    def premium(self, level: str) -> Expr:
+        return PREMIUM if self.level(level) == "gross" else var(f"premium_{self.level(level)}")
+
+    def account(self, level: str | None = None) -> Account:
+        """The reserve at a level, by default the contractual one."""
+        name, contractual = self.level(level or self.product.reserve), self.level(self.product.reserve)
+
+        def make() -> Account:
+            payments = self.payments("premium", *LEVELS[name])
+            reserve = None if name == contractual else self.account()
+            return Account(payments, self.first.moves, self.first.interest, self.premium(name), reserve)
+
+        return self.keep(("account", name), make)
+
+    def premiums_at(self, rate: Expr) -> Account:
+        """The gross premiums to come, at `rate`, for a life that stays in the first state."""
+
+        def make() -> Account:
+            due = tuple(p for p in self.payments("premium") if p.state == 0 and p.target is None)
+            interest = flat(Term(ex.log(1 + rate)))
+            return evolve(self.account("gross"), payments=due, moves=(), interest=interest, reserve=self.account())
+
+        return self.keep(("premiums", rate), make)
+
+    def horizon(self, *others: LoweredBasis) -> Term:
+        """The end of cover: the term; for life, the greatest age, or sooner if every table has closed."""
+        return self.keep(("horizon", others), lambda: self._horizon((self.first, *others)))
+
+    def _horizon(self, bases: tuple[LoweredBasis, ...]) -> Term:
+        lives = dict.fromkeys([AGE, *(move.life for basis in bases for move in basis.moves)])
+        youngest, oldest = ex.least(*lives), ex.least(*(basis.max_age for basis in bases))
+        place = self.lowerer.place("inputs")
+        too_old = Check(~(youngest < oldest), Fault(place, "the age must be below max_age, {value:g}."), oldest)
+        if "term" not in self.variables:
+            closed = ex.greatest(*(self._emptied_by(basis) for basis in bases))
+            return Term(ex.least(oldest - youngest, ex.greatest(closed, 1)), (too_old,))
+        term = self.variables["term"]
+        too_long = "term: cover runs to age {value:g}, beyond the tables and max_age. Shorten the term."
+        return Term(
+            term,
+            (
+                Check(~(term > SAME), Fault(place, "term: {value:g} is no length of cover. It must be above 0."), term),
+                too_old,
+                Check(youngest + term > oldest + SAME, Fault(place, too_long), youngest + term),
+            ),
+        )
+
+    def _emptied_by(self, basis: LoweredBasis) -> Expr:
+        """An anniversary by which nobody is left in any state that has a payment or a way out."""
+        busy = {p.state for p in self.first.payments + basis.payments} | {move.source for move in basis.moves}
+        closings = [
+            ex.least(INFINITY, *(move.closed_from for move in basis.moves if move.source == state)) for state in sorted(busy)
+        ]
+        # Once every table has closed, each further move may take a year, and a loop of them never ends.
+        reach, years = busy, 0
+        while reach and years <= len(busy):
+            reach, years = {move.target for move in basis.moves if move.source in reach} & busy, years + 1
+        return INFINITY if reach else -ex.floor(SAME - ex.greatest(*closings) - years)
+
+
+@lru_cache(maxsize=64)
+def _plan(product: Product, _labels: Hashable) -> Plan:
+    return Plan(product)
+
+
+def plan_of(product: Product) -> Plan:
+    """Equal products share a plan, if their refusals and their columns would read the same."""
+    return _plan(product, (product.source, tuple(product.flows), tuple(product.inputs)))

@@ -1,0 +1,71 @@
+"""The numbers of some policies, column by column, and one leg run for them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.typing import NDArray
+
+from lifemodel.engine.code import python
+from lifemodel.engine.code.expr import Column, Expr, Floats, evaluate
+from lifemodel.engine.leg import Leg
+from lifemodel.engine.terms import Fault, Refusals, Term
+
+Ints = NDArray[np.intp]
+_OVERFLOW = "a value grows too large to hold. Check the amounts and the rates."
+
+
+@frozen(eq=False)
+class Policies:
+    """One contract is a book of one. A number that all policies share is kept once."""
+
+    values: Mapping[Expr, Column]
+    size: int
+    runner: python.Runner = python.run
+    # For a transformed contract: when these terms began, and the premiums due until then, at a given rate.
+    since: float = 0.0
+    paid_before: Callable[[Column], Column] | None = None
+
+    def __getitem__(self, variable: Expr) -> Floats:
+        return np.broadcast_to(self.values[variable], self.size)
+
+    def having(self, values: Mapping[Expr, Column]) -> "Policies":
+        return evolve(self, values={**self.values, **{x: self._plain(column) for x, column in values.items()}})
+
+    def _plain(self, column: Any) -> Column:
+        if isinstance(column, np.ndarray) and column.size == 1:
+            return float(column.item())
+        return column if isinstance(column, np.ndarray) else float(column)
+
+    def take(self, index: Ints) -> "Policies":
+        values = {x: c.take(index) if isinstance(c, np.ndarray) else c for x, c in self.values.items()}
+        return Policies(values, len(index), self.runner, self.since, self.paid_before)
+
+    def work_out(self, term: Term, refusals: Refusals, t: Column = 0.0) -> Any:
+        return term.work_out(self.values, self.size, refusals, t)
+
+    def evaluate(self, x: Expr) -> Floats:
+        return np.broadcast_to(evaluate([x], self.values)[0], self.size)
+
+
+def run_leg(
+    leg: Leg, policies: Policies, lanes: Ints | None, given: Mapping[Expr, Column], refusals: Refusals
+) -> tuple[Floats, Floats]:
+    """The unknowns and the largest amount met, for each lane; `lanes` gives its policy, or is None for one each."""
+    own = policies if lanes is None else policies.take(lanes)
+    results = policies.runner(leg.program, {**own.values, **given}, own.size)
+    values, (gauge, codes, times, figures) = results[:-4], results[-4:]
+    if codes.any() or not np.isfinite(values.sum()):
+        failed = np.flatnonzero((codes > 0) | ~np.isfinite(values).all(axis=0))
+        ages: dict[Fault, Floats] = {}
+        for lane in failed[np.argsort(times[failed], kind="stable")].tolist():
+            policy = lane if lanes is None else int(lanes[lane])
+            if policy not in refusals and codes[lane]:
+                fault = leg.faults[int(codes[lane]) - 1]
+                if fault not in ages:
+                    ages[fault] = own.evaluate(fault.life)
+                refusals[policy] = fault.message(figures[lane], times[lane], ages[fault][lane])
+            refusals.setdefault(policy, _OVERFLOW)
+        values[:, failed] = 0
+    return values, gauge

@@ -1,0 +1,119 @@
+"""Runge-Kutta steps back over one tick, for any right-hand side."""
+
+from collections.abc import Sequence
+
+from attrs import frozen
+
+from lifemodel.engine.code import expr as ex
+from lifemodel.engine.code.expr import FALSE, ONE, ZERO, Expr, any_of, total, var, where
+from lifemodel.engine.code.program import Assign, Statement, While
+from lifemodel.engine.grid import INSTANT, LEFT
+
+NOW, NEXT_STEP, WORK = var("now"), var("next_step"), var("work")
+MOST_WORK = 200_000
+_STEP = var("step")
+_SHORTEST = 1e-12
+
+
+@frozen
+class Scheme:
+    """A Butcher tableau: each row of `stages` leads to the next stage, and the last to the result."""
+
+    stages: tuple[tuple[float, ...], ...]
+    errors: tuple[float, ...] = ()
+
+
+SCHEMES = {
+    "euler": Scheme(((1,),)),
+    "dormand_prince": Scheme(
+        (
+            (1 / 5,),
+            (3 / 40, 9 / 40),
+            (44 / 45, -56 / 15, 32 / 9),
+            (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+            (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+            (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+        ),
+        (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40),
+    ),
+}
+
+
+@frozen
+class Problem:
+    """`slopes` and all else are functions of INSTANT and of the `trial` copy of each unknown."""
+
+    unknowns: Sequence[Expr]
+    trial: Sequence[Expr]
+    slopes: Sequence[Expr]
+    gauges: Sequence[Expr]  # for each unknown, the variable that holds the largest value of its kind so far
+    switches: Sequence[Expr]
+    watched: dict[Expr, Expr]  # variables to update at each stage of a step that is kept
+    broken: Expr  # the lane has failed, so its values no longer matter
+
+
+def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None) -> While:
+    """Go back from NOW to LEFT, by steps that meet `tolerance`, or by steps of a `fixed` length."""
+    moving = [i for i, slope in enumerate(problem.slopes) if slope is not ZERO]
+    slope = {i: var(f"slope{i}") for i in moving}
+    signs = [var(f"sign{i}") for i in range(len(problem.switches))]
+    first_signs = [var(f"first_sign{i}") for i in range(len(signs))]
+    drafts = {x: var(f"draft_{x.name}") for x in problem.watched}
+    evaluate = Assign(
+        {slope[i]: problem.slopes[i] for i in moving}
+        | dict(zip(signs, problem.switches, strict=True))
+        | {drafts[x]: ex.substitute(value, drafts) for x, value in problem.watched.items()},
+        scratch=True,
+    )
+    remaining, wanted = NOW - LEFT, fixed or NEXT_STEP
+    start = {_STEP: where(problem.broken | (remaining < wanted * 1.0001), remaining, wanted), INSTANT: NOW}
+    start |= dict(zip(problem.trial, problem.unknowns, strict=True)) | {draft: x for x, draft in drafts.items()}
+    body: list[Statement] = [Assign(start, scratch=True)]
+
+    def combined(i: int, row: tuple[float, ...]) -> Expr:
+        earlier = total(weight * var(f"slope{i}_{stage}") for stage, weight in enumerate(row[:-1]))
+        return _STEP * (earlier + row[-1] * slope[i])
+
+    for stage, row in enumerate(scheme.stages):
+        advance = {var(f"slope{i}_{stage}"): slope[i] for i in moving}
+        advance |= {problem.trial[i]: problem.unknowns[i] + combined(i, row) for i in moving}
+        advance[INSTANT] = NOW - round(sum(row), 14) * _STEP
+        advance |= dict(zip(first_signs, signs, strict=True)) if stage == 0 else {}
+        body += [evaluate, Assign(advance, scratch=True)]
+
+    sizes: dict[Expr, Expr] = {}
+    errors: dict[Expr, Expr] = {}
+    for i in moving:
+        gauge = problem.gauges[i]
+        sizes[gauge] = ex.greatest(sizes.get(gauge, gauge), abs(problem.trial[i]))
+        if not fixed:
+            errors[gauge] = errors.get(gauge, ZERO) + abs(combined(i, scheme.errors))
+    kept, finish = ~FALSE, {WORK: WORK + 1}
+    if not fixed:
+        body.append(evaluate)
+        excess = total(errors[gauge] / sizes[gauge] for gauge in errors) * (5 / tolerance)
+        kept, finish = _control(excess, first_signs, signs, problem.broken, remaining)
+    finish |= {problem.unknowns[i]: where(kept, problem.trial[i], problem.unknowns[i]) for i in moving}
+    finish |= {x: where(kept, new, x) for x, new in (sizes | drafts).items()}
+    finish[NOW] = where(kept, where(remaining <= _STEP, LEFT, NOW - _STEP), NOW)
+    return While(NOW > LEFT, [*body, Assign(finish)])
+
+
+def _control(
+    excess: Expr, before: list[Expr], after: list[Expr], broken: Expr, remaining: Expr
+) -> tuple[Expr, dict[Expr, Expr]]:
+    """Whether to keep the step, and the length of the next."""
+    crossings = [a * b < 0 for a, b in zip(before, after, strict=True)]
+    crossed = any_of(crossings)
+    # Across a kink the estimate of the error cannot be trusted: ask far more of it, and aim the next try at the kink.
+    excess = excess * where(crossed, 100, 1)
+    kink = ex.least(ONE, *(where(c, a / (a - b), 1) for c, a, b in zip(crossings, before, after, strict=True)))
+    good, shortest = excess <= 1, _STEP <= _SHORTEST
+    kept = good | shortest | broken
+    factor = ex.clamp(0.85 / ex.sqrt(ex.sqrt(excess + 1e-9)), 0.2, 4)
+    retry = _STEP * where(crossed, ex.clamp(kink, 1e-6, 1 - 1e-6), factor)
+    cut_short = crossed | (remaining <= _STEP)
+    proposed = where(good, ex.greatest(_STEP * factor, where(cut_short, NEXT_STEP, 0)), retry)
+    # A jump forces a step or two of the shortest length; a pole forces dozens, and so uses up the allowance.
+    cost = where(shortest & ~good, MOST_WORK / 25, 1)
+    return kept, {NEXT_STEP: ex.clamp(proposed, _SHORTEST, 1), WORK: WORK + cost}

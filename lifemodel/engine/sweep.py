@@ -1,0 +1,272 @@
+"""March a system back over its panels, taking readings and, for each group that others enter, its values on entry.
+
+A cohort is the lives of one policy that entered a group at one time. Only the cohorts' current values and the
+values on entry are held, so memory grows with the grid and not with its square.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from attrs import Factory, define, frozen
+
+from lifemodel.engine.accounts import Account
+from lifemodel.engine.code.expr import INFINITY, Column, Expr, Floats, least
+from lifemodel.engine.entries import (
+    EARLY_AT_END,
+    LATE_AT_START,
+    NODES,
+    PANEL_END,
+    PANEL_START,
+    PARTS,
+    Entering,
+)
+from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, SAME
+from lifemodel.engine.leg import Leg, leg_of
+from lifemodel.engine.panels import Panels
+from lifemodel.engine.policies import Ints, Policies, run_leg
+from lifemodel.engine.system import Group, System
+from lifemodel.engine.terms import Refusals
+from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
+
+_STRIDE = 24  # panels crossed at a time by a group that reads no other
+_MOST_ROUNDS = 60
+_PLACE = np.array([*NODES, 1, 0, 0])
+_ENTERING = np.zeros(PARTS)
+_ENTERING[[EARLY_AT_END, LATE_AT_START]] = Entering.EARLY, Entering.LATE
+
+
+@frozen
+class Probes:
+    """Readings to take. `own` holds whatever else differs between them, and makes each its own cohort."""
+
+    policy: Ints
+    t: Floats
+    state: Ints
+    entry: Floats
+    own: Mapping[Expr, Floats] = Factory(dict)
+
+    def take(self, index: Ints, first_policy: int = 0) -> "Probes":
+        own = {x: column[index] for x, column in self.own.items()}
+        return Probes(self.policy[index] - first_policy, self.t[index], self.state[index], self.entry[index], own)
+
+
+def output_rows(system: System, state: int) -> list[int]:
+    """Where each moment of each account stands among the unknowns of the state's group; -1 if it is nil."""
+    rows = system.group(state).rows
+    slots = [(system.slot(account, state), k) for account in system.accounts for k in range(account.moments)]
+    return [rows.get((slot, k), -1) if slot else -1 for slot, k in slots]
+
+
+def entry_points(grid: Panels, policy: Ints, panel: Ints, part: Ints) -> tuple[Floats, Floats]:
+    """The time of each part of a panel, and how a life enters there."""
+    start, end, place = grid.edges[policy, panel], grid.edges[policy, panel + 1], _PLACE[part]
+    return np.where(place == 1, end, start + place * (end - start)), _ENTERING[part]
+
+
+@define
+class _Readings:
+    """Sorted by panel. `target` is the probe that each answers, or the part of the panel that it stands for."""
+
+    cohort: Ints
+    t: Floats
+    entering: Floats
+    panel: Ints
+    target: Ints
+
+    def __attrs_post_init__(self) -> None:
+        order = np.argsort(self.panel, kind="stable")
+        self.cohort, self.t, self.entering, self.panel, self.target = (
+            x[order] for x in (self.cohort, self.t, self.entering, self.panel, self.target)
+        )
+
+    def within(self, first: int, last: int) -> slice:
+        return slice(*self.panel.searchsorted((first, last)).tolist())
+
+
+class _Cohorts:
+    def __init__(self, march: "_March", group: Group) -> None:
+        self.group, self.leg = group, march.legs[group]
+        probes, grid = march.probes, march.grid
+        asked = np.flatnonzero(np.isin(probes.state, list(group.states)))
+        policy, panel, part = march.entries(group)
+        t, entering = entry_points(grid, policy, panel, part)
+        policies, entries = np.append(probes.policy[asked], policy), np.append(probes.entry[asked], t)
+        keys = policies + 1j * entries if group.timed else policies
+        if probes.own:
+            keys = keys - 1j * np.append(1000 * (1 + asked), np.zeros(len(t)))
+        _, first, cohort = np.unique(keys, return_index=True, return_inverse=True)
+        self.policy, self.entry = policies[first], entries[first]
+        self.own = {x: np.append(column[asked], np.full(len(t), -1.0))[first] for x, column in probes.own.items()}
+        self.values = np.zeros((len(group.rows), len(first)))
+        self.gauge = np.zeros(len(first))
+        self.last = march.policies.take(self.policy).having({ENTRY: self.entry}).evaluate(self.leg.last_moment)
+        how = probes.own[ENTERING][asked] if ENTERING in probes.own else np.zeros(len(asked))
+        holding = grid.holding(probes.policy[asked], probes.t[asked] - np.where(how < 0, MOMENT / 2, 0))
+        self.arrivals = _Readings(cohort[len(asked) :], t, entering, panel, part)
+        on_edge = (np.abs(grid.edges[probes.policy[asked], holding] - probes.t[asked]) <= SAME) & (how == 0)
+        if not group.reads and march.system.linked:
+            on_edge &= np.isin(holding, march.stops(group))
+        self.on_edges, self.inside = (
+            _Readings(cohort[: len(asked)][x], probes.t[asked][x], how[x], holding[x], asked[x]) for x in (on_edge, ~on_edge)
+        )
+        # The earliest edge that each cohort must reach.
+        self.until = np.full(len(first), grid.edges.shape[1])
+        for readings, beyond in ((self.arrivals, 1), (self.inside, 1), (self.on_edges, 0)):
+            np.minimum.at(self.until, readings.cohort, readings.panel + beyond)
+
+
+class _March:
+    def __init__(self, system: System, policies: Policies, grid: Panels, probes: Probes, refusals: Refusals) -> None:
+        self.system, self.policies, self.grid, self.probes, self.refusals = system, policies, grid, probes, refusals
+        self.legs = {group: leg_of(system, group, system.linked or bool(probes.own)) for group in system.groups}
+        self.count = grid.edges.shape[1] - 1
+        self.resets = np.zeros(grid.edges.shape, bool)
+        if any(slot.account.closing is not None for group in system.groups for slot in group.slots):
+            self.resets[np.arange(policies.size)[:, None], grid.dates] = True
+        self.parts: dict[Group, set[int]] = {group: set() for group in system.groups}
+        for leg in self.legs.values():
+            for slot, _, part in leg.foreign:
+                self.parts[system.group(slot.state)].add(part)
+        self.on_entry = {
+            group: np.zeros((len(group.rows), PARTS, policies.size, self.count)) for group, used in self.parts.items() if used
+        }
+        self.first_entry, self.last_entry = self._entry_windows()
+        self.values = np.zeros((len(output_rows(system, 0)), len(probes.t)))
+        self.gauge = np.zeros(len(probes.t))
+
+    def _entry_windows(self) -> tuple[Floats, Floats]:
+        """When each state can be entered at all: tables are not read for lives that cannot exist."""
+        shape = (len(self.system.plan.states), self.policies.size)
+        first, last, stay = np.full(shape, np.inf), np.full(shape, -np.inf), np.full(shape, -np.inf)
+        if not self.system.linked:
+            return first, last
+        np.maximum.at(stay, (self.probes.state, self.probes.policy), self.probes.entry)
+        ways, horizon = {}, self.policies[HORIZON]
+        for slot, other in self.system.links:
+            moves = [move for move in slot.moves if move.target == other.state]
+            longest = least(INFINITY, *(move.after for move in slot.moves))
+            if any(other.state in self.system.reserves_read(payment) for payment in slot.payments) or not moves:
+                ways[slot.state, other.state, None] = np.zeros(1), horizon, longest
+            for move in moves:
+                ways[slot.state, other.state, move] = *map(self.policies.evaluate, (move.start, move.end)), longest  # type: ignore[index]
+        edges = [(j, k, start, end, self.policies.evaluate(most)) for (j, k, _), (start, end, most) in ways.items() if j != k]
+        while True:
+            before = last.copy()
+            for source, target, start, end, most in edges:
+                entered = np.maximum(stay[source], last[source])
+                leaves = np.where(entered > -np.inf, np.maximum(entered, 0) + most + MOMENT, -np.inf)
+                first[target], last[target] = np.minimum(first[target], start), np.maximum(last[target], np.minimum(leaves, end))
+            if (before == last).all():
+                return first, last
+
+    def entries(self, group: Group) -> tuple[Ints, Ints, Ints]:
+        """The policy, panel and part of each value on entry that some other group reads."""
+        states, edges = list(group.states), self.grid.edges
+        first, last = self.first_entry[states].min(axis=0)[:, None], self.last_entry[states].max(axis=0)[:, None]
+        policy, panel = np.nonzero((edges[:, 1:] > first + SAME) & (edges[:, :-1] < last - SAME))
+        parts = np.array(sorted(self.parts[group]), dtype=np.intp)
+        return policy.repeat(len(parts)), panel.repeat(len(parts)), np.tile(parts, len(panel))
+
+    def stops(self, group: Group) -> list[int]:
+        if group.reads or not self.system.linked:
+            return list(range(self.count + 1))
+        return sorted({*range(0, self.count, _STRIDE), *np.flatnonzero(self.resets.any(axis=0)).tolist(), self.count})
+
+    def run(self) -> None:
+        for component in self.system.components():
+            groups, stops = [_Cohorts(self, group) for group in component], self.stops(component[0])
+            for first, last in zip(stops[-2::-1], stops[:0:-1], strict=True):
+                if self.resets[:, last].any():
+                    for cohorts in groups:
+                        self._reset(cohorts, last)
+                self._enter(groups, first, last)
+                for cohorts in groups:
+                    self._cross(cohorts, first, last)
+
+    def _reset(self, cohorts: _Cohorts, edge: int) -> None:
+        due = self.resets[cohorts.policy, edge]
+        for (slot, _), row in cohorts.group.rows.items():
+            closing = slot.account.closing
+            if isinstance(closing, Account):
+                other = self.system.slot(closing, slot.state)
+                np.copyto(cohorts.values[row], cohorts.values[cohorts.group.rows[other, 0]] if other else 0, where=due)
+            elif closing is not None:
+                np.copyto(cohorts.values[row], float(slot.state in closing), where=due)
+
+    def _enter(self, groups: list[_Cohorts], first: int, last: int) -> None:
+        """Fill in the values on entry. Groups that lead to each other take turns until those settle."""
+        entered = [cohorts for cohorts in groups if cohorts.group in self.on_entry]
+        if len(groups) > 1 and last < self.count:
+            for cohorts in entered:
+                self.on_entry[cohorts.group][..., first] = self.on_entry[cohorts.group][..., last]
+        for _ in range(_MOST_ROUNDS):
+            unsettled = np.zeros(self.policies.size, bool)
+            for cohorts in entered:
+                found, table = cohorts.arrivals, self.on_entry[cohorts.group]
+                part = found.within(first, last)
+                if part.start < part.stop:
+                    values, gauge = self._back(cohorts, found.cohort[part], first, last, found.t[part], found.entering[part])
+                    cells = (slice(None), found.target[part], cohorts.policy[found.cohort[part]], found.panel[part])
+                    if len(groups) > 1:
+                        moved = np.abs(values - table[cells]) > 1e-8 * (np.abs(values) + 1e-2 * gauge)
+                        unsettled[cells[2][moved.any(axis=0)]] = True
+                    table[cells] = values
+            if not (stuck := set(np.flatnonzero(unsettled).tolist()) - set(self.refusals)):
+                return
+        for policy in stuck:
+            t = self.grid.edges[policy, first]
+            self.refusals[policy] = f"lives pass to and fro too fast near t = {t:g} for their durations to be followed."
+
+    def _cross(self, cohorts: _Cohorts, first: int, last: int) -> None:
+        found = cohorts.inside
+        part = found.within(first, last)
+        if part.start < part.stop:
+            values, gauge = self._back(cohorts, found.cohort[part], first, last, found.t[part], found.entering[part])
+            self._answer(found.target[part], values, gauge)
+        going = np.flatnonzero((cohorts.until <= first) & (cohorts.last > self.grid.edges[cohorts.policy, first]))
+        if len(going):
+            start = self.grid.edges[cohorts.policy[going], first]
+            cohorts.values[:, going], cohorts.gauge[going] = self._back(cohorts, going, first, last, start, 0.0)
+        found = cohorts.on_edges
+        part = found.within(first, first + 1)
+        if part.start < part.stop:
+            self._answer(found.target[part], cohorts.values[:, found.cohort[part]], cohorts.gauge[found.cohort[part]])
+
+    def _answer(self, probes: Ints, values: Floats, gauge: Floats) -> None:
+        self.gauge[probes] = gauge
+        states = self.probes.state[probes]
+        for state in self.system.states:
+            here = np.flatnonzero(states == state)
+            for output, row in enumerate(output_rows(self.system, state) if len(here) else ()):
+                if row >= 0:
+                    self.values[output, probes[here]] = values[row, here]
+
+    def _back(
+        self, cohorts: _Cohorts, index: Ints, first: int, last: int, t: Floats, entering: Column
+    ) -> tuple[Floats, Floats]:
+        """The values of some cohorts, taken back from the edge `last` to `t`."""
+        leg: Leg = cohorts.leg
+        policy = cohorts.policy[index]
+        # With one policy, whatever the cohorts share stays a plain number.
+        row = policy if self.policies.size > 1 else 0
+        start, end = self.grid.edges[row, first], self.grid.edges[row, last]
+        given: dict[Expr, Column] = {x: column[index] for x, column in cohorts.own.items()}
+        given |= {PANEL_START: _plain(start), PANEL_END: _plain(end), LATEST: np.minimum(end, cohorts.last[index])}
+        given |= {EARLIEST: t, ENTERING: entering, ENTRY: cohorts.entry[index]}
+        given |= zip(leg.unknowns, cohorts.values[:, index], strict=True)
+        for (slot, moment, part), x in leg.foreign.items():
+            other = self.system.group(slot.state)
+            given[x] = _plain(self.on_entry[other][other.rows[slot, moment], part, row, first])
+        values, gauge = run_leg(leg, self.policies, policy, given, self.refusals)
+        return values, np.maximum(gauge, cohorts.gauge[index])
+
+
+def _plain(column: Floats) -> Column:
+    return column if column.ndim else float(column)
+
+
+def sweep(system: System, policies: Policies, grid: Panels, probes: Probes, refusals: Refusals) -> tuple[Floats, Floats]:
+    """For each probe, a column of the accounts' values, and the largest amount met."""
+    march = _March(system, policies.having(policies.values), grid, probes, refusals)
+    march.run()
+    return march.values, march.gauge

@@ -1,0 +1,175 @@
+"""Which names a formula may use, and where."""
+
+import keyword
+
+from attrs import field, frozen
+
+from lifemodel.errors import LifemodelError, choose, within
+from lifemodel.formula import FUNCTIONS, Call, Formula, Name, Node, Operation, Text, walk
+from lifemodel.formula.parse import MAX_DEPTH
+from lifemodel.model.basis import Rate, TablesBy, choices_of
+from lifemodel.model.fields import Named
+from lifemodel.model.inputs import Input
+from lifemodel.model.states import StateModel
+from lifemodel.mortality.claims import ClaimTable
+from lifemodel.mortality.table import Table
+from lifemodel.names import fold, suggestion
+
+_TIME = ("t", "years", "x")
+_STAY = ("duration", "entry_age")
+_MONEY = ("reserve", "premium", "premiums_paid")
+_BUILT_IN = (*_TIME, *_STAY, *_MONEY)
+# Arguments of calls and columns of a portfolio.
+_TAKEN = ("solve_for", "id", "product", "count", "state", "birth_date", "issue_date", "entry_date")
+_FORBIDDEN = {"date": _BUILT_IN, "interest": (*_STAY, *_MONEY), "rate": _MONEY, "amount": ()}
+_WHY = {
+    "date": "it is worked out once, from the inputs",
+    "interest": "interest depends on the inputs and on time alone",
+    "rate": "a rate depends on the inputs, on time and on duration alone",
+}
+
+
+@frozen
+class Scope:
+    inputs: Named[Input]
+    formulas: Named[Formula]
+    tables: Named[Table | ClaimTable | TablesBy]
+    model: StateModel
+    _seen: dict[str, tuple[frozenset[str], int]] = field(factory=dict, init=False)
+
+    def check_names(self) -> None:
+        owners: dict[str, str] = {}
+        for section, names in (("inputs", self.inputs), ("formulas", self.formulas), ("tables", self.tables)):
+            for name in names:
+                with within(f"{section}: {name}"):
+                    if not name.isidentifier() or keyword.iskeyword(name):
+                        raise LifemodelError("a name is made of letters, digits and _, and starts with a letter.")
+                    if fold(name) in (*_BUILT_IN, *FUNCTIONS, *(_TAKEN if section == "inputs" else ())):
+                        raise LifemodelError("this name already has a meaning. Choose another.")
+                    if owners.setdefault(fold(name), section) != section:
+                        raise LifemodelError(f"this name is also in {owners[fold(name)]}. Rename one of them.")
+
+    def check_definitions(self) -> None:
+        """Check the names, the named formulas and the inputs' own formulas."""
+        self.check_names()
+        for name in self.formulas:
+            self._named(fold(name), ())
+        for name, spec in self.inputs.items():
+            for key in ("default", "min", "max"):
+                if isinstance(formula := getattr(spec, key), Formula):
+                    with within(f"inputs: {name}: {key}"):
+                        self.check(formula, "date")
+        self.default_order()
+
+    def check(self, formula: Formula, use: str) -> frozenset[str]:
+        """Every name that `formula` reads, through named formulas too, if all are allowed in this `use`."""
+        reads, _ = self._reads(formula.tree, ())
+        for name in _FORBIDDEN[use]:
+            if name in reads:
+                raise LifemodelError(f"'{formula}' cannot use '{name}': {_WHY[use]}.")
+        return reads
+
+    def check_unit(self, reads: frozenset[str], rate: Rate) -> None:
+        """A table by months gives monthly probabilities: read as yearly ones, they would be far too low."""
+        for name in sorted(reads):
+            if name in self.tables and rate.probability:
+                per = getattr(choices_of(self.tables[name])[0], "per", rate.per)
+                if per != rate.per:
+                    raise LifemodelError(f"'{name}' gives probabilities per {per}. Add per = \"{per}\".")
+
+    def default_order(self) -> list[str]:
+        """The inputs, each after those that its default reads."""
+        order: list[str] = []
+
+        def visit(name: str, path: tuple[str, ...]) -> None:
+            if name in path:
+                raise LifemodelError(f"inputs: the defaults are circular: {' -> '.join((*path, name))}.")
+            if name not in order:
+                default = self.inputs[name].default
+                reads = self.check(default, "date") if isinstance(default, Formula) else ()
+                for other in self.inputs:
+                    if fold(other) in reads:
+                        visit(other, (*path, name))
+                order.append(name)
+
+        for name in self.inputs:
+            visit(name, ())
+        return order
+
+    def _named(self, name: str, path: tuple[str, ...]) -> tuple[frozenset[str], int]:
+        if name in path:
+            circle = " -> ".join((*path[path.index(name) :], name))
+            raise LifemodelError(f"these formulas are circular: {circle}. One of them must stand alone.")
+        if len(path) > MAX_DEPTH:
+            raise _too_deep()
+        if name not in self._seen:
+            with within(f"formulas: {name}" if not path else name):
+                self._seen[name] = self._reads(self.formulas[name].tree, (*path, name))
+        return self._seen[name]
+
+    def _reads(self, tree: Node, path: tuple[str, ...]) -> tuple[frozenset[str], int]:
+        reads: set[str] = set()
+        deepest, words = 0, set()
+        for node, depth in walk(tree):
+            if id(node) in words:
+                continue
+            if isinstance(node, Operation):
+                words.update(map(id, self._compared_words(node, reads)))
+            elif isinstance(node, Call):
+                words.update(map(id, self._call(node, path)))
+                reads.add(node.name)
+                if isinstance(entry := self.tables.get(node.name), TablesBy):
+                    reads.add(fold(entry.by))
+            elif isinstance(node, Text):
+                raise LifemodelError(f"the text '{node.value}' is no number. Write a name without quotes.")
+            elif isinstance(node, Name):
+                reads.add(node.name)
+                if node.name in self.formulas:
+                    inner, height = self._named(node.name, path)
+                    reads |= inner
+                    depth += height
+                else:
+                    self._name(node.name)
+            deepest = max(deepest, depth)
+        if deepest > MAX_DEPTH:
+            raise _too_deep()
+        return frozenset(reads), deepest
+
+    def _name(self, name: str) -> None:
+        if name in self.tables or name in FUNCTIONS or name == "premiums_paid":
+            raise LifemodelError(f"'{name}' needs brackets: {name}({'' if name == 'premiums_paid' else 'x'}).")
+        if name in self.inputs and (words := self.inputs[name].words):
+            raise LifemodelError(f"'{name}' is a word, not a number. Compare it: {name} == '{words[0]}'.")
+        if name not in self.inputs and name not in _BUILT_IN:
+            raise LifemodelError(f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *_BUILT_IN])}")
+
+    def _compared_words(self, node: Operation, reads: set[str]) -> tuple[Node, ...]:
+        match node:
+            case Operation("==" | "!=", (Name(name), Text(word)) | (Text(word), Name(name))):
+                choose(word, self.inputs[choose(name, self.inputs, "input")].words, f"choice of {name}")
+                reads.add(name)
+                return node.args
+        return ()
+
+    def _call(self, node: Call, path: tuple[str, ...]) -> tuple[Node, ...]:
+        """Check a call; return those of its arguments that are words."""
+        if node.name == "reserve":
+            if len(node.args) != 1 or not isinstance(node.args[0], Text):
+                raise LifemodelError("write reserve, or reserve('état') with a state in quotes.")
+            self.model.state_index(node.args[0].value)
+            return node.args
+        if node.name == "premiums_paid":
+            if len(node.args) > 1 or any(self._reads(arg, path)[0] & set(_BUILT_IN) for arg in node.args):
+                raise LifemodelError("premiums_paid() takes at most one rate, worked out from the inputs.")
+        elif node.name in self.tables:
+            two_way = isinstance(choices_of(self.tables[node.name])[0], ClaimTable)
+            if len(node.args) != 1 + two_way:
+                raise LifemodelError(f"read this table as {node.name}({'entry_age, duration' if two_way else 'x'}).")
+        elif node.name not in FUNCTIONS:
+            known = [*self.tables, *FUNCTIONS, "reserve", "premiums_paid"]
+            raise LifemodelError(f"unknown table or function '{node.name}'. {suggestion(node.name, known)}")
+        return ()
+
+
+def _too_deep() -> LifemodelError:
+    return LifemodelError(f"formulas are nested at most {MAX_DEPTH} deep, named ones included. Simplify them.")

@@ -1,0 +1,182 @@
+"""The profit test that users hold, and its measures."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from attrs import evolve, frozen
+
+from lifemodel.contract.contract import Contract
+from lifemodel.contract.pricing import with_given_premium
+from lifemodel.contract.roots import find_roots
+from lifemodel.contract.terms import Premiums, alone, as_number
+from lifemodel.engine.code.expr import Floats
+from lifemodel.engine.policies import Ints
+from lifemodel.errors import LifemodelError, within
+from lifemodel.interest.returns import irr_roots
+from lifemodel.model import Basis
+from lifemodel.model.fields import MAX_FREQUENCY
+from lifemodel.profit.contract_run import ContractRun
+from lifemodel.profit.ledger import CASH_FLOW, KINDS, OPENING, PROFIT
+from lifemodel.profit.shifts import Shift, usual_shifts
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@frozen(slots=False, repr=False)
+class ProfitTest:
+    """A contract on a second-order basis. Amounts are per policy issued, and profits stand at each period's end.
+
+    `bases` holds one basis, or one for each product that a converted contract passes through. With no `hurdle`,
+    profits are discounted at the second-order interest.
+    """
+
+    contract: Contract
+    bases: tuple[Basis, ...]
+    hurdle: float | None = None
+    frequency: int = 1
+    order: Sequence[str] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.hurdle is not None and not -1 < as_number(self.hurdle, "hurdle") < 1:
+            raise LifemodelError(f"hurdle = {self.hurdle:g} is outside -1 to 1. Write 8 % as 0.08.")
+        if as_number(self.frequency, "frequency") not in range(1, MAX_FREQUENCY + 1):
+            raise LifemodelError(f"frequency must be a whole number of periods a year from 1 to {MAX_FREQUENCY}.")
+        # Any refusal comes now, not when a figure is first asked for.
+        _ = self._run
+
+    @cached_property
+    def _run(self) -> ContractRun:
+        return ContractRun(self.contract, self.bases, int(self.frequency), self.order, self.hurdle)
+
+    @property
+    def basis(self) -> Basis:
+        return self.bases[0]
+
+    @cached_property
+    def table(self) -> "pl.DataFrame":
+        """A row for each period: its end `t`, the lives at its start, each flow, the reserves, cash flow and profit."""
+        return self._run.ledger.table(self._run.t, first_row=not self._run.opens)
+
+    @cached_property
+    def table_in_force(self) -> "pl.DataFrame":
+        """The same, per policy in force at the start of each period."""
+        import polars as pl
+
+        alive = pl.when(pl.col("in_force") > 0).then("in_force")
+        return self.table.with_columns(pl.nth(range(2, self.table.width)) / alive)
+
+    @cached_property
+    def margins(self) -> "pl.DataFrame":
+        """The profit by source, in the order in which the sources are switched."""
+        return self._run.ledger.margins(self._run.t, first_row=not self._run.opens)
+
+    @cached_property
+    def _profits(self) -> Floats:
+        """With what is below the solver's tolerance taken as nil, so that rounding makes no root and no strain."""
+        ledger, size = self._run.ledger, len(self._run.t)
+        profits = ledger.get(PROFIT, size)
+        handled = sum(map(np.abs, ledger.group(size, *KINDS).values()), np.abs(ledger.get(OPENING, size)))
+        return np.where(np.abs(profits) > 10 * self.contract.product.basis.tolerance * handled, profits, 0.0)
+
+    @property
+    def _factors(self) -> Floats:
+        return self._run.discount if self.hurdle is None else (1 + self.hurdle) ** -self._run.t
+
+    @property
+    def npv(self) -> float:
+        return float(self._run.ledger.get(PROFIT, len(self._run.t)) @ self._factors)
+
+    @cached_property
+    def irr_roots(self) -> tuple[float, ...]:
+        """Every rate at which the profits are worth nothing."""
+        return irr_roots(self._run.t, self._profits)
+
+    @property
+    def irr(self) -> float | None:
+        """The internal rate of return; None if there is none or there are several, as `irr_note` says."""
+        return self.irr_roots[0] if len(self.irr_roots) == 1 else None
+
+    @property
+    def irr_note(self) -> str:
+        rates = ", ".join(f"{rate:.2%}" for rate in self.irr_roots)
+        return f"several: {rates}" if len(self.irr_roots) > 1 else rates or "none: no rate makes the profits worth nothing"
+
+    @property
+    def _premiums(self) -> float:
+        return self._run.premiums if self.hurdle is None else self._run.premiums_at_hurdle
+
+    @property
+    def profit_margin(self) -> float | None:
+        """The NPV over the present value of the premiums, at the same rate; None with no premium."""
+        return self.npv / self._premiums if self._premiums else None
+
+    @property
+    def payback(self) -> float | None:
+        """The end of the period from which the discounted profits so far stay at or above nil; None if never."""
+        behind = np.flatnonzero(np.cumsum(self._profits * self._factors) < 0)
+        row = int(behind[-1]) + 1 if len(behind) else 0
+        return float(self._run.t[row]) if row < len(self._run.t) else None
+
+    @property
+    def strain(self) -> float:
+        """The new-business strain: the deepest cumulative loss in the first year."""
+        return max(0.0, -float(np.cumsum(self._profits[self._run.t <= 1]).min()))
+
+    @cached_property
+    def fair_premium(self) -> float:
+        """The gross premium at which the cash flows are worth nothing, benefits and expenses held as they are."""
+
+        def value(gross: float) -> float:
+            run = ContractRun(self.contract, self.bases, 1, self.order, None, gross)
+            return float(run.valued.get(CASH_FLOW, len(run.t)).sum())
+
+        return self._premium_where(value, "makes the cash flows worth nothing", low=-1e12)
+
+    def premium_for(self, *, npv: float | None = None, profit_margin: float | None = None) -> float:
+        """The gross premium that reaches a target, the contract being issued again with it."""
+        if (npv is None) == (profit_margin is None):
+            raise LifemodelError("give one target: npv=... or profit_margin=...")
+        if self.contract.history:
+            raise LifemodelError("a target premium is set at issue: profit-test the contract as it was issued.")
+        wanted, share = as_number(npv or 0, "npv"), as_number(profit_margin or 0, "profit_margin")
+        terms = self.contract.at_issue
+
+        def gap(gross: float) -> float:
+            policies = alone(lambda refusals: with_given_premium(terms.plan, terms.policies, gross, True, refusals))
+            again = evolve(terms, premiums=Premiums.of(terms.plan, policies))
+            test = evolve(self, contract=evolve(self.contract, at_issue=again, solved_for=None))
+            return test.npv - wanted - share * test._premiums
+
+        return self._premium_where(gap, "reaches that target", low=0.0)
+
+    def _premium_where(self, gap: Callable[[float], float], what: str, low: float) -> float:
+        start = self.contract.at_issue.premiums.gross
+        nil = np.array([1e-10 * (abs(self._run.premiums) + np.abs(self._run.valued.columns[CASH_FLOW]).sum())])
+
+        def residual(_: Ints, gross: Floats) -> tuple[Floats, Floats]:
+            return np.array([gap(float(gross[0]))]), nil
+
+        search = find_roots(residual, np.array([start]), lambda _: np.array([1.1 * start + 1]), np.array([low]), np.array([np.inf]))
+        if not search.found[0]:
+            raise LifemodelError(f"no premium {what}. Check that premiums are due, and that the target can be met.")
+        return float(search.x[0])
+
+    def sensitivities(self, shifts: Sequence[Shift] | None = None) -> "pl.DataFrame":
+        """A row for the basis as it is, then one for each shift; by default interest, expenses and each transition."""
+        import polars as pl
+
+        tests = [("base", self)]
+        for shift in usual_shifts(self.basis) if shifts is None else shifts:
+            if not isinstance(shift, Shift):
+                raise LifemodelError(f"each shift is a Shift, such as lm.Shift('interest', add=-0.01), not {shift!r:.60}.")
+            with within(shift):
+                tests.append((str(shift), evolve(self, bases=tuple(map(shift.apply, self.bases)))))
+        rows = [(name, test.npv, test.npv - self.npv, test.profit_margin, test.irr) for name, test in tests]
+        schema = {"shift": pl.String} | dict.fromkeys(("npv", "change", "profit_margin", "irr"), pl.Float64)
+        return pl.DataFrame(rows, schema=schema, orient="row")
+
+    def __repr__(self) -> str:
+        return f"<ProfitTest of {self.contract.product.name!r}: NPV {self.npv:.2f}, IRR {self.irr_note}>"
