@@ -1,6 +1,80 @@
 """Price, reserve, transform and profit-test life products written as short files."""
 
-from lifemodel.api import basis, curve, issue, load, product, profit_test, save, state_model, table
+from lifemodel import classical, interest, mortality
+from lifemodel.api import (
+    basis,
+    bonds,
+    cantelli,
+    convergence,
+    curve,
+    euler,
+    experience,
+    improvement_scale,
+    issue,
+    load,
+    product,
+    profit_test,
+    save,
+    state_model,
+    table,
+    value,
+)
+from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
-from lifemodel.model import *
+from lifemodel.model import (
+    Basis,
+    Force,
+    Input,
+    LumpSum,
+    OnTransition,
+    Preset,
+    Product,
+    Rate,
+    StateModel,
+    Stream,
+    TableFormula,
+    TablesBy,
+)
+from lifemodel.portfolio.valuation import Valuation
+from lifemodel.profit.profit_test import ProfitTest
 from lifemodel.profit.shifts import Shift
+
+__version__ = "0.1.0"
+__all__ = [
+    "Basis",
+    "Contract",
+    "Force",
+    "Input",
+    "LifemodelError",
+    "LumpSum",
+    "OnTransition",
+    "Preset",
+    "Product",
+    "ProfitTest",
+    "Rate",
+    "Shift",
+    "StateModel",
+    "Stream",
+    "TableFormula",
+    "TablesBy",
+    "Valuation",
+    "basis",
+    "bonds",
+    "cantelli",
+    "classical",
+    "convergence",
+    "curve",
+    "euler",
+    "experience",
+    "improvement_scale",
+    "interest",
+    "issue",
+    "load",
+    "mortality",
+    "product",
+    "profit_test",
+    "save",
+    "state_model",
+    "table",
+    "value",
+]

@@ -1,20 +1,32 @@
 """The public calls: the one place where names and paths become objects."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from lifemodel.contract import schemes
+from lifemodel.contract.cantelli import without_exit
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.dates import as_date
 from lifemodel.contract.issuing import issue_terms
 from lifemodel.errors import LifemodelError
-from lifemodel.files import contracts, products, saving, tables
+from lifemodel.files import contracts, saving, tables
 from lifemodel.files.atomic import write_text
+from lifemodel.files.products import load_basis, load_product, load_states
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Product, StateModel
-from lifemodel.mortality import ClaimTable, Table
+from lifemodel.model.fields import MAX_FREQUENCY, whole
+from lifemodel.mortality import ClaimTable, Experience, Table
+from lifemodel.portfolio.executors import Means
+from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from lifemodel.files.bonds import BondQuotes
 
 Source = str | Path
 Date = str | datetime.date
@@ -22,17 +34,21 @@ Date = str | datetime.date
 
 def product(source: Source | Product) -> Product:
     """A product, by its name in the catalogue or from a file."""
-    return source if isinstance(source, Product) else products.load_product(source)
+    return source if isinstance(source, Product) else load_product(source)
 
 
 def basis(source: Source | Basis) -> Basis:
     """A second-order basis, from a file or by the name of the state model that it is an example for."""
-    return source if isinstance(source, Basis) else products.load_basis(source)
+    return source if isinstance(source, Basis) else load_basis(source)
+
+
+# `value` has an argument of this name.
+_basis = basis
 
 
 def state_model(source: Source | StateModel) -> StateModel:
     """A state model, by its name in the catalogue or from a file."""
-    return source if isinstance(source, StateModel) else products.load_states(source)
+    return source if isinstance(source, StateModel) else load_states(source)
 
 
 def table(source: Source | Table | ClaimTable, **options: Any) -> Any:
@@ -58,7 +74,9 @@ def issue(
 ) -> Contract:
     """Issue a product to one life. The premium is solved for, unless it is given; then `solve_for` may name an input."""
     chosen = product(source)
-    born, issued = (None if d is None else as_date(d, n) for d, n in ((birth_date, "birth_date"), (issue_date, "issue_date")))
+    born, issued = (
+        None if d is None else as_date(d, n) for d, n in ((birth_date, "birth_date"), (issue_date, "issue_date"))
+    )
     terms, solved = issue_terms(chosen, inputs, solve_for, born, issued)
     return Contract(terms, (), issued, born, solved)
 
@@ -77,6 +95,89 @@ def profit_test(
     return ProfitTest(load(contract), tuple(basis(x) for x in several), hurdle, frequency, order)  # type: ignore[arg-type]
 
 
+def value(
+    products: Source | Product | Sequence[Source | Product] | Mapping[str, Source | Product] | None,
+    policies: "Source | pl.DataFrame",
+    /,
+    *,
+    date: Date | None = None,
+    basis: Source | Basis | Mapping[str, Source | Basis] | None = None,
+    frequency: int = 1,
+    order: Sequence[str] | None = None,
+    present_values: bool = False,
+    out: Source | None = None,
+    batch_size: int = 32_768,
+    threads: int | None = None,
+    client: Any = None,
+    compiled: bool | None = None,
+    progress: bool | None = None,
+    **reading: Any,
+) -> Valuation:
+    """Value a book: new business at issue or, with `date`, policies in force.
+
+    A `product` column chooses among `products`, then the catalogue; `basis` may go by product too. `out` names a
+    file, or a folder for Parquet parts. Other options go to the reader: `columns=`, `sheet=`, `dates=`, `decimal=`.
+    """
+    from lifemodel.files.books import value_book
+
+    if isinstance(products, Mapping):
+        offered: dict[str | None, Product] = {name: product(source) for name, source in products.items()}
+    elif isinstance(products, list | tuple):
+        offered = {chosen.name: chosen for chosen in map(product, products)}
+    else:
+        offered = {} if products is None else {None: product(products)}  # type: ignore[arg-type]
+    sources = basis if isinstance(basis, Mapping) else {} if basis is None else {None: basis}
+    job = Job(
+        products=offered,
+        bases={name: _basis(source) for name, source in sources.items()},
+        date=None if date is None else as_date(date, "date"),
+        frequency=whole(frequency, "frequency", 1, MAX_FREQUENCY),
+        present_values=present_values,
+        compiled=compiled,
+    )
+    means = Means(
+        whole(batch_size, "batch_size", 1, 10**7), threads and whole(threads, "threads", 1, 1024), client, progress
+    )
+    return value_book(job, policies, reading, order, means, out)
+
+
+def cantelli(source: Source | Product, transition: str, *, absorbed_by: str | None = None) -> Product:
+    """The product without an exit that pays a fixed share of the reserve, and with the same reserves.
+
+    Interest takes the exit's place if it can; otherwise, or if it is named, another exit does.
+    """
+    return without_exit(product(source), transition, absorbed_by)
+
+
+def euler(contract: Contract, step: float) -> Contract:
+    """The same contract, solved by Euler's scheme with a step of `step` years."""
+    return schemes.by_euler(load(contract), step)
+
+
+def convergence(contract: Contract, steps: Sequence[float] = (1, 0.1, 0.01, 0.001)) -> "pl.DataFrame":
+    """For each step of Euler's scheme: the premium, its error, the largest error in the yearly reserves, and the order."""
+    return schemes.convergence(load(contract), steps)
+
+
+def bonds(source: "Source | pl.DataFrame", **options: Any) -> "BondQuotes":
+    """Bonds and their prices from a file, ready to `fit` a curve; `settlement=`, `columns=`..."""
+    from lifemodel.files.bonds import load_bonds
+
+    return load_bonds(source, **options)
+
+
+def experience(source: "Source | pl.DataFrame", **options: Any) -> Experience:
+    """Lives and deaths by age, from a file."""
+    from lifemodel.files.experience import load_experience
+
+    return load_experience(source, **options)
+
+
+def improvement_scale(source: Source, **options: Any) -> dict[int, float]:
+    """The yearly rates of mortality improvement, by age, in one of the SOA's files."""
+    return tables.load_improvement_scale(source, **options)
+
+
 def save(value: Product | Basis | StateModel | Contract | Curve, path: Source) -> None:
     """Write a TOML file that stands alone, and that reads back equal."""
     if isinstance(value, Contract):
@@ -86,7 +187,9 @@ def save(value: Product | Basis | StateModel | Contract | Curve, path: Source) -
     elif isinstance(value, Product | Basis | StateModel):
         data = saving.to_data(value)
     else:
-        raise LifemodelError(f"a {type(value).__name__} cannot be saved: save a product, basis, state model, contract or curve.")
+        raise LifemodelError(
+            f"a {type(value).__name__} cannot be saved: save a product, basis, state model, contract or curve."
+        )
     write_text(path, saving.toml_text(data))
 
 

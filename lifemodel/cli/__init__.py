@@ -1,0 +1,39 @@
+"""The command line: each command parses, calls and prints."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import lifemodel
+from lifemodel.cli import catalogue, curve, price, profit, table, transform, value
+from lifemodel.errors import LifemodelError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="lifemodel", description=lifemodel.__doc__)
+    parser.add_argument("--version", action="version", version=f"lifemodel {lifemodel.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (catalogue, price, profit, transform, value, table, curve):
+        module.register(commands)
+    args, extra = parser.parse_known_args(arguments)
+    # Inputs may come after the flags, which argparse does not allow for.
+    if extra and (not hasattr(args, "inputs") or any(word.startswith("-") for word in extra)):
+        parser.error(f"unrecognized arguments: {' '.join(extra)}")
+    args.inputs = [*getattr(args, "inputs", ()), *extra]
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    try:
+        args.run(args)
+        sys.stdout.flush()
+    except LifemodelError as error:
+        print(f"lifemodel: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("lifemodel: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0

@@ -68,9 +68,13 @@ class Contract:
         return self.terms.horizon if until is None else until
 
     @overload
-    def reserve(self, t: Time, state: str | None = ..., level: str | None = ..., duration: float | None = ...) -> float: ...  # type: ignore[overload-overlap]
+    def reserve(
+        self, t: Time, state: str | None = ..., level: str | None = ..., duration: float | None = ...
+    ) -> float: ...  # type: ignore[overload-overlap]
     @overload
-    def reserve(self, t: ArrayLike, state: str | None = ..., level: str | None = ..., duration: float | None = ...) -> Floats: ...
+    def reserve(
+        self, t: ArrayLike, state: str | None = ..., level: str | None = ..., duration: float | None = ...
+    ) -> Floats: ...
     def reserve(self, t: Any, state: str | None = None, level: str | None = None, duration: float | None = None) -> Any:
         """The reserve after the payments in arrears and before those in advance; by default the contractual one."""
         chosen = None if level is None else choose(level, LEVELS, "level")
@@ -112,7 +116,9 @@ class Contract:
         """For each anniversary: the premiums paid so far, the surrender value, and what a réduction would leave."""
         return _frame([_guaranteed(terms, until) for terms, until in self._phases])
 
-    def loss(self, t: Time = 0, state: str | None = None, level: str | None = None, duration: float | None = None) -> risk.Loss:
+    def loss(
+        self, t: Time = 0, state: str | None = None, level: str | None = None, duration: float | None = None
+    ) -> risk.Loss:
         """The present value at `t` of the outgo less the premiums to come, as a random amount."""
         terms, point = self._at(t, state, duration)
         return risk.loss(terms, point, level and choose(level, LEVELS, "level"))
@@ -156,10 +162,15 @@ class Contract:
             raise LifemodelError(f"into must be a product: into=lm.product({into!r:.60}).")
         old, point = self._transformable(at, state, duration)
         asked = amended(None if preset is None else preset_of(old.product, preset), set, solve_for, charge)
-        amounts = {"charge": point.of(old, asked.charge, "charge"), "paid_in": point.of(old, as_formula(paid_in), "paid_in")}
+        amounts = {
+            "charge": point.of(old, asked.charge, "charge"),
+            "paid_in": point.of(old, as_formula(paid_in), "paid_in"),
+        }
         for name, amount in amounts.items():
             if amount < 0:
-                raise LifemodelError(f"{name} = {amount:,.2f} is negative. A charge leaves the reserve, paid_in joins it.")
+                raise LifemodelError(
+                    f"{name} = {amount:,.2f} is negative. A charge leaves the reserve, paid_in joins it."
+                )
         kind = preset or ("conversion" if into else "transformation")
         with within(f"{kind} at t = {point.t:g}"):
             return self._then(transformed(record(old, point, kind, **amounts), point, asked, into))
@@ -195,7 +206,9 @@ class Contract:
             return self._then(record(old, point, "surrender", charge=reserve - value, paid_out=value))
         taken = point.of(old, as_formula(amount), "amount")
         if not 0 < taken <= value:
-            raise LifemodelError(f"amount = {taken:,.2f} must be above 0 and at most the surrender value, {value:,.2f}.")
+            raise LifemodelError(
+                f"amount = {taken:,.2f} must be above 0 and at most the surrender value, {value:,.2f}."
+            )
         asked = amended(None, None, solve_for or preset_of(old.product, "reduction").solve_for, None)
         event = record(old, point, "partial surrender", charge=taken * (reserve / value - 1), paid_out=taken)
         with within(f"partial surrender at t = {point.t:g}"):
@@ -229,7 +242,9 @@ class Contract:
             raise LifemodelError(f"to read the contract on {date}, issue it with an issue_date.")
         return float(years_between(days(self.issue_date), days(date))[0])
 
-    def _read(self, t: Any, state: str | None, duration: float | None, get: Callable[[Terms, Floats, int, Floats], Floats]) -> Any:
+    def _read(
+        self, t: Any, state: str | None, duration: float | None, get: Callable[[Terms, Floats, int, Floats], Floats]
+    ) -> Any:
         times = self._times(t)
         found = np.zeros(len(times))
         for terms, until in self._phases:
@@ -270,7 +285,9 @@ def _index(terms: Terms, state: str | None) -> int:
 def _frame(parts: list[Any]) -> "pl.DataFrame":
     import polars as pl
 
-    return pl.concat([pl.DataFrame(part, nan_to_null=True) for part in parts if part] or [pl.DataFrame()], how="diagonal")
+    return pl.concat(
+        [pl.DataFrame(part, nan_to_null=True) for part in parts if part] or [pl.DataFrame()], how="diagonal"
+    )
 
 
 def _guaranteed(terms: Terms, until: float | None) -> dict[str, Floats]:

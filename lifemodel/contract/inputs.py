@@ -54,7 +54,9 @@ def default_of(plan: Plan, policies: Policies, name: str, refusals: Refusals) ->
 
 def with_defaults(plan: Plan, given: Policies, refusals: Refusals) -> Policies:
     """Fill in what is absent or NaN; refuse a policy that lacks a required input."""
-    policies = given.having({x: given.values.get(x, np.nan) for x in (ISSUE_YEAR, BIRTH_YEAR, *plan.variables.values())})
+    policies = given.having(
+        {x: given.values.get(x, np.nan) for x in (ISSUE_YEAR, BIRTH_YEAR, *plan.variables.values())}
+    )
     for name in plan.keep("default order", plan.lowerer.scope.default_order):
         column = policies.values[plan.variables[name]]
         if np.any(missing := np.isnan(column)):
@@ -67,7 +69,9 @@ def with_defaults(plan: Plan, given: Policies, refusals: Refusals) -> Policies:
             refuse(refusals, given.size, np.isnan(column), lambda n=name: _missing(plan, n))
             policies = policies.having({plan.variables[name]: column})
     known, by_age = policies.values[BIRTH_YEAR], policies.values[ISSUE_YEAR] - np.floor(policies.values[AGE] + SAME)
-    return policies if np.isnan(by_age).all() else policies.having({BIRTH_YEAR: np.where(np.isnan(known), by_age, known)})
+    return (
+        policies if np.isnan(by_age).all() else policies.having({BIRTH_YEAR: np.where(np.isnan(known), by_age, known)})
+    )
 
 
 def _missing(plan: Plan, name: str) -> str:

@@ -85,7 +85,9 @@ def _given(plan: Plan, inputs: Mapping[str, object]) -> dict[Expr, Column]:
 def _by_dates(
     plan: Plan, values: Mapping[Expr, Column], birth: datetime.date | None, issue: datetime.date | None
 ) -> dict[Expr, Column]:
-    found = alone(lambda refusals: filling.from_dates(plan, values.get(AGE, math.nan), days(birth), days(issue), 1, refusals))
+    found = alone(
+        lambda refusals: filling.from_dates(plan, values.get(AGE, math.nan), days(birth), days(issue), 1, refusals)
+    )
     if issue and values.get(ISSUE_YEAR, issue.year) != year_of(days(issue))[0]:
         raise LifemodelError(f"issue_year is not the year of issue_date, {issue.year}. Give one or the other.")
     return {x: column for x, column in found.items() if not np.isnan(column).any()}
@@ -98,7 +100,11 @@ def unknown_input(
     spec, variable = plan.product.inputs[name], plan.variables[name]
     if spec.choices or spec.whole:
         raise LifemodelError(f"'{name}' takes only some values, so it cannot be solved for.")
-    rough = alone(lambda refusals: filling.with_defaults(plan, given.having({variable: given.values.get(variable, 1.0)}), refusals))
+    rough = alone(
+        lambda refusals: filling.with_defaults(
+            plan, given.having({variable: given.values.get(variable, 1.0)}), refusals
+        )
+    )
     low, high = alone(lambda refusals: filling.bounds_of(plan, rough, name, refusals))
     low, high = 0.0 if low is None else low, math.inf if high is None else high
     if name in ("age", "term"):

@@ -34,8 +34,13 @@ def follow(
         taken, since, moved = lives.take(lives.state == state), event.at, None
         stretch(terms, lives.take(lives.state != state), since, None)
         if event.after:
-            moved = evolve(taken, state=np.full_like(taken.state, state_in(event.after.product, event.state, terms.product)))
-            if state not in timed_states(terms.plan.first.payments, terms.plan.first.moves) and event.after.product != terms.product:
+            moved = evolve(
+                taken, state=np.full_like(taken.state, state_in(event.after.product, event.state, terms.product))
+            )
+            if (
+                state not in timed_states(terms.plan.first.payments, terms.plan.first.moves)
+                and event.after.product != terms.product
+            ):
                 moved = evolve(moved, entry=np.full_like(moved.entry, event.at - event.duration))
         if switch:
             switch(event, taken, moved)

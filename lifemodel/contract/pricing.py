@@ -64,7 +64,9 @@ def _reads(plan: Plan, level: str) -> tuple[bool, bool]:
     return PREMIUM in free or paid, any(reserve_in(state) in free for state in range(len(plan.states)))
 
 
-def balance(plan: Plan, policies: Policies, equation: Equation, refusals: Refusals, unknown: Unknown | None = None) -> Policies:
+def balance(
+    plan: Plan, policies: Policies, equation: Equation, refusals: Refusals, unknown: Unknown | None = None
+) -> Policies:
     """Solve the gross level for `unknown` (by default the premium) and the contractual level for its own premium."""
     own = plan.level(plan.product.reserve)
     (own_reads_gross, _), (_, gross_reads_own) = _reads(plan, own), _reads(plan, "gross")
@@ -115,7 +117,9 @@ def _nil(plan: Plan, gauge: Floats) -> Floats:
     return gauge * (0.02 * plan.product.basis.tolerance)
 
 
-def solve(plan: Plan, policies: Policies, level: str, equation: Equation, unknown: Unknown, refusals: Refusals) -> Policies:
+def solve(
+    plan: Plan, policies: Policies, level: str, equation: Equation, unknown: Unknown, refusals: Refusals
+) -> Policies:
     """Solve one level for any unknown, and check the residual at the root."""
     size, faults = policies.size, Refusals()
     first, low, high = (np.full(size, x) for x in (unknown.first, unknown.low, unknown.high))
@@ -144,7 +148,9 @@ def solve(plan: Plan, policies: Policies, level: str, equation: Equation, unknow
     search = find_roots(residual, np.clip(first, low, high), second, low, high)
     # A root at the very first try may only mean that the unknown does nothing.
     if len(lucky := np.flatnonzero(search.found & (search.lowest == search.highest))):
-        elsewhere = np.where(np.isfinite(high), np.where(search.x < (low + high) / 2, high, low), 2 * np.abs(search.x) + 1e3)
+        elsewhere = np.where(
+            np.isfinite(high), np.where(search.x < (low + high) / 2, high, low), 2 * np.abs(search.x) + 1e3
+        )
         search.found[lucky[np.abs(residual(lucky, elsewhere[lucky])[0]) <= search.nil[lucky]]] = False
     for i in np.flatnonzero(~search.found).tolist():
         if np.isnan(search.x[i]):
@@ -173,7 +179,9 @@ def _negative(premium: float, gap: float, equation: Equation) -> str:
     )
 
 
-def _failure(search: Search, i: int, gap_at: Callable[[float], float], unknown: Unknown, level: str, equation: Equation) -> str:
+def _failure(
+    search: Search, i: int, gap_at: Callable[[float], float], unknown: Unknown, level: str, equation: Equation
+) -> str:
     name, target = unknown.name, equation.targets.get(level, 0.0)
     wanted = f"The reserve at t = {equation.t:g} must be {target:,.2f}"
     if search.bracketed[i]:
@@ -181,7 +189,9 @@ def _failure(search: Search, i: int, gap_at: Callable[[float], float], unknown: 
         # Name the round values that give the same reserves, if there are any.
         for unit in (1, 2, 4, 12):
             below, above = math.floor(left * unit + 1e-6) / unit, math.floor(right * unit + 1 + 1e-6) / unit
-            if math.isclose(gap_at(below), at_left, rel_tol=1e-6) and math.isclose(gap_at(above), at_right, rel_tol=1e-6):
+            if math.isclose(gap_at(below), at_left, rel_tol=1e-6) and math.isclose(
+                gap_at(above), at_right, rel_tol=1e-6
+            ):
                 left, right = below, above
                 break
         sides = f"{name} = {left:.12g} gives {at_left + target:,.2f} and {name} = {right:.12g} gives {at_right + target:,.2f}"
@@ -190,7 +200,9 @@ def _failure(search: Search, i: int, gap_at: Callable[[float], float], unknown: 
         return _no_effect(name, equation)
     low, high = (f"{x + target:,.2f}" for x in (search.lowest[i], search.highest[i]))
     if math.isinf(unknown.high):
-        possible = f"from {unknown.low:g} upwards it is " + (f"{low} or more" if search.lowest[i] > 0 else f"{high} or less")
+        possible = f"from {unknown.low:g} upwards it is " + (
+            f"{low} or more" if search.lowest[i] > 0 else f"{high} or less"
+        )
     else:
         possible = f"from {unknown.low:g} to {unknown.high:g} it lies between {low} and {high}"
     return f"no admissible {name} balances. {wanted}, but with {name} {possible}."
@@ -204,7 +216,9 @@ def with_other_levels(plan: Plan, policies: Policies, equation: Equation, refusa
     return policies
 
 
-def with_given_premium(plan: Plan, policies: Policies, premium: Column, every_level: bool, refusals: Refusals) -> Policies:
+def with_given_premium(
+    plan: Plan, policies: Policies, premium: Column, every_level: bool, refusals: Refusals
+) -> Policies:
     """Scale each level's equivalence premium as the gross one is scaled."""
     levels = distinct_levels(plan) if every_level else [plan.level(plan.product.reserve)]
     variables = [plan.premium(level) for level in levels if level != "gross"]

@@ -1,7 +1,6 @@
 """The loss as a random amount: its moments, its chance of being positive, and its simulation."""
 
 import math
-import numbers
 from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING
@@ -19,6 +18,7 @@ from lifemodel.engine.policies import Ints
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
 from lifemodel.engine.system import System
 from lifemodel.errors import LifemodelError
+from lifemodel.model.fields import whole
 
 if TYPE_CHECKING:
     import polars as pl
@@ -38,16 +38,10 @@ class Loss:
 
     def probability(self, policies: int = 1) -> float:
         """The chance that so many independent policies make a loss in all, by the normal approximation."""
-        count = _whole(policies, "policies", 1, 10**12)
+        count = whole(policies, "policies", 1, 10**12)
         if self.variance == 0:
             return float(self.mean > 0)
         return NormalDist().cdf(self.mean * math.sqrt(count) / self.std)
-
-
-def _whole(value: object, name: str, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
-        raise LifemodelError(f"{name} must be a whole number from {low} to {high:,}, not {value!r:.40}.")
-    return int(value)
 
 
 def loss(terms: Terms, point: Point, level: str | None, loading: float = 0.0) -> Loss:
@@ -65,7 +59,7 @@ def loss(terms: Terms, point: Point, level: str | None, loading: float = 0.0) ->
 
 
 def safety_loading(terms: Terms, policies: int, probability: float, level: str | None) -> float:
-    count = _whole(policies, "policies", 1, 10**12)
+    count = whole(policies, "policies", 1, 10**12)
     if not 0 < as_number(probability, "probability") < 1:
         raise LifemodelError(f"probability must be between 0 and 1, not {probability}. Write 5 % as 0.05.")
     deviations = NormalDist().inv_cdf(1 - probability) / math.sqrt(count)
@@ -128,7 +122,9 @@ class Simulation:
         if not ((p > 0) & (p < 1)).all():
             raise LifemodelError("each probability must be between 0 and 1. Write 99.5 % as 0.995.")
         spread = np.sqrt(p * (1 - p) / len(self.losses))
-        low, middle, high = (np.quantile(self.losses, np.clip(p + k * spread, 0, 1), method="inverted_cdf") for k in (-2, 0, 2))
+        low, middle, high = (
+            np.quantile(self.losses, np.clip(p + k * spread, 0, 1), method="inverted_cdf") for k in (-2, 0, 2)
+        )
         return pl.DataFrame({"probability": p, "loss": middle, "standard_error": (high - low) / 4})
 
     def __repr__(self) -> str:
@@ -136,7 +132,7 @@ class Simulation:
 
 
 def simulate(terms: Terms, point: Point, level: str | None, lives: int, seed: int) -> Simulation:
-    lives, seed = _whole(lives, "lives", 2, MOST_LIVES), _whole(seed, "seed", 0, 2**63)
+    lives, seed = whole(lives, "lives", 2, MOST_LIVES), whole(seed, "seed", 0, 2**63)
     plan, policy = terms.plan, terms.policies
     # Valuing the contract refuses any rate that makes no sense, before lives are drawn with it.
     point.reserve(terms, level)
@@ -144,5 +140,7 @@ def simulate(terms: Terms, point: Point, level: str | None, lives: int, seed: in
     values = alone(lambda refusals: value_stays(plan, plan.account(level), policy, stays, refusals))
     paying = np.flatnonzero(values)
     starts = stays.start[None, paying]
-    factors = alone(lambda refusals: discount_factors(plan, plan.first.interest, policy, 0 * starts + point.t, starts, refusals))
+    factors = alone(
+        lambda refusals: discount_factors(plan, plan.first.interest, policy, 0 * starts + point.t, starts, refusals)
+    )
     return Simulation(np.bincount(stays.life[paying], values[paying] * factors[0], lives), stays, plan.states)

@@ -48,7 +48,9 @@ class Search:
         return ~np.isnan(self.fa + self.fb)
 
 
-def find_roots(residual: Residual, first: Floats, second: Callable[[Floats], Floats], low: Floats, high: Floats) -> Search:
+def find_roots(
+    residual: Residual, first: Floats, second: Callable[[Floats], Floats], low: Floats, high: Floats
+) -> Search:
     """Start at `first`, then at `second` of its residual, and stay between `low` and `high`."""
     size = len(first)
     search = Search(*np.full((9, size), np.nan), np.zeros(size, bool))  # type: ignore[call-arg]

@@ -50,13 +50,19 @@ def capital_at_risk(terms: Terms, transition: str, t: Floats, entry: Floats, own
     source, target = model.ends(transition)
     at_risk = terms.reserve(t, target, t) - own
     for name, flow in terms.product.flows.items():
-        if isinstance(flow, OnTransition) and flow.kind == "benefit" and (source, target) in map(model.ends, flow.transition):
+        if (
+            isinstance(flow, OnTransition)
+            and flow.kind == "benefit"
+            and (source, target) in map(model.ends, flow.transition)
+        ):
             start, end = (
                 terms.evaluate(bound, f"flows: {name}", t[:1], source, entry[:1])[0] if bound else default
                 for bound, default in ((flow.start, 0), (flow.end, np.inf))
             )
             if (covered := (t >= start - SAME) & (t < min(end, terms.horizon) - SAME)).any():
-                at_risk[covered] += terms.evaluate(flow.payment, f"flows: {name}: amount", t[covered], source, entry[covered])
+                at_risk[covered] += terms.evaluate(
+                    flow.payment, f"flows: {name}: amount", t[covered], source, entry[covered]
+                )
     return np.where(t < terms.horizon - SAME, at_risk, 0.0)
 
 
@@ -86,7 +92,9 @@ def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
         "risk_premium": risk,
         "loadings": pure - gross,
         "reserve": reserve,
-        "capital_at_risk": np.max([capital_at_risk(terms, name, t, entry, reserve) for name in exits] or [0 * t], axis=0),
+        "capital_at_risk": np.max(
+            [capital_at_risk(terms, name, t, entry, reserve) for name in exits] or [0 * t], axis=0
+        ),
     }
     if "surrender_value" in terms.product.formulas:
         table["surrender_value"] = terms.surrender_value(t, state, entry)

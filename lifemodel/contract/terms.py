@@ -88,7 +88,9 @@ class Terms:
     @cached_property
     def policies(self) -> Policies:
         values = {ISSUE_YEAR: self.issue_year or math.nan, BIRTH_YEAR: self.birth_year or math.nan}
-        values |= {self.plan.variables[name]: coded(self.product, name, self.inputs[name]) for name in self.plan.variables}
+        values |= {
+            self.plan.variables[name]: coded(self.product, name, self.inputs[name]) for name in self.plan.variables
+        }
         given = Policies(values | self.premiums.by_variable(self.plan), 1, since=self.since)
         given = evolve(given, paid_before=self.earlier.paid_until(self.since)) if self.earlier else given
         return alone(lambda refusals: with_horizon(self.plan, with_defaults(self.plan, given, refusals), refusals))
@@ -112,11 +114,15 @@ class Terms:
     def check_alive(self, t: Floats, state: int, entry: Floats) -> None:
         alone(lambda refusals: check_start(self.plan, evolve(self.policies, size=len(t)), t, state, entry, refusals))
 
-    def read(self, accounts: Sequence[Account], t: Floats, state: int, entry: Floats, dates: Floats | None = None) -> Floats:
+    def read(
+        self, accounts: Sequence[Account], t: Floats, state: int, entry: Floats, dates: Floats | None = None
+    ) -> Floats:
         """A row for each account and moment, a column for each time."""
         system = self.plan.keep(("system", tuple(accounts), state), lambda: System(self.plan, accounts, [state]))
         if len(t) == 1 and dates is None:
-            return alone(lambda refusals: read(system, self.policies, t[0].item(), refusals, state, entry[0].item())).values
+            return alone(
+                lambda refusals: read(system, self.policies, t[0].item(), refusals, state, entry[0].item())
+            ).values
         probes = Probes(np.zeros(len(t), np.intp), t, np.full(len(t), state), entry)
         stops = None if dates is None else dates[None, :]
         return alone(lambda refusals: read_many(system, self.policies, probes, refusals, stops)).values

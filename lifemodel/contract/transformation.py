@@ -41,6 +41,27 @@ class Transformation:
     def carried(self) -> float:
         return self.reserve - self.charge + self.paid_in - self.paid_out
 
+    def comparison(self) -> list[tuple[str, float | str | None, float | str | None]]:
+        """Each input, each premium and the reserve: its name, and its value before and after."""
+
+        def side(terms: Terms | None, reserve: float) -> dict[str, float | str]:
+            if terms is None:
+                return {"reserve": 0.0}
+            levels = {f"{level} premium": getattr(terms.premiums, level) for level in distinct_levels(terms.plan)[:-1]}
+            return {
+                "product": terms.product.name,
+                **terms.inputs,
+                **levels,
+                "premium": terms.premiums.gross,
+                "reserve": reserve,
+            }
+
+        before, after = side(self.before, self.reserve), side(self.after, self.carried)
+        return [
+            (name, before.get(name), after.get(name))
+            for name in sorted(before | after, key=lambda name: name == "reserve")
+        ]
+
 
 @frozen
 class Point:
@@ -96,7 +117,9 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
         filled = filling.with_defaults(plan, some, refusals)
         filled = filled if refusals else filling.with_horizon(plan, filled, refusals)
         if not refusals and filled[HORIZON][0] < point.t - SAME:
-            refusals[0] = f"the new cover ends at t = {filled[HORIZON][0]:g}, before the transformation. Set a later term."
+            refusals[0] = (
+                f"the new cover ends at t = {filled[HORIZON][0]:g}, before the transformation. Set a later term."
+            )
         return filled
 
     # Inputs that the transformation leaves alone were checked at issue.
@@ -140,7 +163,9 @@ def _premiums(old: Terms, gross: float | None) -> Premiums:
         model = model.earlier
     if gross and not model.premiums.gross:
         plan: Plan = model.plan
-        return Premiums.of(plan, alone(lambda refusals: with_given_premium(plan, model.policies, gross, True, refusals)))
+        return Premiums.of(
+            plan, alone(lambda refusals: with_given_premium(plan, model.policies, gross, True, refusals))
+        )
     scaled = (gross and gross * premium / model.premiums.gross for premium in astuple(model.premiums)[:3])
     return Premiums(*scaled, gross)  # type: ignore[call-arg]
 
@@ -155,9 +180,13 @@ def preset_of(product: Product, name: str) -> Preset:
     return product.transformations[name]
 
 
-def amended(preset: Preset | None, changes: Mapping[str, object] | None, solve_for: str | None, charge: object) -> Preset:
+def amended(
+    preset: Preset | None, changes: Mapping[str, object] | None, solve_for: str | None, charge: object
+) -> Preset:
     """A preset, or none, with what the caller adds or replaces."""
-    asked = Preset(set=changes or {}, solve_for=solve_for or (preset.solve_for if preset else "premium"), charge=charge or 0)  # type: ignore[arg-type]
+    asked = Preset(
+        set=changes or {}, solve_for=solve_for or (preset.solve_for if preset else "premium"), charge=charge or 0
+    )  # type: ignore[arg-type]
     if preset is None:
         if solve_for is None and "premium" in asked.set:
             raise LifemodelError("the premium is set, so say what gives way: solve_for='capital', for instance.")

@@ -41,13 +41,17 @@ def read(
         return Reading(np.zeros((len(rows), policies.size)), np.zeros(policies.size))
     leg = leg_of(system, group, stops_short=False)
     given: dict[Expr, Column] = {LATEST: policies.values[HORIZON] + MOMENT, EARLIEST: t, ENTRY: entry}
-    values, gauge = run_leg(leg, with_premiums_paid(system, policies, refusals), None, given | dict.fromkeys(leg.unknowns, 0.0), refusals)
+    values, gauge = run_leg(
+        leg, with_premiums_paid(system, policies, refusals), None, given | dict.fromkeys(leg.unknowns, 0.0), refusals
+    )
     if rows != list(range(len(values))):
         values = np.array([values[row] if row >= 0 else np.zeros(policies.size) for row in rows])
     return Reading(values, gauge)
 
 
-def read_many(system: System, policies: Policies, probes: Probes, refusals: Refusals, dates: Floats | None = None) -> Reading:
+def read_many(
+    system: System, policies: Policies, probes: Probes, refusals: Refusals, dates: Floats | None = None
+) -> Reading:
     """Any number of readings. Accounts that cover one period start again on `dates`, a row for each policy."""
     policies = with_premiums_paid(system, policies, refusals)
     values = np.zeros((len(output_rows(system, 0)), len(probes.t)))
@@ -63,7 +67,9 @@ def read_many(system: System, policies: Policies, probes: Probes, refusals: Refu
             np.minimum.at(stops[:, 0], own.policy, own.t)
             if not system.linked:
                 # Each reading goes on from the anniversary after it.
-                stops = np.clip(np.arange(np.floor(stops.min()), some[HORIZON].max() + 1), stops, some[HORIZON][:, None])
+                stops = np.clip(
+                    np.arange(np.floor(stops.min()), some[HORIZON].max() + 1), stops, some[HORIZON][:, None]
+                )
         grid = paneling.smooth([system], some, stops) if system.linked else paneling.on_dates(some, stops)
         values[:, asked], gauge[asked] = sweep(system, some, grid, own, failed)
         refusals.update({first + i: why for i, why in failed.items() if first + i not in refusals})
@@ -73,7 +79,9 @@ def read_many(system: System, policies: Policies, probes: Probes, refusals: Refu
 def with_premiums_paid(system: System, policies: Policies, refusals: Refusals) -> Policies:
     """Add what premiums_paid() needs before the step can run: all premiums, valued at issue."""
     for paid in system.paid:
-        policies = policies.having({paid.whole: _all_premiums(system.plan, policies, policies.evaluate(paid.rate), refusals)})
+        policies = policies.having(
+            {paid.whole: _all_premiums(system.plan, policies, policies.evaluate(paid.rate), refusals)}
+        )
     return policies
 
 
@@ -86,7 +94,9 @@ def premiums_paid(plan: Plan, policies: Policies, t: Column, rate: Column, refus
 
 def _all_premiums(plan: Plan, policies: Policies, rate: Column, refusals: Refusals) -> Floats:
     before = policies.paid_before(rate) if policies.paid_before else 0.0
-    return np.asarray((before + _to_come(plan, policies, policies.since, rate, refusals)) / (1 + rate) ** policies.since)
+    return np.asarray(
+        (before + _to_come(plan, policies, policies.since, rate, refusals)) / (1 + rate) ** policies.since
+    )
 
 
 def _to_come(plan: Plan, policies: Policies, t: Column, rate: Column, refusals: Refusals) -> Floats:
@@ -94,7 +104,9 @@ def _to_come(plan: Plan, policies: Policies, t: Column, rate: Column, refusals: 
     return np.asarray(-read(system, policies.having({_RATE: rate}), t, refusals).values[0])
 
 
-def discount_factors(plan: Plan, interest: Interest, policies: Policies, start: Floats, end: Floats, refusals: Refusals) -> Floats:
+def discount_factors(
+    plan: Plan, interest: Interest, policies: Policies, start: Floats, end: Floats, refusals: Refusals
+) -> Floats:
     """The value at `start` of 1 due at `end`. Both have a row for each policy."""
     system = plan.keep(("discount", interest), lambda: System(plan, [Account((), (), interest, closing=(0,))], [0]))
     leg = leg_of(system, system.group(0), stops_short=False)

@@ -53,7 +53,9 @@ def lower_interest(interest: Formula | Force | Curve, lowerer: Lowerer, key: str
     detail = "the rate is {value:g} at t = {t:g}, outside -1 to 1. Write 2.5 % as 0.025."
     rate = rate.adding(Check(~(abs(rate.value) < 1), Fault(lowerer.place(key), detail, in_rate=True), rate.value))
     force = rate.only_if(ex.TRUE, rate.value if isinstance(interest, Force) else ex.log(1 + rate.value))
-    return flat(force) if force.value.free.isdisjoint({INSTANT, SPAN_MIDDLE}) else _from_formula(force, lowerer.place(key))
+    return (
+        flat(force) if force.value.free.isdisjoint({INSTANT, SPAN_MIDDLE}) else _from_formula(force, lowerer.place(key))
+    )
 
 
 def _from_formula(force: Term, place: str) -> Interest:
@@ -62,7 +64,9 @@ def _from_formula(force: Term, place: str) -> Interest:
 
     def integral(a: Expr, b: Expr, middle: Expr) -> Expr:
         samples = (
-            float(weight) / 2 * substitute(force.value, {INSTANT: a + (b - a) * (float(node) + 1) / 2, SPAN_MIDDLE: middle})
+            float(weight)
+            / 2
+            * substitute(force.value, {INSTANT: a + (b - a) * (float(node) + 1) / 2, SPAN_MIDDLE: middle})
             for node, weight in zip(nodes, weights, strict=True)
         )
         return (b - a) * ex.total(samples)

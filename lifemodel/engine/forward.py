@@ -116,7 +116,10 @@ class _Chain:
             own = tuple(move for move in moves if move.source in states)
             ends = sorted({*states, *(move.target for move in own if move.target in sinks)})
             entered = dict.fromkeys(
-                (move.target, part) for move in own if move.target not in ends for part in weights(move.when, move.from_entry)
+                (move.target, part)
+                for move in own
+                if move.target not in ends
+                for part in weights(move.when, move.from_entry)
             )
             accounts = [Account((), own, NO_INTEREST, closing=(state,)) for state in ends]
             accounts += [Account((), own, NO_INTEREST, closing=(), arrival=arrival) for arrival in entered]
@@ -130,7 +133,9 @@ class _Chain:
             reach |= new
         return any(a.arrival for own, system in self.systems.items() if reach & set(own) for a in system.accounts)
 
-    def follow(self, policies: Policies, grid: Panels, lives: Lives, refusals: Refusals) -> Iterator[tuple[Ints, Lives]]:
+    def follow(
+        self, policies: Policies, grid: Panels, lives: Lives, refusals: Refusals
+    ) -> Iterator[tuple[Ints, Lives]]:
         """The lives on the grid's dates, with the number of the date for each."""
         ends = grid.dates[:, -1]
         for edge in range(int(ends.max()) + 1):
@@ -159,7 +164,9 @@ class _Chain:
             for lanes, state, part, share in entered:
                 np.add.at(arrivals, (policy[lanes], state, part), share)
         else:
-            refusals.update(dict.fromkeys(policy.tolist(), "lives pass to and fro too fast for their durations to be followed."))
+            refusals.update(
+                dict.fromkeys(policy.tolist(), "lives pass to and fro too fast for their durations to be followed.")
+            )
         return self._merged(Lives.joined(found), policies.size)
 
     def _merged(self, lives: Lives, size: int) -> Lives:
@@ -173,10 +180,19 @@ class _Chain:
             return merged
         keys, cohort = np.unique(cells[timed] + 1j * lives.entry[timed], return_inverse=True)
         cell, shares = keys.real.astype(np.intp), np.bincount(cohort, lives.share[timed])
-        return Lives.joined([merged, Lives(cell % size, cell // size, keys.imag, shares).take(np.abs(shares) > _NOBODY)])
+        return Lives.joined(
+            [merged, Lives(cell % size, cell // size, keys.imag, shares).take(np.abs(shares) > _NOBODY)]
+        )
 
     def _run(
-        self, policies: Policies, grid: Panels, panel: int, lives: Lives, t: Floats, entering: Floats, refusals: Refusals
+        self,
+        policies: Policies,
+        grid: Panels,
+        panel: int,
+        lives: Lives,
+        t: Floats,
+        entering: Floats,
+        refusals: Refusals,
     ) -> tuple[Lives, list[tuple[Ints, int, int, Floats]]]:
         """From `t` to the panel's end: who is where, and who has entered which part of another group."""
         moving = np.isin(lives.state, [state for states in self.systems for state in states])
@@ -190,7 +206,9 @@ class _Chain:
             given: dict[Expr, Column] = {EARLIEST: t[lanes], ENTERING: entering[lanes], ENTRY: own.entry}
             given[PANEL_START] = grid.edges[own.policy, panel]
             given[PANEL_END] = given[LATEST] = grid.edges[own.policy, panel + 1]
-            given |= {leg.unknowns[row]: float(slot.account.closing == (slot.state,)) for (slot, _), row in group.rows.items()}
+            given |= {
+                leg.unknowns[row]: float(slot.account.closing == (slot.state,)) for (slot, _), row in group.rows.items()
+            }
             chances, _ = run_leg(leg, policies, own.policy, given, refusals)
             chances = np.vstack([chances, np.zeros(len(lanes))])
             rows = np.full((self.count, len(system.accounts)), -1)

@@ -1,9 +1,8 @@
 """The one generated step: take a group's values back from one reading of the reserve to an earlier one."""
 
 from collections.abc import Iterable, Sequence
-from typing import cast
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import ONE, ZERO, Expr, var, where
@@ -53,9 +52,7 @@ class Leg:
 
 def leg_of(system: System, group: Group, stops_short: bool) -> Leg:
     """With `stops_short`, each lane says how much of its earliest date it sees."""
-    if (group, stops_short) not in system.legs:
-        system.legs[group, stops_short] = _Builder(system, group, stops_short).build()
-    return cast(Leg, system.legs[group, stops_short])
+    return system.plan.keep(("leg", group, stops_short), lambda: _Builder(system, group, stops_short).build())
 
 
 class _Builder:
@@ -77,10 +74,8 @@ class _Builder:
 
         bottom = EARLIEST - where(equations.entering.equals(Entering.EARLY), MOMENT, 0)
         slow = [mark for mark in self.marks if mark.pace is Pace.SLOW] + [on(EARLIEST)] * self.stops_short
-        fast = [
-            mark for mark in self.marks if mark.pace is Pace.FAST and mark != Mark(ONE, ZERO, True, Pace.FAST)
-        ]
-        start, left = previous(slow, NOW, bottom), previous(fast, NOW, SPAN_START) if fast else SPAN_START
+        fast = [mark for mark in self.marks if mark.pace is Pace.FAST and mark != Mark(ONE, ZERO, True, Pace.FAST)]
+        left = previous(fast, NOW, SPAN_START) if fast else SPAN_START
         tick: list[Statement] = [
             Assign({LEFT: left, RIGHT: NOW, CENTRE: (left + NOW) * 0.5}, settled=True),
             *closing,
@@ -88,14 +83,26 @@ class _Builder:
             *opening,
             Assign({NOW: LEFT}),
         ]
-        span = [
-            Assign({SPAN_START: start, SPAN_MIDDLE: (start + NOW) * 0.5}, settled=True),
-            *([While(NOW > SPAN_START, tick)] if fast else tick),
-        ]
+        ticks = [While(NOW > SPAN_START, tick)] if fast else tick
         first = {NOW: LATEST, NEXT_STEP: ONE, WORK: ZERO, FAULT: ZERO, FAULT_TIME: ZERO, FAULT_VALUE: ZERO}
         first |= dict.fromkeys([*self.gauges, var("gauge00")], ex.const(_SMALLEST_GAUGE))
-        body = [Assign(first), While(NOW > bottom + SAME, span), Assign(self._measured())]
-        program = Program(body, (*self.unknowns, var("gauge00"), FAULT, FAULT_TIME, FAULT_VALUE))
+        outputs = (*self.unknowns, var("gauge00"), FAULT, FAULT_TIME, FAULT_VALUE)
+
+        def stopping_at(marks: list[Mark | Knots]) -> Program:
+            start = previous(marks, NOW, bottom)
+            span = [Assign({SPAN_START: start, SPAN_MIDDLE: (start + NOW) * 0.5}, settled=True), *ticks]
+            body = [Assign(first), While(bottom + SAME < NOW, span), Assign(self._measured())]
+            return Program(body, outputs, (EARLIEST, LATEST))
+
+        program = stopping_at(slow)
+        if exact and not self.stops_short:
+            own = [mark for mark in slow if isinstance(mark, Mark) and mark.slope.free | mark.offset.free]
+            on_anniversaries = ~ex.any_of(
+                ~(mark.slope.equals(1) & ex.floor(mark.offset).equals(mark.offset)) for mark in own
+            )
+            program = evolve(
+                program, in_step=(on_anniversaries, stopping_at([mark for mark in slow if mark not in own]))
+            )
         return Leg(program, self.unknowns, self.faults, equations.foreign, list(self.marks), exact, self._last_moment())
 
     def _last_moment(self) -> Expr:

@@ -45,7 +45,11 @@ class AgeLookup:
         cell = build("gather", self.cells, row * self.width + clamp(age - self.first_age + 1, 0, self.width - 1))
         span = f"{self.first_generation.value:.0f} to {self.last_generation}"
         problems = (
-            (self.generational & ~born.equals(born), "'{subject}' is by generation: give issue_year or birth_date.", ONE),
+            (
+                self.generational & ~born.equals(born),
+                "'{subject}' is by generation: give issue_year or birth_date.",
+                ONE,
+            ),
             (self.generational & ~cohort.equals(own), "'{subject}' has generations " + span + ", not {value:g}.", born),
             (cell.equals(_MISSING), "age {value:g} is outside the table '{subject}'. Check the age.", age),
             (
@@ -55,7 +59,9 @@ class AgeLookup:
                 age - 1,
             ),
         )
-        return Found(least(cell, 1), problems, cell > 1, build("gather", self.closed_from, where(self.generational, own, 0)))
+        return Found(
+            least(cell, 1), problems, cell > 1, build("gather", self.closed_from, where(self.generational, own, 0))
+        )
 
 
 class ClaimLookup:

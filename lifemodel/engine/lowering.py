@@ -9,7 +9,7 @@ from lifemodel.engine.grid import ENTRY, INSTANT, MOST_DATES_A_YEAR, MOVING, SAM
 from lifemodel.engine.lookups import AgeLookup, ClaimLookup
 from lifemodel.engine.terms import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, Check, Fault, Paid, Term, reserve_in
 from lifemodel.formula import Call, Formula, Name, Node, Number, Operation, Text
-from lifemodel.model.basis import TablesBy, choices_of
+from lifemodel.model.basis import TableFormula, TablesBy
 from lifemodel.model.scope import Scope
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.names import fold
@@ -33,6 +33,7 @@ class Moment:
     state: int = 0
     premium: Expr = PREMIUM
     duration: Expr | None = None
+    entry_age: Expr | None = None
 
 
 @frozen
@@ -142,7 +143,7 @@ class _Visit:
             "years": moment.years,
             "x": moment.life + moment.t,
             "duration": moment.duration or moment.t - ENTRY,
-            "entry_age": moment.life + ENTRY,
+            "entry_age": moment.entry_age or moment.life + ENTRY,
             "reserve": reserve_in(moment.state),
             "premium": moment.premium,
         }[name]
@@ -242,15 +243,21 @@ class _Visit:
 
     def _look_up(self, node: Call, key: str, moment: Moment) -> tuple[Expr, Flags]:
         scope, entry = self.owner.scope, self.owner.scope.tables[node.name]
+        args, flags = self._numbers(node.args, key, evolve(moment, whole_age=len(node.args) == 1))
+        if isinstance(entry, TableFormula):
+            inside = evolve(moment, entry_age=args[0], duration=args[1])
+            value, more = self.number(entry.formula.tree, f"tables: {node.name}", inside)
+            return value, _merged(flags, more)
         if node.name not in self.owner.lookups:
-            tables = choices_of(entry)
-            if isinstance(entry, TablesBy):
-                tables = [entry.tables[word] for word in scope.inputs[entry.by].words]
+            tables = (
+                [entry.tables[word] for word in scope.inputs[entry.by].words]
+                if isinstance(entry, TablesBy)
+                else [entry]
+            )
             self.owner.lookups[node.name] = [
                 ClaimLookup(table) if isinstance(table, ClaimTable) else AgeLookup(table) for table in tables
             ]
         lookups = self.owner.lookups[node.name]
-        args, flags = self._numbers(node.args, key, evolve(moment, whole_age=len(node.args) == 1))
         age = args[0] if args[0].op == "floor" else self._floor(args[0], moment)
         born = BIRTH_YEAR if moment.life is AGE else ISSUE_YEAR - floor(moment.life + SAME)
         value, closed_from = ZERO, INFINITY

@@ -6,7 +6,19 @@ from attrs import evolve, frozen
 
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, floor, substitute, where
-from lifemodel.engine.grid import ENTRY, HORIZON, INSTANT, MOMENT, RIGHT, SAME, SPAN_MIDDLE, Mark, Pace, every, is_due, on
+from lifemodel.engine.grid import (
+    ENTRY,
+    HORIZON,
+    INSTANT,
+    MOMENT,
+    RIGHT,
+    SAME,
+    SPAN_MIDDLE,
+    Mark,
+    every,
+    is_due,
+    on,
+)
 from lifemodel.engine.lowering import Lowered, Moment
 from lifemodel.engine.terms import AGE, Check, Fault, Term, When
 from lifemodel.engine.timing import Timing, moment_of
@@ -139,7 +151,10 @@ def _spread(rate: Rate, read: Lowered, timing: Timing, life: Expr, active: Expr,
 def _reads_a_stay(rate: Rate, timing: Timing) -> bool:
     scope = timing.lowerer.scope
     assert rate.probability is not None
-    trees = [rate.probability, *(scope.formulas[n] for n in scope.check(rate.probability, "rate") if n in scope.formulas)]
+    trees = [
+        rate.probability,
+        *(scope.formulas[n] for n in scope.check(rate.probability, "rate") if n in scope.formulas),
+    ]
     calls = (node for formula in trees for node, _ in walk(formula.tree) if isinstance(node, Call))
     return any(call.name in scope.tables and len(call.args) == 2 for call in calls)
 

@@ -113,7 +113,9 @@ def _residues(times: Floats, periods: int) -> Floats:
 def _narrowed(edges: Floats, systems: Sequence[System], policy: Policies) -> Floats:
     """Split panels that are wide, or in which most of those who enter would leave again."""
     widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
-    moves = {m: None for s in systems for g in s.groups for slot in g.slots for m in slot.moves if m.when is When.CONTINUOUS}
+    moves = {
+        m: None for s in systems for g in s.groups for slot in g.slots for m in slot.moves if m.when is When.CONTINUOUS
+    }
     at_entry = {**policy.values, INSTANT: middles, SPAN_MIDDLE: middles, ENTRY: edges[:-1]}
     fastest = np.zeros(len(widths))
     for force in evaluate([move.rate.value for move in moves], at_entry):

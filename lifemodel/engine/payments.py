@@ -48,7 +48,9 @@ def lower_flow(name: str, flow: Flow, timing: Timing, has_term: bool) -> Iterato
             due = timing.origin + (floor((CENTRE - timing.origin) * m) + part) / m
             marks += (every(m, timing.origin),)
         for source, target in map(model.ends, flow.transition):
-            yield Payment(name, kind, source, {when: amount(when, source, active, ONE, marks) for when in _MOVES}, target, due)
+            yield Payment(
+                name, kind, source, {when: amount(when, source, active, ONE, marks) for when in _MOVES}, target, due
+            )
         return
     assert isinstance(flow, Stream | LumpSum)
     parts = list(_stream(flow, timing)) if isinstance(flow, Stream) else [_lump_sum(flow, timing, has_term)]

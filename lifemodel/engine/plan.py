@@ -1,5 +1,6 @@
 """The plan: a product and its bases lowered once, labelled, and free of any one policy's numbers."""
 
+import threading
 from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
 from typing import Any, TypeVar, cast
@@ -39,12 +40,15 @@ class Plan:
         self.lowerer = Lowerer(product.scope(), product.source)
         self.variables = {name: input_variable(self.lowerer.scope, name) for name in product.inputs}
         self._kept: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
         self.first = self._lower(product.basis, self.lowerer, "basis: ", "flows", product.flows.items(), ZERO)
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
         """Whatever is derived from the plan alone is built once."""
         if key not in self._kept:
-            self._kept.setdefault(key, make())
+            with self._lock:
+                if key not in self._kept:
+                    self._kept[key] = make()
         return cast(T, self._kept[key])
 
     def second(self, basis: Basis) -> LoweredBasis:
@@ -70,7 +74,9 @@ class Plan:
             checks += timing.checks
         interest = lower_interest(basis.interest, lowerer, f"{prefix}interest", origin)
         once = {check.failed: check for check in reversed(checks) if check.failed.value is not False}
-        return LoweredBasis(interest, tuple(moves), tuple(payments), tuple(reversed(once.values())), ex.number(basis.max_age))
+        return LoweredBasis(
+            interest, tuple(moves), tuple(payments), tuple(reversed(once.values())), ex.number(basis.max_age)
+        )
 
     def payments(self, *kinds: str) -> tuple[Payment, ...]:
         return tuple(payment for payment in self.first.payments if payment.kind in kinds)
@@ -130,7 +136,8 @@ class Plan:
         """An anniversary by which nobody is left in any state that has a payment or a way out."""
         busy = {p.state for p in self.first.payments + basis.payments} | {move.source for move in basis.moves}
         closings = [
-            ex.least(INFINITY, *(move.closed_from for move in basis.moves if move.source == state)) for state in sorted(busy)
+            ex.least(INFINITY, *(move.closed_from for move in basis.moves if move.source == state))
+            for state in sorted(busy)
         ]
         # Once every table has closed, each further move may take a year, and a loop of them never ends.
         reach, years = busy, 0

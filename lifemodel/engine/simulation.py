@@ -62,10 +62,14 @@ class _Exits:
 
     def __init__(self, moves: Sequence[Move], state: int, policy: Policies, random: np.random.Generator) -> None:
         self.policy, self.random = policy, random
-        self.ranks = {when: [i for i, m in enumerate(moves) if m.source == state and m.when is when] for when in _ENTERING}
+        self.ranks = {
+            when: [i for i, m in enumerate(moves) if m.source == state and m.when is when] for when in _ENTERING
+        }
         self.moves = {when: [moves[i] for i in ranks] for when, ranks in self.ranks.items()}
         marks = [ANNIVERSARIES, *(mark for own in self.moves.values() for move in own for mark in move.rate.marks)]
-        dates = [mark.after(LEFT) for mark in dict.fromkeys(marks) if isinstance(mark, Mark) and mark.pace is not Pace.UNSEEN]
+        dates = [
+            mark.after(LEFT) for mark in dict.fromkeys(marks) if isinstance(mark, Mark) and mark.pace is not Pace.UNSEEN
+        ]
         self.next_date = ex.least(HORIZON, *(where(date > LEFT + SAME, date, HORIZON) for date in dates))
         self.force = total(move.rate.value for move in self.moves[When.CONTINUOUS])
         self.smooth = INSTANT in self.force.free
@@ -88,7 +92,12 @@ class _Exits:
         """The integral of the force from the tick's left end."""
         width = until - tick[LEFT]
         points = zip(_NODES, _WEIGHTS, strict=True) if self.smooth else [(0.0, 2.0)]
-        return np.asarray(sum(w / 2 * width * self.at(self.force, {**tick, INSTANT: tick[LEFT] + width * (x + 1) / 2}) for x, w in points))
+        return np.asarray(
+            sum(
+                w / 2 * width * self.at(self.force, {**tick, INSTANT: tick[LEFT] + width * (x + 1) / 2})
+                for x, w in points
+            )
+        )
 
     def draw(self, start: Floats, entry: Floats, entering: Floats) -> tuple[Floats, Ints]:
         size, horizon = len(start), float(self.policy[HORIZON][0])
@@ -96,7 +105,11 @@ class _Exits:
         flowing = self.moves[When.CONTINUOUS]
         while len(lanes := np.flatnonzero((move < 0) & (now < horizon - SAME))):
             left = now[lanes]
-            tick: dict[Expr, Any] = {LEFT: left, ENTRY: entry[lanes], ENTERING: np.where(left == start[lanes], entering[lanes], 0)}
+            tick: dict[Expr, Any] = {
+                LEFT: left,
+                ENTRY: entry[lanes],
+                ENTERING: np.where(left == start[lanes], entering[lanes], 0),
+            }
             right = self.at(self.next_date, tick)
             tick |= dict.fromkeys((SPAN_MIDDLE, CENTRE, INSTANT), (left + right) / 2)
             if self.smooth:
@@ -129,7 +142,10 @@ class _Exits:
 def draw_stays(plan: Plan, policy: Policies, t: float, state: int, entry: float, lives: int, seed: int) -> Stays:
     random, moves = np.random.default_rng(seed), plan.first.moves
     exits = [_Exits(moves, own, policy, random) for own in range(len(plan.states))]
-    targets, enterings = np.array([m.target for m in moves], np.intp), np.array([_ENTERING[m.when] for m in moves], float)
+    targets, enterings = (
+        np.array([m.target for m in moves], np.intp),
+        np.array([_ENTERING[m.when] for m in moves], float),
+    )
     life, states = np.arange(lives), np.full(lives, state)
     entries, start, entering, rounds = np.full(lives, entry), np.full(lives, t), np.zeros(lives), []
     while len(life):

@@ -107,7 +107,8 @@ class _Cohorts:
         if not group.reads and march.system.linked:
             on_edge &= np.isin(holding, march.stops(group))
         self.on_edges, self.inside = (
-            _Readings(cohort[: len(asked)][x], probes.t[asked][x], how[x], holding[x], asked[x]) for x in (on_edge, ~on_edge)
+            _Readings(cohort[: len(asked)][x], probes.t[asked][x], how[x], holding[x], asked[x])
+            for x in (on_edge, ~on_edge)
         )
         # The earliest edge that each cohort must reach.
         self.until = np.full(len(first), grid.edges.shape[1])
@@ -128,7 +129,9 @@ class _March:
             for slot, _, part in leg.foreign:
                 self.parts[system.group(slot.state)].add(part)
         self.on_entry = {
-            group: np.zeros((len(group.rows), PARTS, policies.size, self.count)) for group, used in self.parts.items() if used
+            group: np.zeros((len(group.rows), PARTS, policies.size, self.count))
+            for group, used in self.parts.items()
+            if used
         }
         self.first_entry, self.last_entry = self._entry_windows()
         self.values = np.zeros((len(output_rows(system, 0)), len(probes.t)))
@@ -149,13 +152,18 @@ class _March:
                 ways[slot.state, other.state, None] = np.zeros(1), horizon, longest
             for move in moves:
                 ways[slot.state, other.state, move] = *map(self.policies.evaluate, (move.start, move.end)), longest  # type: ignore[index]
-        edges = [(j, k, start, end, self.policies.evaluate(most)) for (j, k, _), (start, end, most) in ways.items() if j != k]
+        edges = [
+            (j, k, start, end, self.policies.evaluate(most)) for (j, k, _), (start, end, most) in ways.items() if j != k
+        ]
         while True:
             before = last.copy()
             for source, target, start, end, most in edges:
                 entered = np.maximum(stay[source], last[source])
                 leaves = np.where(entered > -np.inf, np.maximum(entered, 0) + most + MOMENT, -np.inf)
-                first[target], last[target] = np.minimum(first[target], start), np.maximum(last[target], np.minimum(leaves, end))
+                first[target], last[target] = (
+                    np.minimum(first[target], start),
+                    np.maximum(last[target], np.minimum(leaves, end)),
+                )
             if (before == last).all():
                 return first, last
 
@@ -199,13 +207,18 @@ class _March:
         if len(groups) > 1 and last < self.count:
             for cohorts in entered:
                 self.on_entry[cohorts.group][..., first] = self.on_entry[cohorts.group][..., last]
+        unsettled = np.ones(self.policies.size, bool)
         for _ in range(_MOST_ROUNDS):
-            unsettled = np.zeros(self.policies.size, bool)
+            # Each policy stops when it has settled, so that its figures owe nothing to its neighbours.
+            going, unsettled = unsettled, np.zeros(self.policies.size, bool)
             for cohorts in entered:
                 found, table = cohorts.arrivals, self.on_entry[cohorts.group]
-                part = found.within(first, last)
-                if part.start < part.stop:
-                    values, gauge = self._back(cohorts, found.cohort[part], first, last, found.t[part], found.entering[part])
+                part = np.arange(*found.panel.searchsorted((first, last)))
+                part = part[going[cohorts.policy[found.cohort[part]]]]
+                if len(part):
+                    values, gauge = self._back(
+                        cohorts, found.cohort[part], first, last, found.t[part], found.entering[part]
+                    )
                     cells = (slice(None), found.target[part], cohorts.policy[found.cohort[part]], found.panel[part])
                     if len(groups) > 1:
                         moved = np.abs(values - table[cells]) > 1e-8 * (np.abs(values) + 1e-2 * gauge)
@@ -265,7 +278,9 @@ def _plain(column: Floats) -> Column:
     return column if column.ndim else float(column)
 
 
-def sweep(system: System, policies: Policies, grid: Panels, probes: Probes, refusals: Refusals) -> tuple[Floats, Floats]:
+def sweep(
+    system: System, policies: Policies, grid: Panels, probes: Probes, refusals: Refusals
+) -> tuple[Floats, Floats]:
     """For each probe, a column of the accounts' values, and the largest amount met."""
     march = _March(system, policies.having(policies.values), grid, probes, refusals)
     march.run()

@@ -64,7 +64,6 @@ class System:
     ) -> None:
         self.plan, self.accounts, self.states = plan, tuple(accounts), tuple(states)
         self.paid: dict[Paid, None] = {}
-        self.legs: dict[Hashable, object] = {}
         self._slots: dict[tuple[Account, int], Slot | None] = {}
         self._alike: dict[Hashable, Slot] = {}
         self._shadows: dict[Paid, Slot] = {}
@@ -72,11 +71,15 @@ class System:
         own = [slot for slot in needs if not slot.shadow]
         self.timed = timed.union(*(timed_states(slot.payments, slot.moves) for slot in own))
         shared = Group(frozenset(range(len(plan.states))) - self.timed, timed=False)
-        self._groups = [Group(frozenset([s]), timed=True) if s in self.timed else shared for s in range(len(plan.states))]
+        self._groups = [
+            Group(frozenset([s]), timed=True) if s in self.timed else shared for s in range(len(plan.states))
+        ]
         for slot in own:
             group = self._groups[slot.state]
             group.slots += [s for s in (slot, *(s for s in needs[slot] if s.shadow)) if s not in group.slots]
-            group.reads.update(self._groups[s.state] for s in needs[slot] if not s.shadow and s.state not in group.states)
+            group.reads.update(
+                self._groups[s.state] for s in needs[slot] if not s.shadow and s.state not in group.states
+            )
         self.groups = [group for group in dict.fromkeys(self._groups) if group.slots]
         self.links = list(dict.fromkeys((slot, other) for slot in own for other in needs[slot] if not other.shadow))
 
@@ -100,7 +103,9 @@ class System:
             reach |= new
         moves = tuple(move for move in account.moves if move.source in reach)
         ways = {(move.source, move.target) for move in moves}
-        payments = tuple(p for p in account.payments if p.state in reach and (p.target is None or (p.state, p.target) in ways))
+        payments = tuple(
+            p for p in account.payments if p.state in reach and (p.target is None or (p.state, p.target) in ways)
+        )
         closing = account.closing
         if isinstance(closing, Account):
             ends = any(self.slot(closing, other) for other in reach)

@@ -30,7 +30,9 @@ def shares(moves: Sequence[Move], live: Sequence[Expr]) -> tuple[list[Expr], Exp
         left = left - found[-1]
     certain = [move.certain & alive for move, alive in zip(moves, live, strict=True)]
     emptied = any_of(certain)
-    return [where(emptied, part, p) for part, p in zip(equal_parts(certain), found, strict=True)], where(emptied, 0, left)
+    return [where(emptied, part, p) for part, p in zip(equal_parts(certain), found, strict=True)], where(
+        emptied, 0, left
+    )
 
 
 def equal_parts(certain: Sequence[Expr]) -> list[Expr]:
@@ -62,14 +64,18 @@ class Equations:
                 for move in self._moves(slot, When.CONTINUOUS)
                 if not slot.account.one_path
             ]
-            outgo = total(self._amount(slot, p, When.CONTINUOUS, reached, live) for p in self._due(slot, When.CONTINUOUS))
+            outgo = total(
+                self._amount(slot, p, When.CONTINUOUS, reached, live) for p in self._due(slot, When.CONTINUOUS)
+            )
             changes[slot] = moments.growth(value, self._use(slot.account.interest.force, TRUE), outgo, exits)
         return changes
 
     def is_exact(self) -> bool:
         """Whether nothing but known interest happens between dates."""
         return all(
-            slot.account.interest.exact and not self._due(slot, When.CONTINUOUS) and not self._moves(slot, When.CONTINUOUS)
+            slot.account.interest.exact
+            and not self._due(slot, When.CONTINUOUS)
+            and not self._moves(slot, When.CONTINUOUS)
             for slot in self.group.slots
         )
 
@@ -130,7 +136,9 @@ class Equations:
         if slot.is_arrival and account.arrival:
             return (parts.get(account.arrival[1], ZERO),)
         return tuple(
-            total(w * self.foreign.setdefault((slot, k, part), var(f"w{len(self.foreign)}")) for part, w in parts.items())
+            total(
+                w * self.foreign.setdefault((slot, k, part), var(f"w{len(self.foreign)}")) for part, w in parts.items()
+            )
             for k in range(account.moments)
         )
 
@@ -160,7 +168,9 @@ class Equations:
             # A sum is worked out when its move can happen, and need make no sense on other dates.
             live &= move.certain | (move.rate.value > 0)
         sums = total(
-            self._amount(slot, p, move.when, values, live, move.from_entry) for p in slot.payments if p.target == move.target
+            self._amount(slot, p, move.when, values, live, move.from_entry)
+            for p in slot.payments
+            if p.target == move.target
         )
         if slot.account.one_path:
             return (sums,)
@@ -168,7 +178,9 @@ class Equations:
 
     def _pay(self, values: Values, when: When) -> Values:
         def paid(slot: Slot, seen: Values) -> Value:
-            due = (self._amount(slot, p, when, seen, self._live(slot, when, p.from_entry)) for p in self._due(slot, when))
+            due = (
+                self._amount(slot, p, when, seen, self._live(slot, when, p.from_entry)) for p in self._due(slot, when)
+            )
             return moments.plus(values[slot], total(due))
 
         # Premiums due at this very step are still to come for premiums_paid().
@@ -222,7 +234,9 @@ class Equations:
 
         def left(own: Value) -> Value:
             first, seen = len(self.used), values | {slot: own}
-            outcomes = [(p, self._reached(slot, move, seen)) for p, move in zip(equal_parts(certain), moves, strict=True)]
+            outcomes = [
+                (p, self._reached(slot, move, seen)) for p, move in zip(equal_parts(certain), moves, strict=True)
+            ]
             self.used[first:] = [term.only_if(any_of(certain), term.value) for term in self.used[first:]]
             return moments.mixed(outcomes)
 

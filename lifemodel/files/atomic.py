@@ -28,7 +28,9 @@ def replacing(path: str | Path) -> Iterator[Path]:
             shutil.copymode(target, draft)
         _swap(draft, target)
     except OSError as error:
-        raise LifemodelError(f"{path}: it cannot be written ({error.strerror or error}). Nothing was changed.") from None
+        raise LifemodelError(
+            f"{path}: it cannot be written ({error.strerror or error}). Nothing was changed."
+        ) from None
     finally:
         _remove(draft)
 

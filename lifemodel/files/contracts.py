@@ -1,5 +1,6 @@
 """A contract with its history, to TOML and back. The file holds the figures as they were quoted: nothing is solved again."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,9 @@ def _present(entries: dict[str, Any]) -> dict[str, Any]:
 def _terms_to_data(terms: Terms) -> dict[str, Any]:
     data = _present({name: getattr(terms, name) for name in _YEARS})
     data |= {"inputs": dict(terms.inputs), "premiums": asdict(terms.premiums)}
-    return data if terms.earlier and terms.earlier.product == terms.product else data | {"product": to_data(terms.product)}
+    return (
+        data if terms.earlier and terms.earlier.product == terms.product else data | {"product": to_data(terms.product)}
+    )
 
 
 def load_contract(path: Path) -> Contract:
@@ -52,7 +55,9 @@ def load_contract(path: Path) -> Contract:
             first = _terms(data["at_issue"], path, 0.0, None)
         terms: Terms | None = first
         history: list[Transformation] = []
-        for number, entry in enumerate(data.get("history", []) if isinstance(data.get("history", []), list) else [None], 1):
+        for number, entry in enumerate(
+            data.get("history", []) if isinstance(data.get("history", []), list) else [None], 1
+        ):
             with within(f"history {number}"):
                 history.append(_event(entry, path, terms))
                 terms = history[-1].after
@@ -76,14 +81,27 @@ def _event(data: object, path: Path, before: Terms | None) -> Transformation:
 
 
 def _terms(data: object, path: Path, since: float, earlier: Terms | None) -> Terms:
-    entries = keys(data, ["product", "inputs", "premiums", *_YEARS], ["inputs", "premiums", *([] if earlier else ["product"])])
+    entries = keys(
+        data, ["product", "inputs", "premiums", *_YEARS], ["inputs", "premiums", *([] if earlier else ["product"])]
+    )
     with within("product"):
-        product = earlier.product if earlier and "product" not in entries else product_from_data(entries["product"], path)
+        product = (
+            earlier.product if earlier and "product" not in entries else product_from_data(entries["product"], path)
+        )
     with within("inputs"):
         given = keys(entries["inputs"], product.inputs, product.inputs)
         numbers = {name: coded(product, name, given[name]) for name in product.inputs}
-        inputs = {name: spec.words[int(numbers[name])] if spec.words else numbers[name] for name, spec in product.inputs.items()}
+        inputs = {
+            name: spec.words[int(numbers[name])] if spec.words else numbers[name]
+            for name, spec in product.inputs.items()
+        }
     with within("premiums"):
-        premiums = Premiums(**{level: as_number(x, level) for level, x in keys(entries["premiums"], LEVELS, LEVELS).items()})
+        premiums = Premiums(
+            **{level: as_number(x, level) for level, x in keys(entries["premiums"], LEVELS, LEVELS).items()}
+        )
     issued, born = (as_number(entries[name], name) if name in entries else None for name in _YEARS)
     return Terms(product, inputs, premiums, issued, born, since, earlier)
+
+
+def is_contract_file(source: str) -> bool:
+    return os.path.isfile(source) and "at_issue" in read_document(Path(source))

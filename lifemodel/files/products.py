@@ -23,8 +23,10 @@ from lifemodel.model import (
     Rate,
     StateModel,
     Stream,
+    TableFormula,
     TablesBy,
 )
+from lifemodel.model.basis import TableEntry
 from lifemodel.model.fields import named
 from lifemodel.model.states import arrow
 from lifemodel.mortality import ClaimTable, Table
@@ -47,7 +49,9 @@ def load_basis(source: object) -> Basis:
     data = read_document(path)
     with within(label(path)):
         if "flows" in data or "basis" in data:
-            raise LifemodelError("this is laid out as a product. A second-order basis has the keys of [basis] at its top.")
+            raise LifemodelError(
+                "this is laid out as a product. A second-order basis has the keys of [basis] at its top."
+            )
         return evolve(_basis(data, path.parent, None), source=label(path))
 
 
@@ -141,7 +145,9 @@ def _free(options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _table_entry(value: Any, base: Path) -> Table | ClaimTable | TablesBy:
+def _table_entry(value: Any, base: Path) -> TableEntry:
+    if isinstance(value, Mapping) and "formula" in value:
+        return build(TableFormula, value)
     if isinstance(value, Mapping) and "by" in value:
         choices = named(lambda choice: _table(choice, base))({k: v for k, v in value.items() if k != "by"})
         return TablesBy(value["by"], choices)
@@ -157,5 +163,7 @@ def _table(value: Any, base: Path) -> Table | ClaimTable:
         return kind(**entries)
     options = dict(value)
     if "file" not in options:
-        raise LifemodelError('give a name, a path, { file = "...", column = "..." } or { by = "sex", F = ..., M = ... }.')
+        raise LifemodelError(
+            'give a name, a path, { file = "...", column = "..." } or { by = "sex", F = ..., M = ... }.'
+        )
     return load_table(options.pop("file"), base=base, **_free(options))

@@ -26,7 +26,10 @@ _HINTS = (
     (r"[“”«»‘’]", 'Use straight quotes: "like this".'),
     ("[\u00a0\u202f]", "This line holds a no-break space: type a plain one."),
     (r'=\s*"[^"]*\\', "In a path, write / and not \\."),
-    (r'^\s*[^"\s=]*(\s*->|[^\x00-\x7f])[^=]*=', 'Put a name that has accents or an arrow in quotes: "actif -> décédé".'),
+    (
+        r'^\s*[^"\s=]*(\s*->|[^\x00-\x7f])[^=]*=',
+        'Put a name that has accents or an arrow in quotes: "actif -> décédé".',
+    ),
     (r"=\s*[A-Za-z(]", 'Put a text or a formula in quotes: amount = "capital".'),
 )
 
@@ -51,7 +54,11 @@ def locate(source: object, kind: Literal["states", "products"], what: str, base:
 
 def label(path: Path) -> str:
     """How refusals name a file: one of the catalogue goes by its name."""
-    return path.stem if path.is_relative_to(folder("products").parent / "products") or path.is_relative_to(folder("states")) else str(path)
+    return (
+        path.stem
+        if path.is_relative_to(folder("products").parent / "products") or path.is_relative_to(folder("states"))
+        else str(path)
+    )
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -70,7 +77,9 @@ def read_document(path: Path) -> dict[str, Any]:
     if version is None:
         raise LifemodelError(f"{path}: 'format' is missing. Start the file with: format = {FORMAT}")
     if repr(version) != repr(FORMAT):
-        raise LifemodelError(f"{path}: this release reads format = {FORMAT}, not {version!r}. A later format needs a later lifemodel.")
+        raise LifemodelError(
+            f"{path}: this release reads format = {FORMAT}, not {version!r}. A later format needs a later lifemodel."
+        )
     return data
 
 

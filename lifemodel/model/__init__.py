@@ -1,6 +1,6 @@
 """What a product is made of: frozen, validated values with no numerics."""
 
-from lifemodel.model.basis import Basis, Force, Rate, TablesBy
+from lifemodel.model.basis import Basis, Force, Rate, TableFormula, TablesBy
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
 from lifemodel.model.inputs import Input
 from lifemodel.model.product import LEVELS, Preset, Product
@@ -19,5 +19,6 @@ __all__ = [
     "Rate",
     "StateModel",
     "Stream",
+    "TableFormula",
     "TablesBy",
 ]

@@ -23,6 +23,14 @@ class Force:
 
 
 @frozen
+class TableFormula:
+    """Stands in for a table by entry age and duration, so that a real one can take its place in one line."""
+
+    formula: Formula = checked(as_formula)
+    per: str = checked(one_of("year", "month"), "year")
+
+
+@frozen
 class TablesBy:
     """A table for each choice of the input `by`."""
 
@@ -34,8 +42,13 @@ class TablesBy:
             raise LifemodelError("give a table for each choice, all by age or all by the same unit of duration.")
 
 
-def choices_of(entry: Table | ClaimTable | TablesBy) -> list[Table | ClaimTable]:
-    return list(entry.tables.values()) if isinstance(entry, TablesBy) else [entry]
+TableEntry = Table | ClaimTable | TableFormula | TablesBy
+
+
+def unit_of(entry: TableEntry) -> str | None:
+    """The month or year of a table by duration; None for a table by age."""
+    table = next(iter(entry.tables.values())) if isinstance(entry, TablesBy) else entry
+    return None if isinstance(table, Table) else table.per
 
 
 @frozen(kw_only=True)
@@ -91,7 +104,7 @@ def _interest(value: Any) -> Formula | Force | Curve:
 @frozen(kw_only=True)
 class Basis:
     interest: Formula | Force | Curve = checked(_interest)
-    tables: Named[Table | ClaimTable | TablesBy] = checked(named(instance(Table, ClaimTable, TablesBy)), ())
+    tables: Named[TableEntry] = checked(named(instance(Table, ClaimTable, TableFormula, TablesBy)), ())
     transitions: Named[Rate] = checked(named(instance(Rate), arrow), ())
     fractional: str = checked(one_of("constant_force", "udd", "balducci"), "constant_force")
     max_age: float = checked(between(1, 200), 130)

@@ -132,3 +132,9 @@ def named(convert: Callable[[Any], T], key: Callable[[Any], str] = text) -> Call
         return Named(items)
 
     return convert_all
+
+
+def whole(value: object, name: str, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise LifemodelError(f"{name} must be a whole number from {low} to {high:,}, not {value!r:.40}.")
+    return int(value)

@@ -7,12 +7,10 @@ from attrs import field, frozen
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import FUNCTIONS, Call, Formula, Name, Node, Operation, Text, walk
 from lifemodel.formula.parse import MAX_DEPTH
-from lifemodel.model.basis import Rate, TablesBy, choices_of
+from lifemodel.model.basis import Rate, TableEntry, TableFormula, TablesBy, unit_of
 from lifemodel.model.fields import Named
 from lifemodel.model.inputs import Input
 from lifemodel.model.states import StateModel
-from lifemodel.mortality.claims import ClaimTable
-from lifemodel.mortality.table import Table
 from lifemodel.names import fold, suggestion
 
 _TIME = ("t", "years", "x")
@@ -33,7 +31,7 @@ _WHY = {
 class Scope:
     inputs: Named[Input]
     formulas: Named[Formula]
-    tables: Named[Table | ClaimTable | TablesBy]
+    tables: Named[TableEntry]
     model: StateModel
     _seen: dict[str, tuple[frozenset[str], int]] = field(factory=dict, init=False)
 
@@ -73,7 +71,7 @@ class Scope:
         """A table by months gives monthly probabilities: read as yearly ones, they would be far too low."""
         for name in sorted(reads):
             if name in self.tables and rate.probability:
-                per = getattr(choices_of(self.tables[name])[0], "per", rate.per)
+                per = unit_of(self.tables[name]) or rate.per
                 if per != rate.per:
                     raise LifemodelError(f"'{name}' gives probabilities per {per}. Add per = \"{per}\".")
 
@@ -103,8 +101,12 @@ class Scope:
         if len(path) > MAX_DEPTH:
             raise _too_deep()
         if name not in self._seen:
-            with within(f"formulas: {name}" if not path else name):
-                self._seen[name] = self._reads(self.formulas[name].tree, (*path, name))
+            table = self.tables.get(name)
+            with within(name if path else f"{'tables' if table else 'formulas'}: {name}"):
+                formula = table.formula if isinstance(table, TableFormula) else self.formulas[name]
+                self._seen[name] = self._reads(formula.tree, (*path, name))
+                if table and not self._seen[name][0].isdisjoint((*_TIME, *_MONEY)):
+                    raise LifemodelError("a table's formula reads entry_age, duration and the inputs alone.")
         return self._seen[name]
 
     def _reads(self, tree: Node, path: tuple[str, ...]) -> tuple[frozenset[str], int]:
@@ -120,6 +122,9 @@ class Scope:
                 reads.add(node.name)
                 if isinstance(entry := self.tables.get(node.name), TablesBy):
                     reads.add(fold(entry.by))
+                elif isinstance(entry, TableFormula):
+                    inner, height = self._named(node.name, path)
+                    reads, depth = reads | (inner - set(_STAY)), depth + height
             elif isinstance(node, Text):
                 raise LifemodelError(f"the text '{node.value}' is no number. Write a name without quotes.")
             elif isinstance(node, Name):
@@ -141,7 +146,9 @@ class Scope:
         if name in self.inputs and (words := self.inputs[name].words):
             raise LifemodelError(f"'{name}' is a word, not a number. Compare it: {name} == '{words[0]}'.")
         if name not in self.inputs and name not in _BUILT_IN:
-            raise LifemodelError(f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *_BUILT_IN])}")
+            raise LifemodelError(
+                f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *_BUILT_IN])}"
+            )
 
     def _compared_words(self, node: Operation, reads: set[str]) -> tuple[Node, ...]:
         match node:
@@ -162,7 +169,7 @@ class Scope:
             if len(node.args) > 1 or any(self._reads(arg, path)[0] & set(_BUILT_IN) for arg in node.args):
                 raise LifemodelError("premiums_paid() takes at most one rate, worked out from the inputs.")
         elif node.name in self.tables:
-            two_way = isinstance(choices_of(self.tables[node.name])[0], ClaimTable)
+            two_way = unit_of(self.tables[node.name]) is not None
             if len(node.args) != 1 + two_way:
                 raise LifemodelError(f"read this table as {node.name}({'entry_age, duration' if two_way else 'x'}).")
         elif node.name not in FUNCTIONS:

@@ -1,0 +1,1 @@
+"""Many contracts: batches, totals, and the threads or workers that run them."""

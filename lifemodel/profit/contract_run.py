@@ -72,10 +72,14 @@ class ContractRun:
     def _discount(self, t: Floats) -> Floats:
         """From each of the rising times `t` to issue, at the second-order interest of the terms then in force."""
         factors = np.ones(len(t))
-        for (since, projector, policies), until in zip(self.clock, [*(c[0] for c in self.clock[1:]), np.inf], strict=True):
+        for (since, projector, policies), until in zip(
+            self.clock, [*(c[0] for c in self.clock[1:]), np.inf], strict=True
+        ):
             ends = np.clip(np.append(since, t), since, until)[None, :]
             steps = alone(
-                lambda refusals: discount_factors(projector.plan, projector.basis.interest, policies, ends[:, :-1], ends[:, 1:], refusals)  # noqa: B023
+                lambda refusals: discount_factors(
+                    projector.plan, projector.basis.interest, policies, ends[:, :-1], ends[:, 1:], refusals
+                )  # noqa: B023
             )
             factors *= steps[0].cumprod()
         return factors
@@ -125,7 +129,9 @@ class ContractRun:
             self.ledger.add(CLOSING, rows, -run.reserves[:1, 0])
         for key, amounts in run.flows.items():
             self.ledger.add(key, rows, amounts[:, 0])
-        earning = {CASH_FLOW: run.cash_flow, PROFIT: run.profit} | {("margin", name): x for name, x in run.margins.items()}
+        earning = {CASH_FLOW: run.cash_flow, PROFIT: run.profit} | {
+            ("margin", name): x for name, x in run.margins.items()
+        }
         for key, amounts in earning.items():
             self.valued.add(key, rows, amounts[:, 0] * factors[1:])
         self.premiums += float(run.premiums[:, 0] @ factors[:-1])
@@ -136,7 +142,9 @@ class ContractRun:
         def held(terms: Terms | None, lives: Lives | None) -> float:
             if terms is None or lives is None or not len(lives.share):
                 return 0.0
-            return float(terms.reserve(np.full(len(lives.share), event.at), int(lives.state[0]), lives.entry) @ lives.share)
+            return float(
+                terms.reserve(np.full(len(lives.share), event.at), int(lives.state[0]), lives.entry) @ lives.share
+            )
 
         share = float(before.share.sum())
         flows = {("premium", "paid in"): share * event.paid_in, ("benefit", "paid out"): share * event.paid_out}

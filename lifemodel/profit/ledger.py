@@ -17,7 +17,18 @@ Key = tuple[str, str]
 KINDS = ("premium", "benefit", "management", "acquisition", "collection", "expense")
 IN_FORCE, OPENING, CLOSING = ("total", "in_force"), ("total", "opening_reserve"), ("total", "closing_reserve")
 CASH_FLOW, PROFIT = ("total", "cash_flow"), ("total", "profit")
-_FIXED = ("t", "in_force", "opening_reserve", "premiums", "benefits", "expenses", "interest", "closing_reserve", "cash_flow", "profit")
+_FIXED = (
+    "t",
+    "in_force",
+    "opening_reserve",
+    "premiums",
+    "benefits",
+    "expenses",
+    "interest",
+    "closing_reserve",
+    "cash_flow",
+    "profit",
+)
 
 
 @define
@@ -63,11 +74,17 @@ class Ledger:
         net = columns["premiums"] - columns["benefits"] - columns["expenses"]
         opening, closing, profit = (self.get(key, size) for key in (OPENING, CLOSING, PROFIT))
         if with_reserves:
-            columns |= {"interest": profit - opening - net + closing, "opening_reserve": opening, "closing_reserve": closing}
+            columns |= {
+                "interest": profit - opening - net + closing,
+                "opening_reserve": opening,
+                "closing_reserve": closing,
+            }
         columns["cash_flow"] = self.get(CASH_FLOW, size)
         return pl.DataFrame(columns | ({"profit": profit} if with_reserves else {}))[first_row:]
 
     def margins(self, t: Floats, first_row: int) -> "pl.DataFrame":
         import polars as pl
 
-        return pl.DataFrame({"t": t} | {name: column for (_, name), column in self.group(len(t), "margin").items()})[first_row:]
+        return pl.DataFrame({"t": t} | {name: column for (_, name), column in self.group(len(t), "margin").items()})[
+            first_row:
+        ]

@@ -102,7 +102,9 @@ class ProfitTest:
     @property
     def irr_note(self) -> str:
         rates = ", ".join(f"{rate:.2%}" for rate in self.irr_roots)
-        return f"several: {rates}" if len(self.irr_roots) > 1 else rates or "none: no rate makes the profits worth nothing"
+        return (
+            f"several: {rates}" if len(self.irr_roots) > 1 else rates or "none: no rate makes the profits worth nothing"
+        )
 
     @property
     def _premiums(self) -> float:
@@ -159,7 +161,9 @@ class ProfitTest:
         def residual(_: Ints, gross: Floats) -> tuple[Floats, Floats]:
             return np.array([gap(float(gross[0]))]), nil
 
-        search = find_roots(residual, np.array([start]), lambda _: np.array([1.1 * start + 1]), np.array([low]), np.array([np.inf]))
+        search = find_roots(
+            residual, np.array([start]), lambda _: np.array([1.1 * start + 1]), np.array([low]), np.array([np.inf])
+        )
         if not search.found[0]:
             raise LifemodelError(f"no premium {what}. Check that premiums are due, and that the target can be met.")
         return float(search.x[0])
@@ -171,7 +175,9 @@ class ProfitTest:
         tests = [("base", self)]
         for shift in usual_shifts(self.basis) if shifts is None else shifts:
             if not isinstance(shift, Shift):
-                raise LifemodelError(f"each shift is a Shift, such as lm.Shift('interest', add=-0.01), not {shift!r:.60}.")
+                raise LifemodelError(
+                    f"each shift is a Shift, such as lm.Shift('interest', add=-0.01), not {shift!r:.60}."
+                )
             with within(shift):
                 tests.append((str(shift), evolve(self, bases=tuple(map(shift.apply, self.bases)))))
         rows = [(name, test.npv, test.npv - self.npv, test.profit_margin, test.irr) for name, test in tests]

@@ -69,7 +69,10 @@ class Projector:
             premiums,
             evolve(premiums, interest=_AT_HURDLE),
             self._account(tuple(p for p in self.real if p.kind != "premium")),
-            *(evolve(self._account(tuple(p for p in self.real if (p.kind, p.flow) == name)), interest=NO_INTEREST) for name in self.names),
+            *(
+                evolve(self._account(tuple(p for p in self.real if (p.kind, p.flow) == name)), interest=NO_INTEREST)
+                for name in self.names
+            ),
             *self.mixes.values(),
         ]
         self.system = System(plan, accounts, range(len(plan.states)))
@@ -94,7 +97,9 @@ class Projector:
             else:
                 moves = [m for m in mix.moves if m.name != source] + [m for m in second.moves if m.name == source]
                 done = set(moves) == set(second.moves)
-                mix = evolve(mix, moves=second.moves if done else tuple(sorted(moves, key=lambda m: written.index(m.name))))
+                mix = evolve(
+                    mix, moves=second.moves if done else tuple(sorted(moves, key=lambda m: written.index(m.name)))
+                )
             mixes[source] = mix
         # The last mix is the second-order basis itself, whose profit is known already.
         self.last_source = mixes.popitem()[0]
@@ -115,7 +120,17 @@ class Projector:
             factors[:, list(refusals)] = 1
         discount = discounts[self.basis.interest]
         flows = {name: -row if name[0] == "premium" else row for name, row in zip(self.names, others, strict=False)}
-        periods = Periods(found.lives, reserves, flows, -(premiums + outgo) / discount, {}, -premiums, -at_hurdle, discount, found.last)
+        periods = Periods(
+            found.lives,
+            reserves,
+            flows,
+            -(premiums + outgo) / discount,
+            {},
+            -premiums,
+            -at_hurdle,
+            discount,
+            found.last,
+        )
         if not self.order:
             return periods
         margins, so_far = dict.fromkeys(self.order, 0 * discount), 0 * discount
@@ -129,6 +144,11 @@ class Projector:
         names = list(dict.fromkeys(p.flow for p in self.basis.payments if p.upfront))
         if not names:
             return {}
-        accounts = [evolve(self._account(tuple(p for p in self.basis.payments if p.flow == name)), moves=()) for name in names]
+        accounts = [
+            evolve(self._account(tuple(p for p in self.basis.payments if p.flow == name)), moves=()) for name in names
+        ]
         system = self.plan.keep(("upfront", self.basis), lambda: System(self.plan, accounts, [0]))
-        return {("expense", name): row for name, row in zip(names, read(system, policies, 0.0, refusals).values, strict=True)}
+        return {
+            ("expense", name): row
+            for name, row in zip(names, read(system, policies, 0.0, refusals).values, strict=True)
+        }

@@ -33,14 +33,19 @@ class Shift:
         what = arrow(self.what) if "->" in self.what else self.what
         what = choose(what, ["interest", "expenses", *basis.transitions], "assumption to shift")
         if what == "expenses":
-            return evolve(basis, expenses={name: evolve(x, amount=self._moved(x.payment)) for name, x in basis.expenses.items()})
+            return evolve(
+                basis, expenses={name: evolve(x, amount=self._moved(x.payment)) for name, x in basis.expenses.items()}
+            )
         if what == "interest":
             interest = basis.interest
             if isinstance(interest, Curve):
                 if self.scale != 1:
                     raise LifemodelError("a curve can be shifted, not scaled: use add=.")
                 return evolve(basis, interest=interest.shift(self.add))
-            return evolve(basis, interest=Force(self._moved(interest.force)) if isinstance(interest, Force) else self._moved(interest))
+            return evolve(
+                basis,
+                interest=Force(self._moved(interest.force)) if isinstance(interest, Force) else self._moved(interest),
+            )
         rate = basis.transitions[what]
         if rate.force:
             rate = evolve(rate, force=self._moved(rate.force))

@@ -12,11 +12,11 @@ if TYPE_CHECKING:
 _WIDTH_OFF_TERMINAL = 160
 
 
-def _text(value: Any, decimals: int | None = None) -> str:
+def as_text(value: Any, decimals: int | None = None) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} = {_text(entry)}" for name, entry in value.items())
+        return ", ".join(f"{name} = {as_text(entry)}" for name, entry in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(map(_text, value))
+        return ", ".join(map(as_text, value))
     if isinstance(value, float):
         decimals = _decimals([value]) if decimals is None else decimals
         return f"{round(value, decimals) + 0.0:,.{decimals}f}"
@@ -24,10 +24,10 @@ def _text(value: Any, decimals: int | None = None) -> str:
     return "" if value is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
 
 
-def _decimals(values: Sequence[Any]) -> int:
+def _decimals(values: Sequence[Any], money_from: float = 100) -> int:
     """Cents for money, and six places for rates and probabilities, unless fewer say it all."""
     numbers = [value for value in values if isinstance(value, float)]
-    most = 2 if max(map(abs, numbers), default=0) >= 100 else 6
+    most = 2 if max(map(abs, numbers), default=0) >= money_from else 6
     exact = next((d for d in range(most) if all(abs(x - round(x, d)) < 1e-9 for x in numbers)), most)
     return 2 if exact == 1 and most == 2 and max(map(abs, numbers)) > 200 else exact
 
@@ -36,8 +36,8 @@ def _table_lines(table: "pl.DataFrame", width: int) -> list[str]:
     columns = []
     for series in table.iter_columns():
         values = series.to_list()
-        decimals = _decimals(values)
-        cells = [_text(series.name), *(_text(value, decimals) for value in values)]
+        decimals = _decimals(values, 100 if series.name in ("t", "age") else 2)
+        cells = [as_text(series.name), *(as_text(value, decimals) for value in values)]
         size = max(map(len, cells))
         aligned = [cell.rjust(size) if series.dtype.is_numeric() else cell.ljust(size) for cell in cells]
         columns.append([aligned[0], "-" * size, *aligned[1:]])
@@ -54,10 +54,14 @@ def print_result(title: str, facts: Mapping[str, Any], tables: Mapping[str, "pl.
     width = shutil.get_terminal_size().columns if on_terminal else _WIDTH_OFF_TERMINAL
 
     def heading(text: str) -> str:
-        return f"\x1b[1m{_text(text)}\x1b[0m" if on_terminal else _text(text)
+        return f"\x1b[1m{as_text(text)}\x1b[0m" if on_terminal else as_text(text)
 
     size = max(map(len, facts), default=0)
-    lines = [heading(title), *(f"  {_text(name):{size}}  {_text(value)}".rstrip() for name, value in facts.items()), ""]
+    lines = [
+        heading(title),
+        *(f"  {as_text(name):{size}}  {as_text(value)}".rstrip() for name, value in facts.items()),
+        "",
+    ]
     for name, table in tables.items():
         lines += [heading(name.replace("_", " ").capitalize()), *_table_lines(table, width)]
     print("\n".join(lines).rstrip())

@@ -39,7 +39,6 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "where": np.where,
     "gather": lambda data, index: data.take(np.asarray(index).astype(np.intp)),
     "search": lambda data, x: data.searchsorted(x, side="right").astype(np.float64),
-    "common": lambda x: np.max(x),
 }
 _LOGICAL = {"lt", "le", "eq", "and", "or", "not"}
 
@@ -157,7 +156,7 @@ def build(op: str, *operands: Operand) -> Expr:
             node.value = bool(value) if logical else float(value)
             if all(arg.op == "const" for arg in args):
                 return (TRUE if node.value else FALSE) if logical else const(node.value)
-        _NODES[(op, *args)] = node
+        node = _NODES.setdefault((op, *args), node)
     return node
 
 

@@ -31,8 +31,16 @@ Statement = Assign | While
 
 @frozen(eq=False, slots=False)
 class Program:
+    """`extent` names the two inputs between which a lane runs.
+
+    `in_step` is a condition, and the same program for lanes that meet it: given the same extent, those take the
+    same turns, so a compiler can work out their dates once for all.
+    """
+
     body: Sequence[Statement]
     outputs: tuple[Expr, ...]
+    extent: tuple[Expr, Expr]
+    in_step: tuple[Expr, "Program"] | None = None
     translations: dict[str, object] = field(factory=dict, init=False)
 
 

@@ -16,7 +16,7 @@ from lifemodel.engine.code.program import Block, Loop, Program, Schedule, blocks
 # Takes a program, its inputs and the number of lanes; gives a row per output.
 Runner = Callable[[Program, Mapping[Expr, Column], int], Floats]
 
-_FEW_LANES = 24
+FEW_LANES = 24
 _LANES_IN_CACHE = 8192
 _DEEPEST_LINE = 12
 
@@ -43,7 +43,6 @@ _FLOATS = {
     "where": "({1} if {0} else {2})",
     "gather": "{}[int({})]",
     "search": "search({}, {})",
-    "common": "{}",
 }
 
 
@@ -121,11 +120,18 @@ def _translation(program: Program, arrays: bool) -> tuple[Callable[..., Any], li
 
 
 def run(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-    step, inputs = _translation(program, arrays=lanes > _FEW_LANES)
+    return (on_floats if lanes <= FEW_LANES else on_arrays)(program, values, lanes)
+
+
+def on_floats(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
+    step, inputs = _translation(program, arrays=False)
+    lists = [c.tolist() if isinstance(c := values[x], np.ndarray) else repeat(c, lanes) for x in inputs]
+    return np.array(list(map(step, *lists)), dtype=np.float64).reshape(lanes, len(program.outputs)).T
+
+
+def on_arrays(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
+    step, inputs = _translation(program, arrays=True)
     columns = [values[x] for x in inputs]
-    if lanes <= _FEW_LANES:
-        lists = [c.tolist() if isinstance(c, np.ndarray) else repeat(c, lanes) for c in columns]
-        return np.array(list(map(step, *lists)), dtype=np.float64).reshape(lanes, len(program.outputs)).T
     results = np.empty((len(program.outputs), lanes))
     with np.errstate(all="ignore"):
         for first in range(0, lanes, _LANES_IN_CACHE):

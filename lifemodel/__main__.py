@@ -1,0 +1,3 @@
+from lifemodel.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,117 @@
+"""The arguments that several commands share: a contract, its transformation, its profit test."""
+
+import argparse
+import re
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import lifemodel as lm
+from lifemodel.errors import LifemodelError
+from lifemodel.files.contracts import is_contract_file
+from lifemodel.names import fold
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+
+def pairs(words: Iterable[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for word in words:
+        name, equals, value = (part.strip() for part in word.partition("="))
+        if not (name and equals and value):
+            raise LifemodelError(f"'{word}' is not an input. Write name=value with no space, as in age=50.")
+        if fold(name) in map(fold, found):
+            raise LifemodelError(f"'{name}' is given twice.")
+        found[name] = value
+    return found
+
+
+def number(text: str, name: str) -> float:
+    """A number as typed, with a decimal point or comma, or in per cent."""
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+        raise LifemodelError(
+            f"{name}={text} could be {text.replace(',', '')} or {text.replace(',', '.')}. Write one of those."
+        )
+    try:
+        return float(text.replace(",", ".").removesuffix("%").strip() + "e-2" * text.endswith("%"))
+    except ValueError:
+        raise LifemodelError(f"{name}={text} is not a number.") from None
+
+
+def typed(product: lm.Product, name: str, text: str) -> Any:
+    is_number = fold(name) in ("premium", "issue_year") or (name in product.inputs and not product.inputs[name].words)
+    return number(text, name) if is_number else text
+
+
+def add_contract(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("product", metavar="PRODUCT", help="a catalogue name, a product file, or a saved contract")
+    parser.add_argument("inputs", nargs="*", metavar="NAME=VALUE", help="such as age=50 or birth_date=1976-03-15")
+
+
+def issue(product: lm.Product, inputs: dict[str, Any], solve_for: str | None) -> lm.Contract:
+    return lm.issue(product, **({"solve_for": solve_for} | inputs))
+
+
+def contract(args: argparse.Namespace, solve_for: str | None = None) -> lm.Contract:
+    if is_contract_file(args.product):
+        if args.inputs or solve_for:
+            raise LifemodelError(f"{args.product} is a saved contract, whose inputs are settled. Give none.")
+        return lm.load(args.product)
+    product = lm.product(args.product)
+    return issue(product, {name: typed(product, name, text) for name, text in pairs(args.inputs).items()}, solve_for)
+
+
+def add_transformation(parser: argparse.ArgumentParser, required: bool) -> None:
+    group = parser.add_argument_group("the transformation")
+    group.add_argument("--at", required=required, metavar="T", help="years from issue, or a date")
+    presets = group.add_mutually_exclusive_group()
+    presets.add_argument("--reduce", dest="preset", action="store_const", const="reduction", help="stop paying")
+    presets.add_argument(
+        "--stabilise", dest="preset", action="store_const", const="stabilisation", help="stop indexing"
+    )
+    presets.add_argument("--preset", metavar="NAME", help="another preset of the product")
+    presets.add_argument(
+        "--surrender", nargs="?", const="", metavar="AMOUNT", help="surrender, wholly or for an amount"
+    )
+    group.add_argument("--set", nargs="+", action="extend", default=[], metavar="NAME=FORMULA", help="inputs to change")
+    group.add_argument("--solve-for", metavar="NAME", help="the input that gives way; by default the premium")
+    group.add_argument("--charge", metavar="FORMULA", help="taken from the reserve")
+    group.add_argument("--paid-in", metavar="FORMULA", help="added to the reserve")
+    group.add_argument("--into", metavar="PRODUCT", help="convert into another product")
+    group.add_argument("--state", help="the state of the life; by default the first")
+    group.add_argument("--duration", type=float, help="years already spent in that state")
+
+
+def transformed(args: argparse.Namespace) -> lm.Contract:
+    """The contract, transformed if --at is given. Without it, --solve-for applies at issue."""
+    changes = args.set or args.charge or args.paid_in or args.into
+    if args.at is None:
+        if changes or args.preset or args.surrender is not None or args.state or args.duration is not None:
+            raise LifemodelError("a transformation needs its date: --at T.")
+        return contract(args, args.solve_for)
+    old, at = contract(args), args.at if re.search(r"\d[-/]\d", args.at) else number(args.at, "--at")
+    where = {"solve_for": args.solve_for, "state": args.state, "duration": args.duration}
+    if args.surrender is not None:
+        if changes:
+            raise LifemodelError("--surrender goes with no --set, --charge, --paid-in or --into.")
+        return old.surrender(at, args.surrender or None, **where)
+    into = lm.product(args.into) if args.into else None
+    return old.transform(
+        at, set=pairs(args.set), charge=args.charge, paid_in=args.paid_in or 0, into=into, preset=args.preset, **where
+    )
+
+
+def add_projection(parser: argparse.ArgumentParser, required: bool) -> None:
+    parser.add_argument("--basis", required=required, metavar="FILE", help="a second-order basis, or an example's name")
+    parser.add_argument("--frequency", type=int, default=1, metavar="M", help="periods a year")
+    parser.add_argument(
+        "--order", action="append", metavar="SOURCE", help="a source of profit to switch first; repeat it"
+    )
+
+
+def add_hurdle(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--hurdle", metavar="RATE", help="discounts the profits; by default the basis's own interest")
+
+
+def profit_test(args: argparse.Namespace, tested: lm.Contract) -> lm.ProfitTest:
+    hurdle = None if args.hurdle is None else number(args.hurdle, "--hurdle")
+    return lm.profit_test(tested, args.basis, hurdle=hurdle, frequency=args.frequency, order=args.order)

@@ -1,0 +1,104 @@
+"""`lifemodel price`: one contract with its schedule, or a tariff grid."""
+
+import argparse
+import math
+from itertools import product as combinations
+from typing import Any
+
+from attrs import asdict
+
+import lifemodel as lm
+from lifemodel.cli import arguments
+from lifemodel.cli.output import add_format, show
+from lifemodel.errors import LifemodelError, within
+from lifemodel.names import fold
+
+MOST_CELLS = 10_000
+_BRIEF = (
+    "t",
+    "age",
+    "premium",
+    "savings_premium",
+    "risk_premium",
+    "loadings",
+    "reserve",
+    "capital_at_risk",
+    "surrender_value",
+)
+
+
+def register(commands: arguments.Commands) -> None:
+    parser = commands.add_parser(
+        "price",
+        help="premiums and reserves, or a tariff grid",
+        epilog="A range such as age=50:80 or age=50:80:5, in one or two inputs, gives a grid.",
+    )
+    arguments.add_contract(parser)
+    parser.add_argument("--solve-for", metavar="NAME", help="an input to solve for, the premium being given")
+    parser.add_argument("--state", help="the state of the schedule; by default the first")
+    parser.add_argument("--flows", action="store_true", help="also show the present value of each flow")
+    parser.add_argument("--guaranteed", action="store_true", help="show the guaranteed values in place of the schedule")
+    parser.add_argument("--save", metavar="FILE", help="save the contract")
+    add_format(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    if any(":" in text for text in arguments.pairs(args.inputs).values()):
+        _grid(args)
+        return
+    contract = arguments.contract(args, args.solve_for)
+    facts: dict[str, Any] = {
+        "inputs": dict(contract.inputs),
+        "premium": contract.premium,
+        "premiums": asdict(contract.premiums),
+    }
+    scope = contract.product.scope()
+    # Named formulas that hold still, such as an instalment, are part of the quote.
+    for name, formula in contract.product.formulas.items():
+        reads = scope.check(formula, "amount")
+        if "premium" in reads and reads.isdisjoint(
+            {"t", "years", "x", "duration", "entry_age", "reserve", "premiums_paid"}
+        ):
+            facts.setdefault(name, contract.evaluate(name, contract.terms.since))
+    table = contract.guaranteed_values() if args.guaranteed else contract.schedule(args.state)
+    if args.format == "table" and not (args.flows or args.guaranteed):
+        table = table.select(name for name in _BRIEF if name in table)
+    if args.save:
+        lm.save(contract, args.save)
+    show(args, contract.product.name, facts, {"guaranteed_values" if args.guaranteed else "schedule": table})
+
+
+def _steps(name: str, text: str) -> list[float]:
+    first, last, step, *extra = [*(arguments.number(part, name) for part in text.split(":")), 1.0]
+    if len(extra) > 1 or not (math.isfinite(last - first) and first <= last and step > 0):
+        raise LifemodelError(f"{name}={text} is not a range. Write first:last or first:last:step, rising.")
+    if (last - first) / step >= MOST_CELLS:
+        raise LifemodelError(f"{name}={text}: a grid has at most {MOST_CELLS} cells. Give a larger step.")
+    return [round(first + k * step, 12) for k in range(math.floor((last - first) / step + 1e-9) + 1)]
+
+
+def _grid(args: argparse.Namespace) -> None:
+    import polars as pl
+
+    product, given = lm.product(args.product), arguments.pairs(args.inputs)
+    ranges = {name: _steps(name, text) for name, text in given.items() if ":" in text}
+    fixed = {name: arguments.typed(product, name, text) for name, text in given.items() if name not in ranges}
+    if len(ranges) > 2 or math.prod(map(len, ranges.values())) > MOST_CELLS:
+        raise LifemodelError(f"a grid runs over one or two inputs, and has at most {MOST_CELLS} cells.")
+    if args.save or args.state or args.flows or args.guaranteed:
+        raise LifemodelError("--save, --state, --flows and --guaranteed go with one contract, not with a grid.")
+    unknown, rows = product.input_name(args.solve_for or "premium"), []
+    if unknown == "premium" and "premium" in map(fold, given):
+        raise LifemodelError("the premium is given: say what the grid shows, with --solve-for.")
+    for values in combinations(*ranges.values()):
+        cell = dict(zip(ranges, values, strict=True))
+        with within(" ".join(f"{name}={value:g}" for name, value in cell.items())):
+            contract = arguments.issue(product, fixed | cell, args.solve_for)
+        rows.append(cell | {unknown: contract.premium if unknown == "premium" else contract.inputs[unknown]})
+    table = pl.DataFrame(rows)
+    if len(ranges) == 2 and args.format == "table":
+        (down, across), width = ranges, len(list(ranges.values())[1])
+        columns = {f"{across}={x:g}": table[unknown][k::width] for k, x in enumerate(ranges[across])}
+        table = pl.DataFrame({down: ranges[down]} | columns)
+    show(args, f"{product.name}: {unknown}", {"inputs": fixed}, {"grid": table})

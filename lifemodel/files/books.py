@@ -1,0 +1,119 @@
+"""Hand a valuation its reader, the products that its rows name, and its writer."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from attrs import evolve
+
+from lifemodel.engine.plan import plan_of
+from lifemodel.errors import LifemodelError
+from lifemodel.files.policies import PolicyFile, open_policies
+from lifemodel.files.products import load_product
+from lifemodel.files.results import is_folder, result_parts
+from lifemodel.model import Basis, Product
+from lifemodel.names import find, fold
+from lifemodel.portfolio.executors import Means
+from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.survey import check_columns, product_names, repeated_ids
+from lifemodel.portfolio.valuation import Run, Valuation
+from lifemodel.profit.projector import sources
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_MOST_PRODUCTS = 500
+
+
+def value_book(
+    asked: Job,
+    source: "pl.DataFrame | str | Path",
+    options: dict[str, Any],
+    order: Sequence[str] | None,
+    means: Means,
+    out: str | Path | None,
+) -> Valuation:
+    """`asked` holds the products and bases as the user named them. All that concerns the whole book is refused first."""
+    import polars as pl
+
+    in_parts = out is not None and is_folder(out)
+    if out is not None and isinstance(source, str | Path) and Path(out).resolve() == Path(source).resolve():
+        raise LifemodelError(f"{out}: the results would replace the policies. Name another file.")
+    book, products = _open(source, asked.known, options)
+    job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
+    transitions = list(dict.fromkeys(name for product in job.known.values() for name in product.model.transitions))
+    bases = {name: _basis_for(name, product, asked.bases) for name, product in job.known.items() if asked.bases}
+    job = evolve(job, bases=bases, order=sources(transitions, order))
+    notes = (*book.notes, *check_columns(book, job.known.values(), job.date is not None))
+    run = Run(job, book, repeated_ids(book), means)
+    if out is None:
+        frames: list[pl.DataFrame] = []
+        rows, rejected, ledger = run.gather(None, lambda _, frame: frames.append(frame))
+        scan = pl.concat(frames).lazy
+    else:
+        with result_parts(out) as (parts, scan):
+            # A cluster's workers write a folder's parts themselves; they cannot see this machine's scratch files.
+            where_valued = in_parts or means.client is None
+            rows, rejected, ledger = run.gather(parts, lambda *_: None) if where_valued else run.gather(None, parts)
+    return Valuation(rows, rejected, notes, run, scan, ledger if job.projects else None)
+
+
+def _basis_for(name: str | None, product: Product, bases: Mapping[str | None, Basis]) -> Basis:
+    keys = [key for key in bases if key]
+    key = next(filter(None, (find(alias, keys) for alias in (name or "", *_aliases(product)))), None)
+    if key not in bases:
+        raise LifemodelError(
+            f"basis: there is none for the product '{name or product.name}'. Give one for each product."
+        )
+    plan_of(product).second(bases[key])
+    return bases[key]
+
+
+def _aliases(product: Product) -> list[str]:
+    return [alias for alias in (product.name, Path(product.source).stem) if alias]
+
+
+def _open(
+    source: "pl.DataFrame | str | Path", offered: Mapping[str | None, Product], options: dict[str, Any]
+) -> tuple[PolicyFile, dict[str | None, Product | str]]:
+    """A row names one of the products `offered`, else one of the catalogue, else a file beside the book."""
+
+    def opened(products: list[Product], **changes: Any) -> PolicyFile:
+        inputs = {name: spec for product in products for name, spec in product.inputs.items()}
+        texts = [name for name, spec in inputs.items() if spec.words]
+        return open_policies(
+            source,
+            numbers=[*(name for name in inputs if name not in texts), "issue_year"],
+            texts=texts,
+            **options | changes,
+        )
+
+    # Until the products are known, only the column that names them matters.
+    mapped = {name: header for name, header in (options.get("columns") or {}).items() if fold(name) == "product"}
+    book = opened(list(offered.values()), **({} if None in offered else {"columns": mapped}))
+    if None not in offered:
+        book.require("product")
+    names = product_names(book)
+    if len(names) > _MOST_PRODUCTS:
+        raise LifemodelError(
+            f"{book.name}: the column 'product' holds {len(names)} names, and the limit is {_MOST_PRODUCTS}."
+        )
+    base = Path(source).parent if isinstance(source, str | Path) else None
+    products = {name: _named(name, offered, base) for name in names}
+    found = [product for product in products.values() if isinstance(product, Product)]
+    if None not in offered or any(product not in offered.values() for product in found):
+        book = opened([*offered.values(), *found])
+    return book, products
+
+
+def _named(name: str | None, offered: Mapping[str | None, Product], base: Path | None) -> Product | str:
+    if name is None:
+        return offered.get(None) or "the product is missing."
+    aliases = {alias: product for product in offered.values() for alias in _aliases(product)}
+    aliases |= {key: product for key, product in offered.items() if key}
+    if alias := next((x for x in reversed(aliases) if find(name, [x])), None):
+        return aliases[alias]
+    try:
+        return load_product(name, base)
+    except LifemodelError as error:
+        return f"{error} To say which product a code stands for, pass {{'{name}': product}} in place of the product."

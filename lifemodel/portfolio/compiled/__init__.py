@@ -1,0 +1,1 @@
+"""The engine's programs under numba, with the lanes in the innermost loop."""

@@ -1,0 +1,216 @@
+"""The rows of one product in a batch: from their columns to premiums and reserves, as for one contract."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from lifemodel.contract import inputs as filling
+from lifemodel.contract.dates import Days, days, years_between
+from lifemodel.contract.inputs import refuse
+from lifemodel.contract.pricing import Equation, balance, reserve_system, with_given_premium
+from lifemodel.contract.schedule import as_paid, flow_accounts
+from lifemodel.engine.backward import read
+from lifemodel.engine.code.expr import Column, Expr, Floats
+from lifemodel.engine.grid import HORIZON, SAME
+from lifemodel.engine.plan import Plan
+from lifemodel.engine.policies import Ints, Policies
+from lifemodel.engine.system import System, timed_states
+from lifemodel.engine.terms import AGE, ISSUE_YEAR, OWN_PREMIUM, PREMIUM, Refusals
+from lifemodel.errors import LifemodelError, choose
+from lifemodel.portfolio.job import Job
+
+if TYPE_CHECKING:
+    import polars as pl
+
+T = TypeVar("T")
+
+
+class Rows:
+    """Each step works on the rows that no earlier step has refused."""
+
+    def __init__(self, job: Job, name: str | None, plan: Plan, frame: "pl.DataFrame", refusals: Refusals) -> None:
+        self.job, self.plan, self.frame, self.size, self.refusals = job, plan, frame, frame.height, refusals
+        self.second = plan.second(job.bases[name]) if name in job.bases else None
+        self.count, self.given_premium = self._numbers("count", 1.0), self._numbers("premium")
+        self._refuse(
+            ~np.isfinite(self.count) | (self.count < 0), "count = {:g} is not a number of policies.", self.count
+        )
+        wrong = np.isinf(self.given_premium) | (self.given_premium < 0)
+        self._refuse(wrong, "premium = {:g} is negative or infinite.", self.given_premium)
+        self.state = np.nan_to_num(self._coded("state", plan.states)).astype(np.intp) if "state" in frame else 0
+        issue = self._dates("issue_date")
+        self.t = self._elapsed(issue)
+        self.entry = self._entry(issue)
+        self.policies = self._inputs(Policies({}, self.size, job.runner(name)), issue)
+        self.matured = np.broadcast_to(self.t > self.policies.values[HORIZON] + SAME, self.size)
+        if "term" not in plan.variables:
+            self.t = self._before_the_end()
+        self.on(True, lambda some, _, failed: filling.check_start(plan, some, 0.0, 0, 0.0, failed))
+        for state, here in self.states():
+            self.on(
+                here,
+                lambda some, i, failed: filling.check_start(
+                    plan, some, at(self.t, i), state, at(self.entry, i), failed
+                ),
+            )  # noqa: B023
+
+    def _refuse(self, failed: object, why: str, *figures: object) -> None:
+        refuse(self.refusals, self.size, failed, why.format, *figures)
+
+    def _numbers(self, name: str, absent: float = np.nan) -> Column:
+        if name not in self.frame:
+            return absent
+        column = self.frame[name].to_numpy()
+        # A blank may take a default; a NaN is some earlier calculation gone wrong.
+        if np.isnan(column).any():
+            self._refuse(self.frame[name].is_nan().fill_null(False).to_numpy(), name + " is NaN, not a number.")
+        return column
+
+    def _coded(self, name: str, words: tuple[str, ...]) -> Column:
+        if name not in self.frame:
+            return np.nan
+        column, codes = self.frame[name], np.full(self.size, np.nan)
+        for word in column.drop_nulls().unique().to_list():
+            here = column.eq_missing(word).to_numpy()
+            try:
+                codes[here] = words.index(choose(word, words, name))
+            except LifemodelError as error:
+                self._refuse(here, "{}", str(error))
+        return codes
+
+    def _dates(self, name: str) -> Days:
+        return self.frame[name].to_numpy() if name in self.frame else days(None)
+
+    def _elapsed(self, issue: Days) -> Column:
+        if self.job.date is None:
+            return 0.0
+        self._refuse(np.isnat(issue), "issue_date is missing.")
+        self._refuse(
+            issue > days(self.job.date), f"issue_date {{}} is after the valuation date, {self.job.date}.", issue
+        )
+        return years_between(issue, days(self.job.date))
+
+    def _entry(self, issue: Days) -> Column:
+        bases = [self.plan.first, *([self.second] if self.second else [])]
+        timed = [state for basis in bases for state in timed_states(basis.payments, basis.moves) if state]
+        if self.job.date is None and "entry_date" not in self.frame:
+            return 0.0
+        entered = self._dates("entry_date")
+        if timed and self.job.date:
+            why = "entry_date is missing, and the reserve in '{}' depends on the time spent there."
+            self._refuse(np.isnat(entered) & np.isin(self.state, timed), why, np.array(self.plan.states)[self.state])
+        if "entry_date" not in self.frame:
+            return 0.0
+        self._refuse(
+            entered < issue,
+            "entry_date {} is before issue_date {}: the duration exceeds the time since issue.",
+            entered,
+            issue,
+        )
+        if self.job.date is None:
+            self._refuse(~np.isnat(entered) & (entered != issue), "entry_date {} needs a valuation date.", entered)
+        self._refuse(
+            entered > days(self.job.date), f"entry_date {{}} is after the valuation date, {self.job.date}.", entered
+        )
+        return np.nan_to_num(years_between(issue, entered))
+
+    def _inputs(self, policies: Policies, issue: Days) -> Policies:
+        plan, inputs = self.plan, self.plan.product.inputs
+        values: dict[Expr, Column] = {ISSUE_YEAR: self._numbers("issue_year")}
+        for name, x in plan.variables.items():
+            values[x] = self._coded(name, inputs[name].words) if inputs[name].words else self._numbers(name)
+        if "birth_date" in self.frame or "issue_date" in self.frame:
+            stated = values[ISSUE_YEAR]
+            values |= filling.from_dates(plan, values[AGE], self._dates("birth_date"), issue, self.size, self.refusals)
+            self._refuse(
+                np.abs(stated - values[ISSUE_YEAR]) > 0, "issue_year {:g} is not the year of issue_date.", stated
+            )
+            values[ISSUE_YEAR] = np.where(np.isnan(stated), values[ISSUE_YEAR], stated)
+        with np.errstate(all="ignore"):
+            policies = filling.with_defaults(plan, policies.having(values), self.refusals)
+            filling.check_bounds(plan, policies, inputs, self.refusals)
+            return filling.with_horizon(plan, policies, self.refusals)
+
+    def _before_the_end(self) -> Column:
+        """Cover for life does not mature: a life still in it at its end is older than the basis allows."""
+        first = self.plan.first
+        alive = np.isin(self.state, [*(move.source for move in first.moves), *(p.state for p in first.payments)])
+        why = "at age {:g} on the valuation date, the life is past the last age of its table."
+        self._refuse(self.matured & alive, why, self.policies.values[AGE] + self.t)
+        self.matured = np.zeros(self.size, bool)
+        return np.minimum(self.t, self.policies.values[HORIZON])
+
+    def states(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each state that running policies are in, and which those are."""
+        for state in np.unique(self.state).tolist():
+            yield state, ~self.matured & (self.state == state)
+
+    def sound(self, wanted: object) -> Ints:
+        chosen = np.array(np.broadcast_to(wanted, self.size))
+        chosen[list(self.refusals)] = False
+        return np.flatnonzero(chosen)
+
+    def on(
+        self, wanted: object, work: Callable[[Policies, Ints | slice, Refusals], T]
+    ) -> tuple[Ints | slice, T | None]:
+        """Do `work` for the sound rows among those `wanted`."""
+        index, failed = self.sound(wanted), Refusals()
+        if not len(index):
+            return index, None
+        whole = len(index) == self.size
+        result = work(self.policies if whole else self.policies.take(index), slice(None) if whole else index, failed)
+        self.refusals.update({int(index[i]): why for i, why in failed.items()})
+        return slice(None) if whole else index, result
+
+    def price(self) -> Floats:
+        """Solve for each premium that is not given, and split those that are, where a figure depends on the split."""
+        plan, given = self.plan, self.given_premium
+        own = plan.premium(plan.product.reserve)
+        premiums = {PREMIUM: np.full(self.size, given), own: np.full(self.size, given)}
+        needed = np.full(self.size, self.second is not None)
+        for state, here in self.states():
+            needed |= here & self._reads_premium(state)
+        for index, found in (
+            self.on(np.isnan(given), lambda some, _, failed: balance(plan, some, Equation(), failed)),
+            self.on(
+                needed & ~np.isnan(given) & (own is not PREMIUM),
+                lambda some, i, failed: with_given_premium(plan, some, at(given, i), False, failed),
+            ),
+        ):
+            for x, column in premiums.items() if found else ():
+                column[index] = found.values[x] if found else 0
+        self.policies = self.policies.having(premiums)
+        return premiums[PREMIUM]
+
+    def _reads_premium(self, state: int) -> bool:
+        groups = reserve_system(self.plan, None, state).groups
+        return any(OWN_PREMIUM in payment.free for group in groups for slot in group.slots for payment in slot.payments)
+
+    def figures(self) -> dict[str, Floats]:
+        """The reserve and, if they are asked for, the present values by flow."""
+        plan = self.plan
+        flows = flow_accounts(plan) if self.job.present_values else {}
+        # At the gross level the flows add up to the reserve, which then needs no account of its own.
+        summed = bool(flows) and plan.level(plan.product.reserve) == "gross"
+        accounts = (*flows.values(), *([] if summed else [plan.account()]))
+        values = np.zeros((len(accounts), self.size))
+        # A premium that was solved for leaves no reserve at issue.
+        balanced = np.isnan(self.given_premium) & (self.t == 0) & (self.state == 0)
+        for state, here in self.states():
+            system = plan.keep(("system", accounts, state), lambda: System(plan, accounts, [state]))  # noqa: B023
+            index, found = self.on(
+                here if flows else here & ~balanced,
+                lambda some, i, failed: read(system, some, at(self.t, i), failed, state, at(self.entry, i)),  # noqa: B023
+            )
+            if found:
+                values[:, index] = found.values
+        reserve = np.where(balanced, 0.0, values.sum(axis=0) if summed else values[-1])
+        return {"reserve": reserve} | {
+            f"pv: {name}": as_paid(plan, name) * row + 0.0 for name, row in zip(flows, values, strict=False)
+        }
+
+
+def at(column: Column | Ints | int, index: Ints | slice) -> Column:
+    """Some rows of a column that may be one number for all."""
+    return column[index] if isinstance(column, np.ndarray) else column  # type: ignore[return-value]

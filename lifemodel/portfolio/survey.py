@@ -1,0 +1,63 @@
+"""What must be known of a whole book before any of it is valued."""
+
+import difflib
+from collections.abc import Iterable
+
+import numpy as np
+
+from lifemodel.errors import LifemodelError
+from lifemodel.model import Product
+from lifemodel.names import fold
+from lifemodel.portfolio.job import Book
+
+FIXED_COLUMNS = ("id", "product", "count", "birth_date", "issue_date", "issue_year", "state", "entry_date", "premium")
+_SIZE = 200_000
+
+
+def product_names(book: Book) -> list[str | None]:
+    if "product" not in book.columns:
+        return [None]
+    return list({name: None for batch in book.batches(_SIZE) for name in batch["product"].unique(maintain_order=True)})
+
+
+def check_columns(book: Book, products: Iterable[Product], in_force: bool) -> list[str]:
+    """Refuse a column that is missing or looks misspelt. Give a note on each default that stands in for one."""
+    inputs = [(name, spec) for product in products for name, spec in product.inputs.items()]
+    by_dates = "birth_date" in book.columns and "age" not in book.columns
+    book.require(*["issue_date"] * (in_force or by_dates))
+    book.require(*(name for name, spec in inputs if spec.default is None and not (name == "age" and by_dates)))
+    known = [*FIXED_COLUMNS, *(name for name, _ in inputs)]
+    absent = {fold(name): name for name in known if name not in book.columns and name != "id"}
+    for header in (header for header in book.columns if header not in known):
+        for near in difflib.get_close_matches(fold(header), absent, n=1, cutoff=0.88):
+            raise LifemodelError(
+                f"{book.name}: the column '{header}' would be passed over, but it looks like '{absent[near]}'. "
+                f'Say so with columns={{"{absent[near]}": "{header}"}}, or give it a name that is less alike.'
+            )
+    defaults = dict.fromkeys(
+        f"{name} = {spec.default}" for name, spec in inputs if spec.default is not None and fold(name) in absent
+    )
+    return [f"With no column of their own, these inputs take their defaults: {', '.join(defaults)}."] * bool(defaults)
+
+
+def repeated_ids(book: Book) -> dict[int, str]:
+    """By row number, why each row whose identifier stands higher up is rejected. It takes 8 bytes a row."""
+    import polars as pl
+
+    if "id" not in book.columns:
+        return {}
+    hashes = np.concatenate(
+        [np.zeros(0, np.uint64), *(b["id"].drop_nulls().hash().to_numpy() for b in book.batches(_SIZE))]
+    )
+    hashes.sort()
+    twice = pl.Series(np.unique(hashes[1:][hashes[1:] == hashes[:-1]]))
+    if twice.is_empty():
+        return {}
+    suspects = (
+        b.select("id", "_row").drop_nulls().filter(pl.col("id").hash().is_in(twice.implode()))
+        for b in book.batches(_SIZE)
+    )
+    found = (
+        pl.concat(suspects).with_columns(first=pl.col("_row").min().over("id")).filter(pl.col("_row") > pl.col("first"))
+    )
+    return {row: f"duplicate id '{name}', first met in row {first}." for name, row, first in found.iter_rows()}

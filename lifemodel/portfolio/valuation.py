@@ -1,0 +1,138 @@
+"""The valuation of a book that users hold."""
+
+import datetime
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from attrs import evolve, frozen
+
+from lifemodel.engine.code.expr import Floats
+from lifemodel.errors import LifemodelError, choose
+from lifemodel.model import Basis, Product
+from lifemodel.portfolio import executors
+from lifemodel.portfolio.batch import figure_names, value_batch
+from lifemodel.portfolio.executors import Store
+from lifemodel.portfolio.job import Book, Job
+from lifemodel.profit.ledger import PROFIT, Ledger
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@frozen
+class Run:
+    """A job, its book, and the means to run one on the other."""
+
+    job: Job
+    book: Book
+    repeats: Mapping[int, str]
+    means: executors.Means
+
+    def gather(self, store: Store | None, take: Store) -> tuple[int, "pl.DataFrame", Ledger]:
+        """The number of rows read, those rejected, and the totals by period. `take` is given the others, in order."""
+        import polars as pl
+
+        rows, rejected, ledger = 0, [], Ledger()
+        results = self.means.results(self.job, self.book, self.repeats, store)
+        with executors.progress(self.book.rows, self.means.progress) as advance, closing(results):
+            for number, (size, found) in enumerate(results):
+                take(number, found.policies)
+                rejected.append(found.rejected)
+                ledger.absorb(found.ledger)
+                rows += size
+                advance(size)
+        if not rejected:
+            schema = dict.fromkeys(self.book.columns, pl.String) | {"_row": pl.Int64, "_problem": pl.String}
+            found = value_batch(self.job, pl.DataFrame(schema=schema), {})
+            (store or take)(0, found.policies)
+            rejected.append(found.rejected)
+        return rows, pl.concat(rejected), ledger
+
+
+@frozen(slots=False, eq=False, repr=False)
+class Valuation:
+    """`rows` were read: each is either in `policies` or in `rejected`. `notes` say how the file was understood."""
+
+    rows: int
+    rejected: "pl.DataFrame"
+    notes: tuple[str, ...]
+    _run: Run
+    _scan: Callable[[], "pl.LazyFrame"]
+    _ledger: Ledger | None
+
+    @property
+    def date(self) -> datetime.date | None:
+        return self._run.job.date
+
+    @property
+    def products(self) -> tuple[Product, ...]:
+        return tuple(dict.fromkeys(self._run.job.known.values()))
+
+    @property
+    def bases(self) -> tuple[Basis, ...]:
+        return tuple(dict.fromkeys(self._run.job.bases.values()))
+
+    @property
+    def source(self) -> str:
+        return self._run.book.name
+
+    @cached_property
+    def policies(self) -> "pl.DataFrame":
+        """The user's columns, then the figures for one policy of each row, in row order."""
+        return self._scan().collect()
+
+    @cached_property
+    def totals(self) -> "pl.DataFrame":
+        """One row: the number of policies and each figure, every row counting `count` times."""
+        return self.totals_by()
+
+    def totals_by(self, *columns: str) -> "pl.DataFrame":
+        """The totals for each value of some columns. A policy that has matured pays no premium."""
+        import polars as pl
+
+        table = self._scan()
+        names = table.collect_schema().names()
+        count = pl.col("count").cast(pl.Float64) if "count" in names else pl.repeat(1.0, pl.len())
+        paying = pl.col("status") == "in force" if self.date else pl.lit(True)
+        figures = {"rows": pl.len().cast(pl.Int64), "policies": count.sum()}
+        for name in figure_names(self._run.job):
+            figures[name] = (pl.col(name) * count * (paying if name == "premium" else 1)).sum()
+        keys = list(dict.fromkeys(choose(column, names, "column") for column in columns))
+        figures = {f"total {name}" if name in keys else name: total for name, total in figures.items()}
+        if not keys:
+            return table.select(**figures).collect()
+        groups = [pl.nth(names.index(key)) for key in keys]
+        return table.group_by(groups).agg(**figures).sort(pl.nth(range(len(keys)))).collect()
+
+    @cached_property
+    def _projection(self) -> tuple[Ledger, Floats, int]:
+        """With no second-order basis, the book is read again when its cash flows are first asked for."""
+        ledger = self._ledger
+        if ledger is None:
+            again = evolve(self._run, job=evolve(self._run.job, projects=True, present_values=False))
+            rows, rejected, ledger = again.gather(None, lambda *_: None)
+            if (rows, rejected.height) != (self.rows, self.rejected.height):
+                reason = next(iter(set(rejected["reason"]) - set(self.rejected["reason"])), "the file has changed")
+                raise LifemodelError(f"{self.source}: the rows that were valued cannot all be projected: {reason}")
+        opens = any(column[0] for key, column in ledger.columns.items() if key == PROFIT or key[0] == "expense")
+        return ledger, np.arange(ledger.busy_rows()) / self._run.job.frequency, int(not opens)
+
+    @cached_property
+    def cash_flows(self) -> "pl.DataFrame":
+        """By period from the valuation date, each flow; with a second-order basis, the reserves and the profit too."""
+        ledger, t, first_row = self._projection
+        return ledger.table(t, first_row, with_reserves=bool(self.bases))
+
+    @cached_property
+    def margins(self) -> "pl.DataFrame":
+        """The book's profit by source and period."""
+        if not self.bases:
+            raise LifemodelError("margins need a second-order basis: value the book with basis=...")
+        ledger, t, first_row = self._projection
+        return ledger.margins(t, first_row)
+
+    def __repr__(self) -> str:
+        return f"<Valuation of {self.source}: {self.rows - self.rejected.height} rows valued, {self.rejected.height} rejected>"
