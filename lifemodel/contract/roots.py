@@ -57,7 +57,7 @@ def find_roots(
     with np.errstate(all="ignore"):
         search.note(np.arange(size), first, residual)
         before, f_before, trial = first.copy(), search.fx.copy(), np.clip(second(search.fx), low, high)
-        going = ~search.found
+        going, misses = ~search.found, np.zeros(size)
         for round_ in range(_ROUNDS):
             bracketed = search.bracketed
             width = np.abs(search.b - search.a)
@@ -76,10 +76,13 @@ def find_roots(
             lanes = np.flatnonzero(going)
             before[lanes], f_before[lanes] = search.x[lanes], search.fx[lanes]
             search.note(lanes, trial[lanes], residual)
-            going &= ~search.found
+            misses[lanes] += search.x[lanes] != trial[lanes]
+            going &= ~search.found & (misses <= _SECANTS)
             secant = search.x - search.fx * (search.x - before) / (search.fx - f_before)
             trial = np.where(search.x == trial, np.clip(secant, low, high), (trial + search.x) / 2)
-        search.found |= search.bracketed & (np.abs(search.fx) <= _NOISE * search.nil)
+        # A bracket with holes in it shows no jump: the residual's own fault is the reason.
+        search.x[search.bracketed & ~search.found & (misses > _SECANTS)] = np.nan
+        search.found |= search.bracketed & ~np.isnan(search.x) & (np.abs(search.fx) <= _NOISE * search.nil)
     return search
 
 

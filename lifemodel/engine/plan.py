@@ -42,6 +42,8 @@ class Plan:
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
         self.first = self._lower(product.basis, self.lowerer, "basis: ", "flows", product.flows.items(), ZERO)
+        counted = {level: self.payments(*LEVELS[level]) for level in ("gross", *LEVELS)}
+        self._levels = {level: next(other for other in counted if counted[other] == counted[level]) for level in LEVELS}
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
         """Whatever is derived from the plan alone is built once."""
@@ -82,8 +84,8 @@ class Plan:
         return tuple(payment for payment in self.first.payments if payment.kind in kinds)
 
     def level(self, name: str) -> str:
-        """The highest level that counts the same flows as this one, and so is the same."""
-        return [other for other in LEVELS if self.payments(*LEVELS[other]) == self.payments(*LEVELS[name])][-1]
+        """One name for all the levels that count the same flows as this one, and so are the same."""
+        return self._levels[name]
 
     def premium(self, level: str) -> Expr:
         return PREMIUM if self.level(level) == "gross" else var(f"premium_{self.level(level)}")

@@ -66,7 +66,7 @@ def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None)
         scratch=True,
     )
     remaining, wanted = NOW - LEFT, fixed or NEXT_STEP
-    start = {_STEP: where(problem.broken | (remaining < wanted * 1.0001), remaining, wanted), INSTANT: NOW}
+    start = {_STEP: where(problem.broken | (remaining <= wanted * (1 + 1e-9)), remaining, wanted), INSTANT: NOW}
     start |= dict(zip(problem.trial, problem.unknowns, strict=True)) | {draft: x for x, draft in drafts.items()}
     body: list[Statement] = [Assign(start, scratch=True)]
 

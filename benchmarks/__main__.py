@@ -1,0 +1,18 @@
+"""Run every section, or those named: python -m benchmarks thiele scale."""
+
+import importlib
+import os
+import platform
+import sys
+import tempfile
+
+SECTIONS = ("basic_term", "thiele", "scale", "one_contract", "duration")
+
+with tempfile.TemporaryDirectory() as cache:
+    # An empty cache, so that each first run shows the time to compile.
+    os.environ["LIFEMODEL_CACHE"] = cache
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in sys.argv[1:] or SECTIONS:
+        section = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n== {section.__doc__.splitlines()[0]}", flush=True)
+        section.main()

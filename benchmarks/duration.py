@@ -1,0 +1,51 @@
+"""Time spent in a state, against its Markov twin
+
+Whole-life dépendance with a monthly annuity: one contract, uncompiled; then 100,000 claims in payment.
+"""
+
+import datetime
+import tracemalloc
+
+import numpy as np
+import polars as pl
+from attrs import evolve
+
+import lifemodel as lm
+from benchmarks.timing import PRODUCTS, line, timed, verdict
+
+SIZE, DATE = 100_000, datetime.date(2026, 12, 31)
+
+
+def claims() -> pl.DataFrame:
+    random = np.random.default_rng(0)
+    days_ago = {"birth_date": (70, 95), "issue_date": (8, 20), "entry_date": (0, 6)}
+    dates = {name: np.datetime64(DATE) - random.integers(365 * a, 365 * b, SIZE) for name, (a, b) in days_ago.items()}
+    return pl.DataFrame(dates).with_columns(state=pl.lit("dépendant"), rente=12_000, premium=300)
+
+
+def peak_memory(product: lm.Product, years: int) -> int:
+    temporary = evolve(product, inputs=product.inputs | {"term": lm.Input(default=years)})
+    lm.issue(temporary, age=20, rente=12_000)
+    tracemalloc.start()
+    lm.issue(temporary, age=20, rente=12_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main() -> None:
+    markov, timed_twin = (lm.product(PRODUCTS / f"care-{name}.toml") for name in ("markov", "duration"))
+    for age in (50, 50.4):
+        plain, slow = (timed(lambda: lm.issue(product, age=age, rente=12_000)) for product in (markov, timed_twin))  # noqa: B023
+        line(f"Markov, age {age}", plain, 1)
+        line(f"with duration, age {age}", slow, 1)
+        verdict("times the twin's CPU time", slow.cpu / plain.cpu, at_most=30)
+    book = claims()
+    plain, slow = (timed(lambda: lm.value(product, book, date=DATE, threads=1), 3) for product in (markov, timed_twin))  # noqa: B023
+    assert plain.result.rejected.is_empty() and slow.result.rejected.is_empty()
+    line("claims, Markov", plain, SIZE)
+    line("claims, with duration", slow, SIZE)
+    verdict("times a Markov annuity's CPU time", slow.cpu / plain.cpu, at_most=3)
+    short, long = peak_memory(timed_twin, 20), peak_memory(timed_twin, 80)
+    print(f"peak memory of one contract: {short / 1e6:.2f} MB for 20 years, {long / 1e6:.2f} MB for 80")
+    verdict("memory, four times the grid (its square would give 16)", long / short, at_most=5)

@@ -1,0 +1,37 @@
+"""Thiele on a book of 100,000 distinct policies
+
+The baseline runs on a sample, at lifemodel's own tolerance. Errors are measured against it at a far finer one.
+"""
+
+import numpy as np
+import polars as pl
+
+import lifemodel as lm
+from benchmarks.baselines import disability_reserve, floor_premium
+from benchmarks.timing import PRODUCTS, line, timed, verdict
+
+SIZE, SAMPLE, CHECKED = 100_000, 30, 200
+
+
+def distinct_policies(size: int) -> pl.DataFrame:
+    random = np.random.default_rng(0)
+    ranges = {"age": (25, 55), "term": (5, 30), "capital": (50_000, 500_000)}
+    return pl.DataFrame({name: random.uniform(*bounds, size) for name, bounds in ranges.items()})
+
+
+def main() -> None:
+    book = distinct_policies(SIZE)
+    for name, policies, figure, baseline, target in (
+        ("disability-income", book.with_columns(premium=0.01 * pl.col("capital")), "reserve", disability_reserve, 200),
+        ("floor", book, "premium", floor_premium, 2_000),
+    ):
+        product = lm.product(PRODUCTS / f"{name}.toml")
+        ours = timed(lambda: lm.value(product, policies, threads=1).policies)  # noqa: B023
+        theirs = timed(lambda: [baseline(*row, 1e-9) for row in policies.head(SAMPLE).rows()], 3)  # noqa: B023
+        assert ours.result.height == SIZE
+        exact = np.array([baseline(*row, 1e-13) for row in policies.head(CHECKED).rows()])
+        error = ((ours.result[figure].head(CHECKED) - exact).abs() / policies["capital"].head(CHECKED)).max()
+        line(f"{name}, lifemodel", ours, SIZE)
+        line(f"{name}, scipy", theirs, SAMPLE)
+        verdict(f"largest error in the {figure}, over the capital", error, at_most=1e-7)
+        verdict("times less CPU time", theirs.cpu / SAMPLE / (ours.cpu / SIZE), at_least=target)
