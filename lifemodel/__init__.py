@@ -12,8 +12,10 @@ from lifemodel.api import (
     improvement_scale,
     issue,
     load,
+    plot,
     product,
     profit_test,
+    report,
     save,
     state_model,
     table,
@@ -38,6 +40,11 @@ from lifemodel.model import (
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
 from lifemodel.profit.shifts import Shift
+from lifemodel.report.notebook import enable_display as _enable_display
+
+# `report` is a call and a subpackage. Python binds a subpackage's name only when it first loads it, and `api` has
+# done that by the time the call is imported above: so the call keeps the name.
+_enable_display()
 
 __version__ = "0.1.0"
 __all__ = [
@@ -71,8 +78,10 @@ __all__ = [
     "issue",
     "load",
     "mortality",
+    "plot",
     "product",
     "profit_test",
+    "report",
     "save",
     "state_model",
     "table",

@@ -12,7 +12,7 @@ from lifemodel.contract.dates import as_date
 from lifemodel.contract.issuing import issue_terms
 from lifemodel.errors import LifemodelError
 from lifemodel.files import contracts, saving, tables
-from lifemodel.files.atomic import write_text
+from lifemodel.files.atomic import replacing, write_text
 from lifemodel.files.products import load_basis, load_product, load_states
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Product, StateModel
@@ -22,9 +22,12 @@ from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
+from lifemodel.report.language import Language
+from lifemodel.report.target import check_target
 
 if TYPE_CHECKING:
     import polars as pl
+    from matplotlib.figure import Figure
 
     from lifemodel.files.bonds import BondQuotes
 
@@ -72,7 +75,7 @@ def issue(
     issue_date: Date | None = None,
     **inputs: Any,
 ) -> Contract:
-    """Issue a product to one life. The premium is solved for, unless it is given; then `solve_for` may name an input."""
+    """Issue a product to one life. The premium is solved for; if it is given, `solve_for` may name an input."""
     chosen = product(source)
     born, issued = (
         None if d is None else as_date(d, n) for d, n in ((birth_date, "birth_date"), (issue_date, "issue_date"))
@@ -141,6 +144,38 @@ def value(
     return value_book(job, policies, reading, order, means, out)
 
 
+def report(result: Contract | ProfitTest | Valuation, path: Source, language: str = "en") -> None:
+    """Write an .html or .xlsx report, whole or not at all, in English ("en") or French ("fr")."""
+    from lifemodel import __version__
+    from lifemodel.files.fingerprint import fingerprint
+    from lifemodel.report.compose import write_excel, write_html
+    from lifemodel.report.document import Stamp
+
+    if not isinstance(result, Contract | ProfitTest | Valuation):
+        raise LifemodelError(
+            f"a {type(result).__name__} has no report: give what lm.issue, lm.load, lm.profit_test or lm.value returns."
+        )
+    say, target = Language.of(language), check_target(path, *([result.source] if isinstance(result, Valuation) else []))
+    write = write_excel if target.suffix.lower() == ".xlsx" else write_html
+    with replacing(target) as draft:
+        write(result, say, Stamp(__version__, fingerprint(result)), draft)
+
+
+def plot(
+    result: Contract | ProfitTest | Valuation | Product | StateModel | Source,
+    kind: str | None = None,
+    language: str = "en",
+) -> "Figure":
+    """A matplotlib figure that pyplot does not hold. A name or a path stands for a product.
+
+    Kinds, the default first. A contract: "reserves", "probabilities", "states". A profit test: "profit", "signature",
+    "margins", "cash_flows". A valuation: "cash_flows", "margins". A product or a state model: "states".
+    """
+    from lifemodel.report.plots import draw
+
+    return draw(product(result) if isinstance(result, str | Path) else result, kind, Language.of(language))
+
+
 def cantelli(source: Source | Product, transition: str, *, absorbed_by: str | None = None) -> Product:
     """The product without an exit that pays a fixed share of the reserve, and with the same reserves.
 
@@ -155,7 +190,7 @@ def euler(contract: Contract, step: float) -> Contract:
 
 
 def convergence(contract: Contract, steps: Sequence[float] = (1, 0.1, 0.01, 0.001)) -> "pl.DataFrame":
-    """For each step of Euler's scheme: the premium, its error, the largest error in the yearly reserves, and the order."""
+    """For each step of Euler's scheme: the premium, its error, the largest error in yearly reserves, the order."""
     return schemes.convergence(load(contract), steps)
 
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 import lifemodel
-from lifemodel.cli import catalogue, curve, price, profit, table, transform, value
+from lifemodel.cli import catalogue, curve, price, profit, report, table, transform, value
 from lifemodel.errors import LifemodelError
 
 
@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="lifemodel", description=lifemodel.__doc__)
     parser.add_argument("--version", action="version", version=f"lifemodel {lifemodel.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (catalogue, price, profit, transform, value, table, curve):
+    for module in (catalogue, price, profit, transform, value, report, table, curve):
         module.register(commands)
     args, extra = parser.parse_known_args(arguments)
     # Inputs may come after the flags, which argparse does not allow for.

@@ -1,0 +1,87 @@
+"""A digest of all that went into a result, and of nothing else: no path, no solved figure, no time of day."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lifemodel.contract.contract import Contract
+from lifemodel.contract.terms import Terms
+from lifemodel.files.saving import to_data
+from lifemodel.model import Basis, Product, TablesBy
+from lifemodel.mortality import ClaimTable, Table
+from lifemodel.portfolio.batch import figure_names
+from lifemodel.portfolio.valuation import Valuation
+from lifemodel.profit.profit_test import ProfitTest
+
+_ROWS = 100_000
+
+
+def fingerprint(result: Contract | ProfitTest | Valuation) -> str:
+    digest = hashlib.sha256(json.dumps(_inputs(result), default=str).encode())
+    for rows in _rows(result) if isinstance(result, Valuation) else ():
+        digest.update(rows.encode())
+    return digest.hexdigest()
+
+
+def _inputs(result: Contract | ProfitTest | Valuation) -> list[Any]:
+    if isinstance(result, ProfitTest):
+        hurdle = None if result.hurdle is None else float(result.hurdle)
+        options = [hurdle, int(result.frequency), result.margins.columns]
+        return [_inputs(result.contract), [*map(_basis, result.bases)], options]
+    if isinstance(result, Valuation):
+        job = result._run.job
+        products = [[name, _product(product)] for name, product in job.known.items()]
+        bases = [[name, _basis(basis)] for name, basis in job.bases.items()]
+        return [sorted(products, key=str), sorted(bases, key=str), job.date, job.frequency, job.order]
+    history = [
+        [event.kind, event.state, event.solved_for, event.after and _terms(event.after, event.solved_for)]
+        + [_digits(x) for x in (event.at, event.duration, event.charge, event.paid_in, event.paid_out)]
+        for event in result.history
+    ]
+    return [result.issue_date, result.birth_date, _terms(result.at_issue, result.solved_for), history]
+
+
+def _terms(terms: Terms, solved_for: str | None) -> list[Any]:
+    given = {**terms.inputs, "premium": terms.premiums.gross}
+    inputs = {name: _digits(value) for name, value in given.items() if name != solved_for}
+    return [_product(terms.product), inputs, _digits(terms.issue_year), _digits(terms.birth_year)]
+
+
+def _digits(value: object) -> object:
+    """Some inputs were worked out from others, and their last digits may differ between machines."""
+    return f"{value + 0.0:.11g}" if isinstance(value, int | float) else value
+
+
+def _product(product: Product) -> dict[str, Any]:
+    return {**to_data(product), "basis": _basis(product.basis)}
+
+
+def _basis(basis: Basis) -> dict[str, Any]:
+    return {**to_data(basis), "tables": {name: _table(entry) for name, entry in basis.tables.items()}}
+
+
+def _table(entry: object) -> Any:
+    """A table counts by its rates: its name says nothing sure about them."""
+    if isinstance(entry, TablesBy):
+        return [entry.by, {name: _table(table) for name, table in entry.tables.items()}]
+    if not isinstance(entry, Table | ClaimTable):
+        return to_data(entry)
+    kind = [entry.kind, entry.first_generation] if isinstance(entry, Table) else [entry.per]
+    return [*kind, entry.first_age, np.round(entry.rates, 12).tolist()]
+
+
+def _rows(book: Valuation) -> Iterator[str]:
+    """The rows as they were valued: the file itself may have changed since. A premium may be given, so it counts."""
+    import polars as pl
+
+    results = [name for name in figure_names(book._run.job) if name != "premium"] + ["t", "status"] * bool(book.date)
+    valued = book._scan().drop(results).with_columns(pl.col("premium").round(4))
+    for table, count in (
+        (valued, book.rows - book.rejected.height),
+        (book.rejected.drop("reason").lazy(), book.rejected.height),
+    ):
+        for first in range(0, count, _ROWS):
+            yield table.slice(first, _ROWS).collect().write_ndjson()

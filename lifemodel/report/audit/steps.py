@@ -1,0 +1,188 @@
+"""One period at a time, for a life in one state: its chances of moving, and what each flow costs.
+
+Each is the value of an account that starts again on every date, so none is worked out from a reserve of its own
+state and date, which is what the sheet goes on to rebuild.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from lifemodel.contract.terms import alone
+from lifemodel.engine.accounts import Account
+from lifemodel.engine.backward import discount_factors, read_many
+from lifemodel.engine.code.expr import Floats, const
+from lifemodel.engine.discounting import NO_INTEREST, flat
+from lifemodel.engine.forward import Lives, project
+from lifemodel.engine.grid import MOMENT, SAME
+from lifemodel.engine.plan import Plan
+from lifemodel.engine.policies import Policies
+from lifemodel.engine.sweep import Probes
+from lifemodel.engine.system import System, timed_states
+from lifemodel.engine.terms import Term
+
+# Where there is next to no interest, this force tells when in the period a flow falls.
+_PROBE = 0.01
+_AT_PROBE = flat(Term(const(_PROBE)))
+
+
+@frozen
+class Flow:
+    """`value` at the period's start is positive for outgo. `states` are where it is paid or, `on_move`, its targets."""
+
+    name: str
+    is_premium: bool
+    on_move: bool
+    states: frozenset[int]
+    value: Floats
+    delay: Floats
+
+
+@frozen
+class Steps:
+    """An entry for each period."""
+
+    chances: dict[int, Floats]  # of being in each other state at its end
+    flows: list[Flow]
+    reserve: Floats  # at its start
+    held: Floats  # the expected reserve at its end, counting only the states that depend on duration
+
+
+@frozen(eq=False)
+class Course:
+    """The payments, moves and interest of an account, over the dates `t`. If it `closes`, the last period takes in
+    the lump sums at the term."""
+
+    plan: Plan
+    policies: Policies
+    account: Account
+    t: Floats
+    closes: bool
+    _reserves: dict[int, Floats] = field(factory=dict, init=False)
+
+    @property
+    def timed(self) -> frozenset[int]:
+        """The states in which a figure depends on the time spent there."""
+        first, own = self.plan.first, self.account
+        return timed_states(first.payments + own.payments, first.moves + own.moves)
+
+    @property
+    def live(self) -> list[int]:
+        """The states that a life can leave, or in which something is paid."""
+        return sorted({move.source for move in self.account.moves} | {p.state for p in self.account.payments})
+
+    def reach(self, states: Iterable[int]) -> list[int]:
+        found = set(states)
+        while new := {move.target for move in self.account.moves if move.source in found} - found:
+            found |= new
+        return sorted(found)
+
+    def rates(self) -> Floats:
+        """The yearly effective interest of each period."""
+        start, end, interest = self.t[None, :-1], self.t[None, 1:], self.account.interest
+        factors = alone(lambda refusals: discount_factors(self.plan, interest, self.policies, start, end, refusals))
+        return yearly_rates(factors[0], np.diff(self.t))
+
+    def of_one_life(self, state: int) -> Steps:
+        """For a life in the first state since issue, or that has just entered another."""
+        t = self.t[:-1]
+        probes = Probes(np.zeros(len(t), np.intp), t, np.full(len(t), state), t * (state != 0))
+
+        def read(system: System) -> Floats:
+            return alone(lambda refusals: read_many(system, self.policies, probes, refusals, self._dates)).values
+
+        return self._steps(state, read)
+
+    def of_those_there(self, state: int, start: Lives) -> Steps:
+        """The mean over the lives that are in `state` on each date, whatever their durations."""
+
+        def read(system: System) -> Floats:
+            moves = self.account.moves
+            run = alone(lambda no: project(self.plan, moves, system, self.policies, self._dates, start, no))
+            lives = run.lives[:-1, state, 0]
+            return np.asarray(run.values[:-1, :, 0].T / np.where(lives == 0, np.inf, lives))
+
+        return self._steps(state, read)
+
+    def lives_at_end(self, start: Lives) -> Lives:
+        moves = self.account.moves
+        # The reserve comes along so that lives keep their durations wherever it depends on them.
+        system = System(self.plan, [self.plan.account(), self.account], self.reach(start.state.tolist()))
+        return alone(lambda no: project(self.plan, moves, system, self.policies, self._dates, start, no)).last
+
+    @property
+    def _dates(self) -> Floats:
+        return np.append(self.t[:-1], self.t[-1] + MOMENT * self.closes)[None, :]
+
+    def _steps(self, state: int, read: Callable[[System], Floats]) -> Steps:
+        own, reserve, reach = self.account, self.plan.account(), self.reach([state])
+        others, force = [other for other in reach if other != state], np.log1p(self.rates())
+        groups = {
+            name: tuple(p for p in own.payments if (p.kind, p.flow) == name)
+            for name in dict.fromkeys((p.kind, p.flow) for p in own.payments if p.state in reach)
+        }
+        probed = bool((np.abs(force[np.diff(self.t) > SAME]) < 1e-4).any())
+        interests = (own.interest, NO_INTEREST, *[_AT_PROBE] * probed)
+        accounts = [
+            reserve,
+            Account((), own.moves, NO_INTEREST, closing=reserve),
+            *(Account((), own.moves, NO_INTEREST, closing=(other,)) for other in others),
+            *(
+                evolve(own, payments=payments, interest=interest, reserve=reserve, closing=())
+                for payments in groups.values()
+                for interest in interests
+            ),
+        ]
+        opening, carried, *rest = read(System(self.plan, accounts, [state]))
+        values = np.reshape(rest[len(others) :], (len(groups), len(interests), len(opening)))
+        flows = [
+            Flow(
+                name,
+                kind == "premium",
+                payments[0].target is not None,
+                frozenset(p.state if p.target is None else p.target for p in payments),
+                rows[0],
+                _delay(rows[1], rows[-1] if probed else rows[0], _PROBE if probed else force),
+            )
+            for ((kind, name), payments), rows in zip(groups.items(), values, strict=True)
+            if rows[0].any()
+        ]
+        chances = {other: row for other, row in zip(others, rest, strict=False) if row.any()}
+        return Steps(chances, flows, opening, self._held(state, chances, carried))
+
+    def _held(self, state: int, chances: dict[int, Floats], carried: Floats) -> Floats:
+        """What is left of the expected closing reserve once the states that ignore duration are taken out."""
+        ends = chances | {state: 1 - sum(chances.values(), 0 * carried)}
+        if self.timed.isdisjoint(ends):
+            return 0 * carried
+        return carried - sum((p * self._closing(k) for k, p in ends.items() if k not in self.timed), 0 * carried)
+
+    def _closing(self, state: int) -> Floats:
+        """The reserve at the end of each period, in a state that ignores duration."""
+        if state not in self._reserves:
+            t, system = self.t[1:], System(self.plan, [self.plan.account()], [state])
+            probes = Probes(np.zeros(len(t), np.intp), t, np.full(len(t), state), t)
+            found = alone(lambda refusals: read_many(system, self.policies, probes, refusals)).values[0]
+            self._reserves[state] = np.append(found[:-1], 0 if self.closes else found[-1])
+        return self._reserves[state]
+
+
+def _delay(paid: Floats, value: Floats, force: Floats | float) -> Floats:
+    """The one date on which all that is paid would have the same value."""
+    with np.errstate(all="ignore"):
+        delay = np.log(paid / value) / force
+    return np.asarray(np.round(np.where(np.isfinite(delay), delay, 0).clip(0, 2), 8) + 0.0)
+
+
+def yearly_rates(factors: Floats, lengths: Floats) -> Floats:
+    """From the discount factor over each period; nil where it has no length."""
+    lasts = lengths > SAME
+    return np.asarray(np.round(np.where(lasts, factors, 1) ** (-1 / np.where(lasts, lengths, 1)) - 1, 14) + 0.0)
+
+
+def dates(start: float, end: float, frequency: int, *others: float) -> Floats:
+    """`start`, the ends of the periods that follow it, any `others` on the way, and `end`."""
+    inner: Sequence[float] = [*(np.arange(np.ceil(start * frequency), end * frequency) / frequency), *others]
+    t = np.unique([start, *(x for x in inner if start + SAME < x < end - SAME), end])
+    return np.asarray(t[np.append(True, np.diff(t) > SAME)])
