@@ -1,0 +1,135 @@
+"""Books from files and results to files, which appear whole or not at all."""
+
+import signal
+import subprocess
+import sys
+
+import openpyxl
+import polars as pl
+import pytest
+from book_rows import DATE, endowments
+
+import lifemodel as lm
+
+KINDS = ["out.parquet", "parts", "out.csv", "out.xlsx"]
+BOOK = endowments(20)
+
+
+def read(path):
+    if path.suffix == ".csv":
+        return pl.read_csv(path, schema_overrides={"id": pl.String})
+    return pl.read_excel(path) if path.suffix == ".xlsx" else pl.read_parquet(path)
+
+
+def snapshot(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return lm.value("mixte", BOOK, date=DATE).policies
+
+
+@pytest.mark.parametrize("name", ["book.csv", "book.parquet", "folder"])
+def test_a_book_is_read_from_a_file(tmp_path, expected, name):
+    if name == "folder":
+        (tmp_path / name).mkdir()
+        for number, part in enumerate(BOOK.iter_slices(8)):
+            part.write_parquet(tmp_path / name / f"{number}.parquet")
+    else:
+        (BOOK.write_csv if name.endswith("csv") else BOOK.write_parquet)(tmp_path / name)
+    found = lm.value("mixte", tmp_path / name, date=DATE, batch_size=6).policies
+    assert found.select("id", "premium", "reserve").equals(expected.select("id", "premium", "reserve"))
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_results_replace_earlier_ones(tmp_path, expected, name):
+    lm.value("mixte", endowments(30), date=DATE, out=tmp_path / name, batch_size=6)
+    valued = lm.value("mixte", BOOK, date=DATE, out=tmp_path / name, batch_size=6)
+    found = read(tmp_path / name)
+    assert found.columns == expected.columns
+    assert found["id"].to_list() == expected["id"].to_list()
+    assert found["reserve"].to_list() == pytest.approx(expected["reserve"].to_list(), rel=1e-15)
+    assert valued.policies.equals(expected)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "parts"])
+def test_a_valuation_never_shows_the_figures_of_a_later_one(tmp_path, name):
+    """Its results are read back from the file: they must be its own, or be refused."""
+    first = lm.value("mixte", BOOK, date=DATE, out=tmp_path / name)
+    lm.value("mixte", BOOK.with_columns(pl.col("capital") * 2), date=DATE, out=tmp_path / name)
+    with pytest.raises(lm.LifemodelError, match="changed"):
+        _ = first.totals
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1+1", "-1+1", "@SUM(1)", "{=1+1}"])
+def test_no_text_becomes_a_formula(tmp_path, text):
+    book = BOOK[:1].with_columns(pl.lit(text).alias(text), id=pl.lit(text))
+    for name in ("out.csv", "out.xlsx"):
+        lm.value("mixte", book, date=DATE, out=tmp_path / name)
+    cells = [cell for row in openpyxl.load_workbook(tmp_path / "out.xlsx").active for cell in row]
+    assert [cell.data_type for cell in cells if cell.value == text] == ["s"] * 3
+    written = read(tmp_path / "out.csv")
+    assert not [x for x in (*written.columns, *written.row(0)) if isinstance(x, str) and x[0] in "=+-@"]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("out.json", "parquet"),
+        ("absent/out.csv", "does not exist"),
+        ("book.csv", "replace the policies"),
+        (".", "other files"),
+    ],
+)
+def test_a_bad_destination_is_refused(tmp_path, name, message):
+    BOOK.write_csv(tmp_path / "book.csv")
+    before = snapshot(tmp_path)
+    with pytest.raises(lm.LifemodelError, match=message):
+        lm.value("mixte", tmp_path / "book.csv", date=DATE, out=tmp_path / name)
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_an_interrupt_leaves_the_previous_results(tmp_path, monkeypatch, name):
+    lm.value("mixte", BOOK[:3], date=DATE, out=tmp_path / name)
+    before, write, written = snapshot(tmp_path), pl.DataFrame.write_parquet, []
+
+    def interrupted(*args, **options):
+        write(*args, **options)
+        written.append(args)
+        if len(written) == 2:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(pl.DataFrame, "write_parquet", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        lm.value("mixte", BOOK, date=DATE, out=tmp_path / name, batch_size=2)
+    assert snapshot(tmp_path) == before
+
+
+FULL_DISK = """
+import resource, signal, sys
+import lifemodel as lm
+
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+for limit, name in [(1000, name) for name in sys.argv[1:]] + [(15_000, name) for name in sys.argv[1:] if "." in name]:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+    try:
+        lm.value("mixte", "book.parquet", out=name, batch_size=200)
+    except lm.LifemodelError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no limit on the size of files")
+def test_a_full_disk_leaves_the_previous_results(tmp_path):
+    """A limit on the size of files stands for it. The lower one stops the parts, the higher one the final file."""
+    endowments(1200).with_columns(term=1).write_parquet(tmp_path / "book.parquet")
+    for name in KINDS:
+        lm.value("mixte", BOOK[:3], out=tmp_path / name)
+    before = snapshot(tmp_path)
+    done = subprocess.run([sys.executable, "-B", "-c", FULL_DISK, *KINDS], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.count("Nothing was changed") == 7
+    assert snapshot(tmp_path) == before
