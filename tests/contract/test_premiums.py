@@ -86,6 +86,11 @@ def test_premiums_paid_on_the_date_of_a_premium(flow, timing, value):
     assert contract.present_values()["flow1"] == close(value)
 
 
+def test_premiums_refunded_on_two_exits():
+    flows = [premiums(), lump(90), on("premiums_paid()", transition=[DEATH, LAPSE])]
+    assert lm.issue(build(flows, {DEATH: force(0.1), LAPSE: force(0.2)}), age=40, term=3).premium == close(30)
+
+
 def test_premiums_paid_to_the_end_of_a_table():
     product = build([premiums(), on("premiums_paid()"), on(100)], {DEATH: chance()}, inputs=(), q="TD88-90")
     assert lm.issue(product, age=90, premium=10).reserve(0) == close(100, 1e-6)
