@@ -9,7 +9,7 @@ from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
 from lifemodel.cli.table import add_reading_flags, given_options
 from lifemodel.errors import LifemodelError
-from lifemodel.files.results import is_folder, write_table
+from lifemodel.files.results import check_apart, is_folder, write_table
 from lifemodel.report.terminal import as_text
 
 _READING = ("columns", "sheet", "header_row", "decimal", "dates", "separator", "encoding")
@@ -65,6 +65,7 @@ def answer_for_rejected(args: argparse.Namespace, book: lm.Valuation) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    check_apart(args.policies, args.out, args.rejected, args.cash_flows)
     for path in filter(None, (args.rejected, args.cash_flows)):
         is_folder(path)
     book = valuation(args, args.policies, out=args.out, present_values=args.present_values)

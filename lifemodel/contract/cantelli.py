@@ -2,6 +2,7 @@
 
 from attrs import evolve
 
+from lifemodel.contract.pricing import reads
 from lifemodel.engine.code.expr import ZERO, substitute
 from lifemodel.engine.code.shape import is_affine
 from lifemodel.engine.plan import Plan, plan_of
@@ -17,6 +18,8 @@ def without_exit(product: Product, transition: str, absorbed_by: str | None) -> 
     name = product.model.transition(transition)
     with within(f"'{product.name}' has no equivalent without '{name}'"):
         plan, (source, _) = plan_of(product), product.model.ends(name)
+        if plan.level(product.reserve) != "gross" and reads(plan, product.reserve)[0]:
+            raise LifemodelError("a benefit reads the gross premium, and only the contractual level's premium is kept.")
         force, share = _force(product, name), _share(plan, name)
         kept = f"({force}) * (1 - ({share}))"
         flows = {key: rest for key, flow in product.flows.items() if (rest := _less(product, flow, name))}
@@ -84,6 +87,8 @@ def _share(plan: Plan, name: str) -> str:
     product, (source, target) = plan.product, plan.product.model.ends(name)
     reserve, shares = reserve_in(source), ["0"]
     for key, flow in _sums(product, name).items():
+        if flow.payment.number == 0:
+            continue
         amount = next(p for p in plan.first.payments if (p.flow, p.state, p.target) == (key, source, target)).amounts[
             When.CONTINUOUS
         ]

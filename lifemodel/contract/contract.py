@@ -1,7 +1,7 @@
 """The contract that users hold."""
 
 import datetime
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from lifemodel.contract import journey, risk, schedule
 from lifemodel.contract.dates import as_date, days, years_between
+from lifemodel.contract.guaranteed import guaranteed_values
 from lifemodel.contract.terms import Premiums, Terms, as_number
 from lifemodel.contract.transformation import Point, Transformation, amended, preset_of, record, transformed
 from lifemodel.engine.code.expr import Floats
@@ -99,13 +100,15 @@ class Contract:
         times, place = np.unique(self._times(t), return_inverse=True)
         found = journey.probabilities(self.at_issue, self.history, times)
         chances = found[choose(state, found, "state")][place]
-        return chances if np.ndim(t) else float(chances[0])
+        return chances if _is_list(t) else float(chances[0])
 
     def lives(self, radix: float = 1) -> "pl.DataFrame":
         """How many of `radix` lives at issue are in each state, year by year."""
         t = np.union1d(np.arange(self.horizon - SAME), self.horizon)
         found = journey.probabilities(self.at_issue, self.history, t)
-        counts = {f"lives: {state}": as_number(radix, "radix") * chances for state, chances in found.items()}
+        if as_number(radix, "radix") <= 0:
+            raise LifemodelError(f"radix must be above 0, not {radix}.")
+        counts = {f"lives: {state}": radix * chances for state, chances in found.items()}
         return _frame([{"t": t, "age": float(self.inputs["age"]) + t, **counts}])
 
     def schedule(self, state: str | None = None) -> "pl.DataFrame":
@@ -114,7 +117,7 @@ class Contract:
 
     def guaranteed_values(self) -> "pl.DataFrame":
         """For each anniversary: the premiums paid so far, the surrender value, and what a réduction would leave."""
-        return _frame([_guaranteed(terms, until) for terms, until in self._phases])
+        return _frame([guaranteed_values(terms, until) for terms, until in self._phases])
 
     def loss(
         self, t: Time = 0, state: str | None = None, level: str | None = None, duration: float | None = None
@@ -229,13 +232,13 @@ class Contract:
         return evolve(self, history=(*self.history, event))
 
     def _times(self, t: Any) -> Floats:
-        times = np.array([self._time(x) for x in (np.ravel(np.asarray(t, dtype=object)) if np.ndim(t) else [t])])
+        times = np.array([self._time(x) for x in (t if _is_list(t) else [t])])
         if len(outside := times[(times < -SAME) | (times > self.horizon + SAME)]):
             raise LifemodelError(f"t = {outside[0]:g} is outside the contract, which runs from 0 to {self.horizon:g}.")
         return np.clip(times, 0, self.horizon)
 
     def _time(self, t: object) -> float:
-        if not isinstance(t, str | datetime.date):
+        if not isinstance(t, str | datetime.date | np.datetime64):
             return as_number(t, "t")
         date = as_date(t, "t")
         if self.issue_date is None:
@@ -253,10 +256,10 @@ class Contract:
                 entry = terms.entries(times[here], index, duration)
                 terms.check_alive(times[here], index, entry)
                 found[here] = get(terms, times[here], index, entry)
-        return found if np.ndim(t) else float(found[0])
+        return found if _is_list(t) else float(found[0])
 
     def _at(self, t: Time, state: str | None, duration: float | None) -> tuple[Terms, Point]:
-        if np.ndim(t):
+        if _is_list(t):
             raise LifemodelError("give a single time here.")
         times = self._times(t)
         terms, until = next(phase for phase in reversed(self._phases) if phase[0].since <= times[0] + SAME)
@@ -278,6 +281,10 @@ class Contract:
         return self._at(at, state, duration)
 
 
+def _is_list(t: object) -> bool:
+    return isinstance(t, Iterable) and not isinstance(t, str) and getattr(t, "ndim", 1) > 0
+
+
 def _index(terms: Terms, state: str | None) -> int:
     return 0 if state is None else terms.product.model.state_index(state)
 
@@ -288,28 +295,3 @@ def _frame(parts: list[Any]) -> "pl.DataFrame":
     return pl.concat(
         [pl.DataFrame(part, nan_to_null=True) for part in parts if part] or [pl.DataFrame()], how="diagonal"
     )
-
-
-def _guaranteed(terms: Terms, until: float | None) -> dict[str, Floats]:
-    t = schedule.yearly(terms, until, 0)
-    t = t[t > 0]
-    if not len(t):
-        return {}
-    table = {"t": t, "premiums_paid": terms.paid_until(t)(0.0)}
-    if "surrender_value" in terms.product.formulas:
-        table["surrender_value"] = terms.surrender_value(t, 0, 0 * t)
-    if preset := terms.product.transformations.get("reduction"):
-        name = terms.product.input_name(preset.solve_for)
-
-        def paid_up(point: Point) -> float:
-            event = record(terms, point, "reduction", charge=point.of(terms, preset.charge, "charge"))
-            try:
-                after = transformed(event, point, preset, None).after
-            except LifemodelError:
-                # No réduction is possible on that date (a negative reserve, no cover left): the cell stays empty.
-                return np.nan
-            assert after is not None
-            return after.premiums.gross if name == "premium" else float(after.inputs[name])
-
-        table[f"paid_up_{name}"] = np.array([paid_up(Point(at, 0, 0.0)) for at in t.tolist()])
-    return table

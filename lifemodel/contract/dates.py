@@ -14,6 +14,8 @@ Days: TypeAlias = NDArray[np.datetime64]
 
 
 def as_date(value: object, name: str) -> datetime.date:
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]").item()
     if isinstance(value, datetime.date):
         return value.date() if isinstance(value, datetime.datetime) else value
     try:

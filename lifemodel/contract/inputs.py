@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from lifemodel.contract.dates import Days, age_at_issue, year_of
-from lifemodel.engine.code.expr import Column, Expr, any_of, evaluate
+from lifemodel.engine.code.expr import Column, Expr, any_of
+from lifemodel.engine.code.python import evaluate
 from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, SAME, SPAN_MIDDLE
 from lifemodel.engine.plan import LoweredBasis, Plan
-from lifemodel.engine.policies import Policies
+from lifemodel.engine.policies import Policies, plain
 from lifemodel.engine.terms import AGE, BIRTH_YEAR, ISSUE_YEAR, Refusals, Term
 from lifemodel.formula import Formula
 
 
 def refuse(refusals: Refusals, size: int, failed: Any, why: Callable[..., str], *figures: Any) -> None:
     """Refuse the policies where `failed` holds; `why` words it from each one's `figures`."""
-    if np.any(failed):
+    if failed is not False and np.any(failed):
         columns = [np.broadcast_to(column, size) for column in figures]
         for i in np.flatnonzero(np.broadcast_to(failed, size)).tolist():
             if i not in refusals:
@@ -117,8 +118,8 @@ def with_horizon(plan: Plan, policies: Policies, refusals: Refusals, *others: Lo
 def is_past_tables(plan: Plan, policies: Policies, t: Column, state: int, entry: Column) -> Any:
     """Whether a life in `state` at `t` is older than a closed table that it reads."""
     past = any_of(move.past for move in plan.first.moves if move.source == state)
-    at = np.minimum(t + MOMENT, policies.values[HORIZON] - MOMENT)
-    return evaluate([past], {**policies.values, SPAN_MIDDLE: at, ENTRY: entry})[0]
+    at = plain(np.minimum(t + MOMENT, policies.values[HORIZON] - MOMENT))
+    return evaluate([past], {**policies.values, SPAN_MIDDLE: at, ENTRY: plain(entry)})[0]
 
 
 def check_start(plan: Plan, policies: Policies, t: Column, state: int, entry: Column, refusals: Refusals) -> None:

@@ -6,20 +6,22 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from attrs import Factory, evolve, frozen
 
+from lifemodel.contract import unbalanced
 from lifemodel.contract.inputs import refuse
-from lifemodel.contract.roots import Search, find_roots
+from lifemodel.contract.roots import find_roots
+from lifemodel.engine.accounts import Account
 from lifemodel.engine.backward import Reading, read
 from lifemodel.engine.code.expr import ZERO, Column, Expr, Floats, const
 from lifemodel.engine.code.shape import is_affine
+from lifemodel.engine.grid import Mark
 from lifemodel.engine.plan import Plan
 from lifemodel.engine.policies import Ints, Policies
-from lifemodel.engine.system import System
+from lifemodel.engine.system import System, plan_system
 from lifemodel.engine.terms import OWN_PREMIUM, PREMIUM, Refusals, reserve_in
 from lifemodel.model import LEVELS
 
-# Large, so that the value of the premiums is not lost beside that of the benefits.
-_TRIAL_PREMIUM = 2.0**20
-_MANY_NILS = 100
+# Large, so that the value of what is tried is not lost beside that of the rest.
+TRIAL = 2.0**20
 
 
 @frozen
@@ -47,16 +49,15 @@ class Unknown:
     high: Column = math.inf
 
 
-def reserve_system(plan: Plan, level: str | None, *states: int) -> System:
-    account = plan.account(level)
-    return plan.keep(("reserve", account, states), lambda: System(plan, [account], states))
+def reserve_system(plan: Plan, level: str | None, state: int) -> System:
+    return plan_system(plan, (plan.account(level),), state)
 
 
 def distinct_levels(plan: Plan) -> list[str]:
     return list(dict.fromkeys(map(plan.level, LEVELS)))
 
 
-def _reads(plan: Plan, level: str) -> tuple[bool, bool]:
+def reads(plan: Plan, level: str) -> tuple[bool, bool]:
     """Whether a level's amounts read the gross premium, and whether they read the reserve."""
     payments = plan.account(level).payments
     free = frozenset().union(*(payment.free for payment in payments))
@@ -69,7 +70,7 @@ def balance(
 ) -> Policies:
     """Solve the gross level for `unknown` (by default the premium) and the contractual level for its own premium."""
     own = plan.level(plan.product.reserve)
-    (own_reads_gross, _), (_, gross_reads_own) = _reads(plan, own), _reads(plan, "gross")
+    (own_reads_gross, _), (_, gross_reads_own) = plan.keep("reads", lambda: (reads(plan, own), reads(plan, "gross")))
 
     def with_own(some: Policies, failed: Refusals) -> Policies:
         return some if own == "gross" else with_premium(plan, some, own, equation, failed)
@@ -79,38 +80,61 @@ def balance(
             return with_own(with_premium(plan, policies, "gross", equation, refusals), refusals)
         return with_premium(plan, with_own(policies, refusals), "gross", equation, refusals)
     chosen = unknown or Unknown("premium", lambda some, x, _: some.having({PREMIUM: x}), 0.0)
-    together = evolve(chosen, place=lambda some, x, failed: with_own(chosen.place(some, x, failed), failed))
-    return solve(plan, policies, "gross", equation, together, refusals)
+
+    def together(some: Policies, x: Floats, failed: Refusals) -> Policies:
+        placed = chosen.place(some, x, failed)
+        return placed if failed else with_own(placed, failed)
+
+    return solve(plan, policies, "gross", equation, evolve(chosen, place=together), refusals)
 
 
 def with_premium(plan: Plan, policies: Policies, level: str, equation: Equation, refusals: Refusals) -> Policies:
     """Solve one level for its own premium. Only the gross one, which someone pays, must not be negative."""
     variable, name = plan.premium(level), "premium" if level == "gross" else f"{level} premium"
-    twins = plan.keep(("twins", level, equation.state), lambda: _twins(plan, level, equation.state))
-    if twins is None:
+    accounts = twins(plan, level, variable)
+    if accounts is None:
         unknown = Unknown(name, lambda some, x, _: some.having({variable: x}), 0.0, 0.0 if level == "gross" else -1e12)
         return solve(plan, policies, level, equation, unknown, refusals)
-    found = read(twins, policies, equation.t, refusals, equation.state, equation.entry)
+    found = read(
+        plan_system(plan, accounts, equation.state), policies, equation.t, refusals, equation.state, equation.entry
+    )
     (without, with_trial), nil = found.values, _nil(plan, found.gauge)
-    gap, effect = without - equation.targets.get(level, 0.0), without - with_trial
+    target = equation.targets.get(level, 0.0)
+    gap, effect = without - target, without - with_trial
     with np.errstate(all="ignore"):
-        premium = np.where(np.abs(gap) <= nil, 0.0, gap * _TRIAL_PREMIUM / effect)
-    refuse(refusals, policies.size, ~(np.abs(effect) > nil + 1e-6), lambda: _no_effect(name, equation))
+        premium = np.where(np.abs(gap) <= nil, 0.0, gap * TRIAL / effect)
+    refuse(refusals, policies.size, ~(np.abs(effect) > nil + 1e-6), lambda: unbalanced.no_effect(name, equation.t))
     if level == "gross":
-        refuse(refusals, policies.size, premium < 0, lambda p, g: _negative(p, g, equation), premium, gap)
+        refuse(refusals, policies.size, premium < 0, unbalanced.negative, premium, gap, equation.t, target)
     return policies.having({variable: premium})
 
 
-def _twins(plan: Plan, level: str, state: int) -> System | None:
-    """If the premium enters linearly: the level's account with no premium, and with a trial one."""
-    account, variable = plan.account(level), plan.premium(level)
-    moving: set[Expr] = {OWN_PREMIUM, variable}
-    if account.reserve is None:
-        moving.update(map(reserve_in, range(len(plan.states))))
-    for term in (term for payment in account.payments for term in payment.amounts.values()):
-        if not is_affine(term.value, moving) or (term.paid and variable is PREMIUM):
+def twins(plan: Plan, level: str, variable: Expr) -> tuple[Account, ...] | None:
+    """If `variable` enters a level's reserve linearly: the level's account with it at nil, and at TRIAL."""
+
+    def make() -> tuple[Account, ...] | None:
+        account, moving = plan.account(level), {variable, *[OWN_PREMIUM] * (variable is plan.premium(level))}
+        if account.reserve is None:
+            moving.update(map(reserve_in, range(len(plan.states))))
+        amounts = [term for payment in account.payments for term in payment.amounts.values()]
+        rates = [account.interest.force, plan.horizon(), *(move.rate for move in account.moves)]
+        dates = [
+            x
+            for term in amounts + rates
+            for mark in term.marks
+            if isinstance(mark, Mark)
+            for x in (mark.slope, mark.offset)
+        ]
+        if any(variable in x.free for x in (*rates, *dates)) or not all(
+            is_affine(term.value, moving) for term in amounts
+        ):
             return None
-    return System(plan, [evolve(account, trial=((variable, x),)) for x in (ZERO, const(_TRIAL_PREMIUM))], [state])
+        # premiums_paid() is worked out before the step, from the gross premium and the inputs as they stand.
+        if any(term.paid for term in amounts) and (variable is PREMIUM or variable is not plan.premium(level)):
+            return None
+        return tuple(evolve(account, trial=((variable, x),)) for x in (ZERO, const(TRIAL)))
+
+    return plan.keep(("twins", level, variable), make)
 
 
 def _nil(plan: Plan, gauge: Floats) -> Floats:
@@ -148,64 +172,26 @@ def solve(
     search = find_roots(residual, np.clip(first, low, high), second, low, high)
     # A root at the very first try may only mean that the unknown does nothing.
     if len(lucky := np.flatnonzero(search.found & (search.lowest == search.highest))):
-        elsewhere = np.where(
-            np.isfinite(high), np.where(search.x < (low + high) / 2, high, low), 2 * np.abs(search.x) + 1e3
-        )
-        search.found[lucky[np.abs(residual(lucky, elsewhere[lucky])[0]) <= search.nil[lucky]]] = False
+        x, reach = search.x[lucky], np.abs(search.x[lucky]) + 1
+        others = [residual(lucky, np.clip(x + way * reach, low[lucky], high[lucky]))[0] for way in (-0.5, 0.1, 100)]
+        search.found[lucky] = np.any(np.abs(others) > search.nil[lucky], axis=0)
     for i in np.flatnonzero(~search.found).tolist():
         if np.isnan(search.x[i]):
             refusals.setdefault(i, faults[i])
         elif i not in refusals:
             gap_at = lambda x, i=i: float(residual(np.array([i]), np.array([x]))[0][0])  # noqa: E731
-            refusals[i] = _failure(search, i, gap_at, evolve(unknown, low=low[i], high=high[i]), level, equation)
-    return unknown.place(policies, np.where(search.found, search.x, first), refusals)
+            refusals[i] = unbalanced.no_root(
+                search, i, gap_at, unknown.name, (low[i], high[i]), equation.t, equation.targets.get(level, 0.0)
+            )
+    failed = Refusals()
+    solved = unknown.place(policies, np.where(search.found, search.x, first), failed)
+    refusals.update(failed | refusals)
+    return solved
 
 
 def sound(size: int, refusals: Refusals) -> Ints:
     """The policies not refused."""
     return np.delete(np.arange(size), list(refusals)) if refusals else np.arange(size)
-
-
-def _no_effect(name: str, equation: Equation) -> str:
-    fix = "No premium is due from then on: give premium=0, or solve" if "premium" in name.split() else "Solve"
-    return f"'{name}' has no effect on the reserve at t = {equation.t:g}, so none balances. {fix} for another input."
-
-
-def _negative(premium: float, gap: float, equation: Equation) -> str:
-    target = equation.targets.get("gross", 0.0)
-    return (
-        f"no premium balances: it would be {premium:,.2f}, which is negative. With no premium at all the gross "
-        f"reserve at t = {equation.t:g} is {gap + target:,.2f}, and it must be {target:,.2f}."
-    )
-
-
-def _failure(
-    search: Search, i: int, gap_at: Callable[[float], float], unknown: Unknown, level: str, equation: Equation
-) -> str:
-    name, target = unknown.name, equation.targets.get(level, 0.0)
-    wanted = f"The reserve at t = {equation.t:g} must be {target:,.2f}"
-    if search.bracketed[i]:
-        (left, at_left), (right, at_right) = sorted([(search.a[i], search.fa[i]), (search.b[i], search.fb[i])])
-        # Name the round values that give the same reserves, if there are any.
-        for unit in (1, 2, 4, 12):
-            below, above = math.floor(left * unit + 1e-6) / unit, math.floor(right * unit + 1 + 1e-6) / unit
-            if math.isclose(gap_at(below), at_left, rel_tol=1e-6) and math.isclose(
-                gap_at(above), at_right, rel_tol=1e-6
-            ):
-                left, right = below, above
-                break
-        sides = f"{name} = {left:.12g} gives {at_left + target:,.2f} and {name} = {right:.12g} gives {at_right + target:,.2f}"
-        return f"no {name} balances, for the reserve jumps. {wanted}, but {sides}. Set one of them, and solve for something else."
-    if search.highest[i] - search.lowest[i] <= _MANY_NILS * search.nil[i]:
-        return _no_effect(name, equation)
-    low, high = (f"{x + target:,.2f}" for x in (search.lowest[i], search.highest[i]))
-    if math.isinf(unknown.high):
-        possible = f"from {unknown.low:g} upwards it is " + (
-            f"{low} or more" if search.lowest[i] > 0 else f"{high} or less"
-        )
-    else:
-        possible = f"from {unknown.low:g} to {unknown.high:g} it lies between {low} and {high}"
-    return f"no admissible {name} balances. {wanted}, but with {name} {possible}."
 
 
 def with_other_levels(plan: Plan, policies: Policies, equation: Equation, refusals: Refusals) -> Policies:

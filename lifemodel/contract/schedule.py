@@ -9,8 +9,9 @@ from lifemodel.contract.inputs import is_past_tables
 from lifemodel.contract.terms import Terms
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.code.expr import Floats
+from lifemodel.engine.code.python import evaluate
 from lifemodel.engine.discounting import NO_INTEREST
-from lifemodel.engine.grid import MOMENT, SAME
+from lifemodel.engine.grid import ENTRY, MOMENT, MOVING, SAME
 from lifemodel.engine.plan import Plan
 from lifemodel.model import OnTransition
 
@@ -63,7 +64,22 @@ def capital_at_risk(terms: Terms, transition: str, t: Floats, entry: Floats, own
                 at_risk[covered] += terms.evaluate(
                     flow.payment, f"flows: {name}: amount", t[covered], source, entry[covered]
                 )
-    return np.where(t < terms.horizon - SAME, at_risk, 0.0)
+    return at_risk
+
+
+def _largest_at_risk(terms: Terms, t: Floats, state: int, entry: Floats, own: Floats) -> Floats:
+    """Among the moves that can happen on each date; nil if none can."""
+    moves, found = [move for move in terms.plan.first.moves if move.source == state], np.full(len(t), np.nan)
+    just_after = {**terms.policies.values, **dict.fromkeys(MOVING, t + MOMENT), ENTRY: entry}
+    certain = np.zeros((len(moves), len(t)), bool)
+    for row, sure in zip(certain, evaluate([move.certain for move in moves], just_after), strict=True):
+        row |= sure
+    for move, sure in zip(moves, certain, strict=True):
+        start, end = (terms.policies.evaluate(x)[0] for x in (move.start, move.end))
+        here = (t >= start - SAME) & (t < end - SAME) & (sure | ~certain.any(axis=0))
+        if here.any():
+            found[here] = np.fmax(found[here], capital_at_risk(terms, move.name, t[here], entry[here], own[here]))
+    return np.nan_to_num(found)
 
 
 def _split_accounts(plan: Plan) -> tuple[Account, ...]:
@@ -79,11 +95,11 @@ def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
     if not len(t):
         return {}
     entry = terms.entries(t, state, None)
-    dates = np.append(t, terms.horizon + MOMENT if until is None else until)
+    end = min(np.floor(t[-1] + SAME) + 1, terms.horizon if until is None else until)
+    dates = np.append(t, end + MOMENT * (end == t[-1]))
     accounts = (*plan.keep("split accounts", lambda: _split_accounts(plan)), plan.account())
     gross, pure, pure_reserve, staying, reserve = terms.read(accounts, t, state, entry, dates)
     risk = pure_reserve - staying
-    exits = dict.fromkeys(move.name for move in plan.first.moves if move.source == state)
     table = {
         "t": t,
         "age": float(terms.inputs["age"]) + t,
@@ -92,9 +108,7 @@ def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
         "risk_premium": risk,
         "loadings": pure - gross,
         "reserve": reserve,
-        "capital_at_risk": np.max(
-            [capital_at_risk(terms, name, t, entry, reserve) for name in exits] or [0 * t], axis=0
-        ),
+        "capital_at_risk": _largest_at_risk(terms, t, state, entry, reserve),
     }
     if "surrender_value" in terms.product.formulas:
         table["surrender_value"] = terms.surrender_value(t, state, entry)

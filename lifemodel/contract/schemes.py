@@ -28,6 +28,8 @@ def by_euler(contract: Contract, step: float) -> Contract:
 def convergence(contract: Contract, steps: Sequence[float]) -> "pl.DataFrame":
     import polars as pl
 
+    if not len(steps):
+        raise LifemodelError("give at least one step, in years.")
     t = yearly(contract.at_issue, None, 0)
     rough, exact = [by_euler(contract, step) for step in steps], contract.reserve(t)
     errors = [float(np.abs(other.reserve(t) - exact).max()) for other in rough]

@@ -1,7 +1,6 @@
 """The terms of a contract between two transformations, and the figures read from them."""
 
 import math
-import numbers
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeVar
@@ -11,19 +10,19 @@ from attrs import evolve, field, frozen
 
 from lifemodel.contract.inputs import check_start, with_defaults, with_horizon
 from lifemodel.engine.accounts import Account
-from lifemodel.engine.backward import premiums_paid, read, read_many
+from lifemodel.engine.backward import Reading, premiums_paid, read, read_many
 from lifemodel.engine.code.expr import Column, Expr, Floats, floor, var
 from lifemodel.engine.grid import ENTRY, HORIZON, LEFT, SAME
 from lifemodel.engine.lowering import Moment
 from lifemodel.engine.plan import Plan, plan_of
 from lifemodel.engine.policies import Policies
 from lifemodel.engine.sweep import Probes
-from lifemodel.engine.system import System
+from lifemodel.engine.system import plan_system
 from lifemodel.engine.terms import BIRTH_YEAR, ISSUE_YEAR, Refusals, reserve_in
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula
 from lifemodel.model import LEVELS, Product
-from lifemodel.model.fields import Named
+from lifemodel.model.fields import Named, number
 
 T = TypeVar("T")
 OTHER_PREMIUM = var("other_premium")  # for an account that tries another premium, all amounts staying as they are
@@ -39,9 +38,8 @@ def alone(work: Callable[[Refusals], T]) -> T:
 
 
 def as_number(value: object, name: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1e300 < value < 1e300:  # type: ignore[operator]
-        raise LifemodelError(f"{name} must be a finite number, not {value!r:.60}.")
-    return float(value)
+    with within(name):
+        return number(value)
 
 
 def coded(product: Product, name: str, value: object) -> float:
@@ -118,17 +116,23 @@ class Terms:
         self, accounts: Sequence[Account], t: Floats, state: int, entry: Floats, dates: Floats | None = None
     ) -> Floats:
         """A row for each account and moment, a column for each time."""
-        system = self.plan.keep(("system", tuple(accounts), state), lambda: System(self.plan, accounts, [state]))
+        return self._reading(accounts, t, state, entry, dates).values
+
+    def _reading(
+        self, accounts: Sequence[Account], t: Floats, state: int, entry: Floats, dates: Floats | None
+    ) -> Reading:
+        system = plan_system(self.plan, tuple(accounts), state)
         if len(t) == 1 and dates is None:
-            return alone(
-                lambda refusals: read(system, self.policies, t[0].item(), refusals, state, entry[0].item())
-            ).values
+            return alone(lambda refusals: read(system, self.policies, t[0].item(), refusals, state, entry[0].item()))
         probes = Probes(np.zeros(len(t), np.intp), t, np.full(len(t), state), entry)
         stops = None if dates is None else dates[None, :]
-        return alone(lambda refusals: read_many(system, self.policies, probes, refusals, stops)).values
+        return alone(lambda refusals: read_many(system, self.policies, probes, refusals, stops))
 
     def reserve(self, t: Floats, state: int, entry: Floats, level: str | None = None) -> Floats:
-        return np.asarray(self.read([self.plan.account(level)], t, state, entry)[0])
+        found = self._reading([self.plan.account(level)], t, state, entry, None)
+        # At issue, what is left of an equivalence is rounding.
+        balanced = (t == 0) & (np.abs(found.values[0]) < 0.1 * self.product.basis.tolerance * found.gauge)
+        return np.where(balanced, 0.0, found.values[0])
 
     def paid_until(self, t: Column) -> Callable[[Column], Floats]:
         """The gross premiums due before `t`, as a function of the rate that they earn."""

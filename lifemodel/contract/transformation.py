@@ -11,7 +11,7 @@ from lifemodel.contract.issuing import terms_from, unknown_input
 from lifemodel.contract.pricing import Equation, balance, distinct_levels, solve, with_given_premium, with_other_levels
 from lifemodel.contract.terms import Premiums, Terms, alone, coded
 from lifemodel.engine.code.expr import Column, Expr
-from lifemodel.engine.grid import HORIZON, SAME
+from lifemodel.engine.grid import HORIZON, MOMENT, SAME
 from lifemodel.engine.plan import Plan, plan_of
 from lifemodel.engine.policies import Policies
 from lifemodel.engine.terms import BIRTH_YEAR, ISSUE_YEAR, Refusals
@@ -107,7 +107,13 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
     premium = changes.pop("premium", None)
     if premium is not None and premium < 0:
         raise LifemodelError(f"set: premium = {premium:g} is negative.")
-    kept = {n: coded(plan.product, n, old.inputs[n]) for n in plan.variables if n in old.inputs}
+    # Another product keeps its own tariff: only what it has no default for, and words such as a sex, carry over.
+    carried = [
+        n
+        for n, spec in plan.product.inputs.items()
+        if not into or spec.default is None or spec.words or n in ("age", "issue_year")
+    ]
+    kept = {n: coded(plan.product, n, old.inputs[n]) for n in carried if n in old.inputs}
     values: dict[Expr, Column] = {ISSUE_YEAR: old.issue_year or math.nan, BIRTH_YEAR: old.birth_year or math.nan}
     values |= {plan.variables[n]: value for n, value in (kept | changes).items()}
     given = Policies(values, 1, since=point.t, paid_before=old.paid_until(point.t))
@@ -116,9 +122,9 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
     def complete(some: Policies, refusals: Refusals) -> Policies:
         filled = filling.with_defaults(plan, some, refusals)
         filled = filled if refusals else filling.with_horizon(plan, filled, refusals)
-        if not refusals and filled[HORIZON][0] < point.t - SAME:
+        if not refusals and filled[HORIZON][0] < point.t + (SAME if into else -SAME):
             refusals[0] = (
-                f"the new cover ends at t = {filled[HORIZON][0]:g}, before the transformation. Set a later term."
+                f"the new cover ends at t = {filled[HORIZON][0]:g}, by the transformation. Set a later term, counted from the original issue."
             )
         return filled
 
@@ -133,14 +139,25 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
         policies = alone(lambda refusals: balance(plan, policies, equation, refusals))
         policies = alone(lambda refusals: with_other_levels(plan, policies, equation, refusals))
     else:
-        given = given.having(_premiums(old, premium).by_variable(plan))
+        given = given.having(scaled_premiums(old, premium).by_variable(plan))
         level = plan.level(plan.product.reserve)
         equation = Equation(point.t, state, point.entry, {level: event.carried})
         unknown = unknown_input(plan, given, name, complete, point.t)
         policies = alone(lambda refusals: solve(plan, given, level, equation, unknown, refusals))
         alone(lambda refusals: filling.check_bounds(plan, policies, named, refusals))
     alone(lambda refusals: filling.check_start(plan, policies, point.t, state, point.entry, refusals))
-    return evolve(event, after=terms_from(plan, policies, old), solved_for=name)
+    new = terms_from(plan, policies, old)
+    if into and name != "premium" and premium is None and _still_pays(new, point.t) and not _still_pays(old, point.t):
+        raise LifemodelError(
+            f"no premium was left to pay, and '{into.name}' would ask for {new.premiums.gross:,.2f} again. "
+            "Set premium to 0, or to what is to be paid."
+        )
+    return evolve(event, after=new, solved_for=name)
+
+
+def _still_pays(terms: Terms, t: float) -> bool:
+    so_far, in_all = terms.paid_until(np.array([t, terms.horizon + MOMENT]))(0.0)
+    return bool(in_all > so_far * (1 + 1e-9))
 
 
 def _changes(old: Terms, point: Point, preset: Preset, product: Product) -> dict[str, float]:
@@ -154,7 +171,7 @@ def _changes(old: Terms, point: Point, preset: Preset, product: Product) -> dict
     return changes
 
 
-def _premiums(old: Terms, gross: float | None) -> Premiums:
+def scaled_premiums(old: Terms, gross: float | None) -> Premiums:
     """Every level's premium, in the proportions of the last terms that had one."""
     if gross is None:
         return old.premiums

@@ -54,6 +54,8 @@ def read_many(
 ) -> Reading:
     """Any number of readings. Accounts that cover one period start again on `dates`, a row for each policy."""
     policies = with_premiums_paid(system, policies, refusals)
+    if policies.size == 1 and system.groups and not (system.timed or probes.own or dates is not None):
+        return _read_in_turn(system, policies, probes, refusals)
     values = np.zeros((len(output_rows(system, 0)), len(probes.t)))
     gauge = np.zeros(len(probes.t))
     for first in range(0, policies.size, LINKED_POLICIES):
@@ -65,15 +67,24 @@ def read_many(
         else:
             stops = some[HORIZON].copy()[:, None]
             np.minimum.at(stops[:, 0], own.policy, own.t)
-            if not system.linked:
-                # Each reading goes on from the anniversary after it.
-                stops = np.clip(
-                    np.arange(np.floor(stops.min()), some[HORIZON].max() + 1), stops, some[HORIZON][:, None]
-                )
-        grid = paneling.smooth([system], some, stops) if system.linked else paneling.on_dates(some, stops)
+        grid = paneling.smooth([system], some, stops, failed) if system.linked else paneling.on_dates(some, stops)
         values[:, asked], gauge[asked] = sweep(system, some, grid, own, failed)
         refusals.update({first + i: why for i, why in failed.items() if first + i not in refusals})
     return Reading(values, gauge)
+
+
+def _read_in_turn(system: System, policy: Policies, probes: Probes, refusals: Refusals) -> Reading:
+    """With one life and no duration there are no cohorts to keep: each reading goes on from the one after it."""
+    leg = leg_of(system, system.group(0), stops_short=False)
+    rows, times = {state: output_rows(system, state) for state in system.states}, probes.t.tolist()
+    latest, held, gauge, found = policy.values[HORIZON] + MOMENT, [0.0] * len(leg.unknowns), 0.0, {}
+    for t in sorted(set(times), reverse=True):
+        given = {LATEST: latest, EARLIEST: t, **dict(zip(leg.unknowns, held, strict=True))}
+        values, largest = run_leg(leg, policy, None, given, refusals)
+        latest, held, gauge = t, values[:, 0].tolist(), max(gauge, largest[0])
+        found[t] = [*held, 0.0]
+    table = [[found[t][row] for row in rows[state]] for t, state in zip(times, probes.state.tolist(), strict=True)]
+    return Reading(np.array(table).reshape(len(times), len(output_rows(system, 0))).T, np.full(len(times), gauge))
 
 
 def with_premiums_paid(system: System, policies: Policies, refusals: Refusals) -> Policies:

@@ -84,7 +84,7 @@ def project(
         some, here = policies.take(index), start.take((start.policy >= first) & (start.policy < first + size), first)
         some = some.having(some.values)
         systems = [*([system] if system else []), *chain.systems.values()]
-        grid = paneling.smooth(systems, some, dates[part]) if linked else paneling.on_dates(some, dates[part])
+        grid = paneling.smooth(systems, some, dates[part], failed) if linked else paneling.on_dates(some, dates[part])
         seen = list(chain.follow(some, grid, here, failed))
         everyone = Lives.joined([found for _, found in seen])
         date = np.concatenate([k for k, _ in seen])

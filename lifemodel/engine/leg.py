@@ -26,7 +26,7 @@ from lifemodel.engine.grid import (
     on,
     previous,
 )
-from lifemodel.engine.stepper import MOST_WORK, NEXT_STEP, NOW, SCHEMES, WORK, Problem, steps
+from lifemodel.engine.stepper import MOST_WORK, NEXT_STEP, NOW, SCHEMES, WORK, Problem, closed_form, steps
 from lifemodel.engine.system import Group, Slot, System
 from lifemodel.engine.terms import Check, Fault, Term
 from lifemodel.engine.thiele import EARLIEST, LATEST, Equations, Values
@@ -46,7 +46,7 @@ class Leg:
     faults: list[Fault]
     foreign: dict[tuple[Slot, int, int], Expr]
     marks: list[Mark | Knots]
-    exact: bool
+    switches: list[Expr]
     last_moment: Expr  # nothing is left to value in the group's states after it
 
 
@@ -64,12 +64,13 @@ class _Builder:
         self.gauges = [var(f"gauge{any(x is not ZERO for _, x in s.account.trial):d}{k}") for s, k in group.rows]
         self.faults: list[Fault] = []
         self.marks: dict[Mark | Knots, None] = {ANNIVERSARIES: None, on(HORIZON): None}
+        self.switches: dict[Expr, None] = {}
 
     def build(self) -> Leg:
         equations, values = self.equations, self._by_slot(self.unknowns)
         closing = self._update(equations.closing(values), RIGHT)
-        exact = equations.is_exact()
-        between = self._update(equations.over_a_still_tick(values), LEFT) if exact else self._integrate()
+        between = self._update(equations.over_a_still_tick(values), LEFT) if equations.is_exact() else self._integrate()
+        exact = not any(isinstance(statement, While) for statement in between)
         opening = self._update(equations.opening(values), LEFT)
 
         bottom = EARLIEST - where(equations.entering.equals(Entering.EARLY), MOMENT, 0)
@@ -92,7 +93,7 @@ class _Builder:
             start = previous(marks, NOW, bottom)
             span = [Assign({SPAN_START: start, SPAN_MIDDLE: (start + NOW) * 0.5}, settled=True), *ticks]
             body = [Assign(first), While(bottom + SAME < NOW, span), Assign(self._measured())]
-            return Program(body, outputs, (EARLIEST, LATEST))
+            return Program(body, outputs, (EARLIEST, LATEST), heavy=self.stops_short)
 
         program = stopping_at(slow)
         if exact and not self.stops_short:
@@ -103,7 +104,15 @@ class _Builder:
             program = evolve(
                 program, in_step=(on_anniversaries, stopping_at([mark for mark in slow if mark not in own]))
             )
-        return Leg(program, self.unknowns, self.faults, equations.foreign, list(self.marks), exact, self._last_moment())
+        return Leg(
+            program,
+            self.unknowns,
+            self.faults,
+            equations.foreign,
+            list(self.marks),
+            list(self.switches),
+            self._last_moment(),
+        )
 
     def _last_moment(self) -> Expr:
         stays = [ex.least(ex.INFINITY, *(move.after for move in slot.moves)) for slot in self.group.slots]
@@ -119,6 +128,7 @@ class _Builder:
     def _take_terms(self) -> list[Term]:
         terms, self.equations.used = self.equations.used, []
         self.marks.update((mark, None) for term in terms for mark in term.marks)
+        self.switches.update((switch, None) for term in terms for switch in term.switches)
         return terms
 
     def _update(self, values: Values, t: Expr) -> list[Statement]:
@@ -142,12 +152,20 @@ class _Builder:
         slopes = self._by_row(self.equations.between_dates(self._by_slot(trial)))
         terms = self._take_terms()
         checks = [check for term in terms for check in term.checks]
+        basis = self.system.plan.product.basis
+        if basis.step:
+            fastest, length = ex.greatest(ZERO, *self.equations.outflows), ex.least(ex.number(basis.step), RIGHT - LEFT)
+            detail = "the step is too long to be stable under the force of {value:g} at age {age:g}. Keep it below 2 / force."
+            checks.append(Check(fastest * length > 2, Fault("step", detail, in_rate=True), fastest))
         at_stages = [check for check in checks if not check.failed.free.isdisjoint({INSTANT, *trial})]
         switches = list(dict.fromkeys(switch for term in terms for switch in term.switches))
-        basis = self.system.plan.product.basis
         tolerance = ex.number(basis.tolerance * (_LINKED_SLACK if self.system.timed else 1))
         broken = FAULT > 0
         problem = Problem(self.unknowns, trial, slopes, self.gauges, switches, self._noted(at_stages, INSTANT), broken)
+        before = self._noted([check for check in checks if check not in at_stages], LEFT, {INSTANT: LEFT})
+        solved = closed_form(problem, where(self.equations.ghost, 0, RIGHT - LEFT))
+        if solved and not (at_stages or basis.step):
+            return [Assign(before | self._measured() | dict(zip(self.unknowns, solved, strict=True)))]
         loop = steps(problem, SCHEMES[basis.method], tolerance, None if basis.step is None else ex.number(basis.step))
         detail = (
             f"the step cannot meet its tolerance near t = {{t:g}} within {MOST_WORK} steps. "
@@ -156,7 +174,6 @@ class _Builder:
         # A step that the user fixed is slow by choice.
         spent = Check((WORK > MOST_WORK) & ~broken, Fault(self.system.plan.product.source or "product", detail))
         overrun = [] if basis.step else [Assign(self._noted([spent], NOW))]
-        before = self._noted([check for check in checks if check not in at_stages], LEFT, {INSTANT: LEFT})
         before |= self._measured() | {NOW: where(self.equations.ghost, LEFT, NOW)}
         return [Assign(before), While(loop.condition, [*loop.body, *overrun])]
 

@@ -68,7 +68,9 @@ class ClaimLookup:
     def __init__(self, table: ClaimTable) -> None:
         self.name, self.per = table.name, table.per
         cells = np.pad(table.rates, 1, constant_values=np.nan)
-        self.cells = data(np.nan_to_num(cells, nan=_MISSING))
+        # Nobody is left after a rate of 1: the row is closed, as a table by age is.
+        emptied = np.pad((cells == 1).cumsum(axis=1) > 0, ((0, 0), (1, 0)))[:, :-1]
+        self.cells = data(np.where(emptied & np.isnan(cells), _PAST, np.nan_to_num(cells, nan=_MISSING)))
         self.first_age, self.rows, self.width = number(table.first_age), *map(number, cells.shape)
 
     def read(self, entry_age: Expr, period: Expr) -> Found:
@@ -88,4 +90,4 @@ class ClaimLookup:
                 period,
             ),
         )
-        return Found(cell, problems)
+        return Found(least(cell, 1), problems, cell > 1)

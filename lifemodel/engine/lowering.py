@@ -66,7 +66,8 @@ class Lowerer:
         value, flags = visit.number(formula.tree, key, moment)
         past, _ = flags.pop(_PAST, (FALSE, ZERO))
         surely, closed_from = flags.pop(_CLOSED_FROM, (FALSE, ZERO))
-        if not in_rate:
+        # Sums and products of finite numbers stay finite in practice, and the leg checks its results anyway.
+        if not in_rate and any(node.op in ("div", "exp", "pow") for node in ex.ordered([value], lambda _: True)):
             flags["the result is too large or not a number" + _WHEN + ".", ""] = (~(abs(value) < 1e300), ZERO)
         checks = tuple(
             Check(failed, Fault(self.place(key), detail, moment.life, in_rate, subject), shown)
@@ -201,10 +202,11 @@ class _Visit:
                 return ex.log(a), _flag("log({value:g}) is undefined", a < 0 if self.in_rate else a <= 0, a)
             case "sqrt":
                 return ex.sqrt(a), _flag("sqrt({value:g}) is undefined", a < 0, a)
-            case "floor":
-                return self._floor(a, moment), {}
-            case "ceil":
-                return -self._floor(-a, moment), {}
+            case "floor" | "ceil":
+                whole = self._floor(a, moment) if name == "floor" else -self._floor(-a, moment)
+                if INSTANT in whole.free and lines(a, INSTANT) is None and not _reads_values(a):
+                    self.switches[a - floor(a + 0.5)] = None
+                return whole, {}
             case "round":
                 unit = ex.build("pow", 10, values[1]) if values[1:] else ONE
                 up, down = self._floor(a * unit + 0.5, moment), -self._floor(0.5 - a * unit, moment)
@@ -231,7 +233,7 @@ class _Visit:
         """What to read the sign of `gap` from, and how near nil counts as nil."""
         if self._declared(gap, moment, periodic=False):
             return substitute(gap, {INSTANT: SPAN_MIDDLE}), ex.const(SAME)
-        if moment.clock is INSTANT and not _is_fixed(gap, frozen_too=True):
+        if moment.clock in gap.free or (moment.clock is INSTANT and not _is_fixed(gap, frozen_too=True)):
             self.switches[gap] = None
         return gap, ZERO
 
@@ -278,7 +280,11 @@ class _Visit:
 def _is_fixed(x: Expr, frozen_too: bool = False) -> bool:
     """Whether `x` holds still for a whole stay or, if `frozen_too`, at least for a tick."""
     moving = {INSTANT} if frozen_too else MOVING
-    return not any(v in moving or v.name.startswith(("reserve", "paid_to_come")) for v in x.free)
+    return x.free.isdisjoint(moving) and not _reads_values(x)
+
+
+def _reads_values(x: Expr) -> bool:
+    return any(v.name.startswith(("reserve", "paid_to_come")) for v in x.free)
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:

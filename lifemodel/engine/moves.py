@@ -170,6 +170,7 @@ def _dated(rate: Rate, read: Lowered, timing: Timing, life: Expr, active: Expr, 
     m = timing.frequency()
     due = is_due(moment_of(when).t, m, timing.origin)
     # An opening probability that holds still over the span is checked once there, not on every date.
+    life -= 0 if when is When.OPENING_MOVES else 1 / m  # a refusal names the age at which the rate is read
     term = _probability(read, timing, life, active & (due if moment_of(when).t in read.term.free else TRUE))
     share = (12 if rate.per == "month" else 1) / m
     p = term.value if share is ONE else 1 - ex.exp(share * ex.log(1 - term.value))

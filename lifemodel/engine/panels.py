@@ -5,24 +5,25 @@ a date of the policy (an anniversary, a birthday, a bound). All such times repea
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
 
-from lifemodel.engine.code.expr import Floats, evaluate
-from lifemodel.engine.grid import ENTRY, HORIZON, INSTANT, MOMENT, MOST_DATES_A_YEAR, SAME, SPAN_MIDDLE, Knots, Mark
-from lifemodel.engine.leg import leg_of
+from lifemodel.engine.code.expr import Floats
+from lifemodel.engine.code.python import evaluate
+from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Knots
 from lifemodel.engine.policies import Ints, Policies
+from lifemodel.engine.roughness import WIDEST, Shape, hidden_switches, sampled, steep_durations
 from lifemodel.engine.system import System
-from lifemodel.engine.terms import When
+from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EXIT_TIME
 from lifemodel.errors import LifemodelError
 
-WIDEST = 1 / 12
 MOST_PANELS = 20_000
-_MOST_EXITS = 1.5  # the force out of a state, times the width of a panel
-_MOST_KNOTS = 4
+_MOST_EXITS, _MOST_EXITS_AT_A_POINT = 1.0, 0.1  # the force out of a state, times the width of a panel
+_MOST_PIECES = 16
+_MOST_FOR_A_CURVE = 5_000
 
 
 @frozen
@@ -48,49 +49,63 @@ def on_dates(policies: Policies, dates: Floats) -> Panels:
     return Panels(edges, np.broadcast_to(np.arange(dates.shape[1]), dates.shape))
 
 
-def smooth(systems: Sequence[System], policies: Policies, dates: Floats) -> Panels:
+def smooth(systems: Sequence[System], policies: Policies, dates: Floats, refusals: Refusals) -> Panels:
     """Panels from each policy's first date to its horizon, with an edge on each of its `dates`."""
-    legs = [leg_of(system, group, stops_short=True) for system in systems for group in system.groups]
-    marks = list(dict.fromkeys(mark for leg in legs for mark in leg.marks))
+    shape = Shape.of(systems)
     rows = []
     for i in range(policies.size):
         one = policies.take(np.array([i]))
         one = one.having(one.values)
-        edges = _edges(marks, one, dates[i], chain=len(systems[0].timed))
-        rows.append(np.append(_narrowed(edges, systems, one), edges[-1] + MOMENT))
+        try:
+            edges = _narrowed(_edges(shape, one, dates[i]), shape, one)
+        except LifemodelError as error:
+            refusals.setdefault(i, str(error))
+            edges = np.unique(np.minimum([*dates[i], np.inf], one[HORIZON]))
+        rows.append(np.append(edges, edges[-1] + MOMENT))
     width = max(map(len, rows))
     found = [row.searchsorted(own - SAME) for row, own in zip(rows, dates, strict=True)]
     return Panels(np.array([np.pad(row, (0, width - len(row)), mode="edge") for row in rows]), np.array(found))
 
 
-def _edges(marks: Iterable[Mark | Knots], policy: Policies, dates: Floats, chain: int) -> Floats:
+def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
     start, end = float(dates[0]), float(policy[HORIZON][0])
-    fixed, thresholds, knots, periods = [dates[dates <= end]], [np.zeros(1)], [np.zeros(1)], 1
-    for mark in marks:
+    exact = np.union1d(dates[dates <= end], end)
+    on_policy, on_stay = hidden_switches(shape, policy, start, end)
+    fixed, thresholds, knots, periods = [exact[1:], on_policy], [np.zeros(1), on_stay], [np.zeros(1)], 1
+    for mark in shape.marks:
         if isinstance(mark, Knots):
             knots.append(mark.times.value[mark.times.value < end] + policy.evaluate(mark.origin)[0])
         elif EXIT_TIME not in mark.offset.free:
-            slope, offsets = evaluate([mark.slope, mark.offset], {**policy.values, ENTRY: np.array([0.0, 1.0])})
-            slope, (offset, later) = float(np.ravel(slope)[0]), np.broadcast_to(offsets, 2)
-            on_entry = slope + later - offset
-            if abs(on_entry) > SAME:
+            (slope, offset), (_, later) = (
+                evaluate([mark.slope, mark.offset], {**policy.values, ENTRY: x}) for x in (0.0, 1.0)
+            )
+            if abs(on_entry := slope + later - offset) > SAME:
                 fixed.append(_crossings(on_entry, offset, mark.periodic, end))
             elif mark.periodic and abs(offset) < SAME and slope.is_integer() and 0 < abs(slope) <= MOST_DATES_A_YEAR:
                 periods = math.lcm(periods, abs(int(slope)))
             elif abs(slope) > SAME:
                 thresholds.append(_crossings(slope, offset, mark.periodic, end))
-    _limit(periods * (end - start))
-    # A curve's bends are slight: they are followed when that is cheap.
+    repeats, durations = periods * (end - start), np.concatenate(thresholds)
+    _limit(repeats)
+
+    def shifted(places: Floats, by: Floats) -> Floats:
+        _limit(len(places) * max(repeats, 1))
+        return _residues(np.subtract.outer(places, _residues(by, periods)).ravel(), periods)
+
+    residues = _residues(np.concatenate(fixed), periods)
+    # Each continuous move smooths a bend, but moves on the entry's clock hand it on as it is, round and round.
+    for _ in range(MOST_PANELS if shape.circles else shape.timed + 1):
+        known, residues = len(residues), shifted(residues, durations)
+        if len(residues) == known:
+            break
+    residues = shifted(residues, steep_durations(shape, policy, start, end, durations, periods))
+    # A curve's bends are slight, and are followed unless that would take very many panels.
     bends = _residues(np.concatenate(knots), periods)
-    residues = _residues(np.concatenate([*fixed, *([bends] if len(bends) <= _MOST_KNOTS else [])]), periods)
-    shifts = _residues(np.concatenate(thresholds), periods)
-    for _ in range(chain + 1):
-        _limit(len(residues) * periods * (end - start))
-        residues = _residues(np.subtract.outer(residues, shifts).ravel(), periods)
-    _limit(len(residues) * periods * (end - start))
+    if len(bends) * len(_residues(durations, periods)) * repeats < _MOST_FOR_A_CURVE:
+        residues = _residues(np.append(residues, shifted(bends, durations)), periods)
+    _limit(len(residues) * repeats)
     times = np.add.outer(np.arange(math.floor(start * periods), end * periods) / periods, residues).ravel()
     # Dates are kept exactly; an edge within a moment of another adds nothing.
-    exact = np.union1d(fixed[0], [start, end])
     nearest = exact[np.clip(exact.searchsorted(times - 2 * MOMENT), 0, len(exact) - 1)]
     edges = np.union1d(exact, times[(times > start) & (times < end) & (np.abs(times - nearest) > 2 * MOMENT)])
     return edges[np.append(np.diff(edges) > SAME, True)]
@@ -110,17 +125,16 @@ def _residues(times: Floats, periods: int) -> Floats:
     return np.asarray(places[np.append(np.diff(places) > 2 * MOMENT, True)])
 
 
-def _narrowed(edges: Floats, systems: Sequence[System], policy: Policies) -> Floats:
-    """Split panels that are wide, or in which most of those who enter would leave again."""
+def _narrowed(edges: Floats, shape: Shape, policy: Policies) -> Floats:
+    """Split panels that are wide, or in which many of those who enter would leave again."""
     widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
-    moves = {
-        m: None for s in systems for g in s.groups for slot in g.slots for m in slot.moves if m.when is When.CONTINUOUS
-    }
-    at_entry = {**policy.values, INSTANT: middles, SPAN_MIDDLE: middles, ENTRY: edges[:-1]}
-    fastest = np.zeros(len(widths))
-    for force in evaluate([move.rate.value for move in moves], at_entry):
-        fastest = np.fmax(fastest, np.where(force < 200, force, 0))
-    pieces = np.ceil(np.maximum(widths / WIDEST, widths * fastest / _MOST_EXITS) - MOMENT).clip(1).astype(np.intp)
+    pieces = widths / WIDEST
+    for state, force in shape.forces.items():
+        # A move on the entry's clock reads the parabola at one point, with no integral to even its error out.
+        most = _MOST_EXITS_AT_A_POINT if state in shape.entered_at_a_point else _MOST_EXITS
+        exits = widths * sampled(force, policy, middles, edges[:-1])
+        pieces = np.fmax(pieces, np.minimum(exits / most, _MOST_PIECES))
+    pieces = np.ceil(pieces - MOMENT).clip(1).astype(np.intp)
     _limit(pieces.sum())
     within = np.arange(pieces.sum()) - np.repeat(pieces.cumsum() - pieces, pieces)
     return np.append(np.repeat(edges[:-1], pieces) + within * np.repeat(widths / pieces, pieces), edges[-1])

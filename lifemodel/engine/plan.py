@@ -145,7 +145,7 @@ class Plan:
         reach, years = busy, 0
         while reach and years <= len(busy):
             reach, years = {move.target for move in basis.moves if move.source in reach} & busy, years + 1
-        return INFINITY if reach else -ex.floor(SAME - ex.greatest(*closings) - years)
+        return INFINITY if reach else -ex.floor(SAME - ex.least(ex.greatest(*closings), basis.max_age) - years)
 
 
 @lru_cache(maxsize=64)

@@ -1,19 +1,28 @@
 """The numbers of some policies, column by column, and one leg run for them."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 from numpy.typing import NDArray
 
 from lifemodel.engine.code import python
-from lifemodel.engine.code.expr import Column, Expr, Floats, evaluate
+from lifemodel.engine.code.expr import Column, Expr, Floats
+from lifemodel.engine.code.python import evaluate
 from lifemodel.engine.leg import Leg
 from lifemodel.engine.terms import Fault, Refusals, Term
 
 Ints = NDArray[np.intp]
 _OVERFLOW = "a value grows too large to hold. Check the amounts and the rates."
+
+
+def plain(column: Any) -> Column:
+    """A single number as a Python float, which is far quicker than an array of one."""
+    if isinstance(column, np.ndarray):
+        return float(column.item()) if column.size == 1 else column
+    return float(column)
 
 
 @frozen(eq=False)
@@ -28,15 +37,11 @@ class Policies:
     paid_before: Callable[[Column], Column] | None = None
 
     def __getitem__(self, variable: Expr) -> Floats:
-        return np.broadcast_to(self.values[variable], self.size)
+        return self._column(self.values[variable])
 
     def having(self, values: Mapping[Expr, Column]) -> "Policies":
-        return evolve(self, values={**self.values, **{x: self._plain(column) for x, column in values.items()}})
-
-    def _plain(self, column: Any) -> Column:
-        if isinstance(column, np.ndarray) and column.size == 1:
-            return float(column.item())
-        return column if isinstance(column, np.ndarray) else float(column)
+        merged = {**self.values, **{x: plain(column) for x, column in values.items()}}
+        return Policies(merged, self.size, self.runner, self.since, self.paid_before)
 
     def take(self, index: Ints) -> "Policies":
         values = {x: c.take(index) if isinstance(c, np.ndarray) else c for x, c in self.values.items()}
@@ -46,7 +51,10 @@ class Policies:
         return term.work_out(self.values, self.size, refusals, t)
 
     def evaluate(self, x: Expr) -> Floats:
-        return np.broadcast_to(evaluate([x], self.values)[0], self.size)
+        return self._column(evaluate([x], self.values)[0])
+
+    def _column(self, value: Any) -> Floats:
+        return np.array([value]) if self.size == 1 and isinstance(value, float) else np.broadcast_to(value, self.size)
 
 
 def run_leg(
@@ -56,7 +64,7 @@ def run_leg(
     own = policies if lanes is None else policies.take(lanes)
     results = policies.runner(leg.program, {**own.values, **given}, own.size)
     values, (gauge, codes, times, figures) = results[:-4], results[-4:]
-    if codes.any() or not np.isfinite(values.sum()):
+    if not math.isfinite(results.sum()) or np.count_nonzero(codes):
         failed = np.flatnonzero((codes > 0) | ~np.isfinite(values).all(axis=0))
         ages: dict[Fault, Floats] = {}
         for lane in failed[np.argsort(times[failed], kind="stable")].tolist():

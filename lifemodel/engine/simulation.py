@@ -10,7 +10,8 @@ from numpy.polynomial.legendre import leggauss
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.backward import read_many
 from lifemodel.engine.code import expr as ex
-from lifemodel.engine.code.expr import TRUE, Expr, Floats, evaluate, total, where
+from lifemodel.engine.code.expr import TRUE, Expr, Floats, total, where
+from lifemodel.engine.code.python import evaluate
 from lifemodel.engine.entries import Entering
 from lifemodel.engine.grid import (
     ANNIVERSARIES,

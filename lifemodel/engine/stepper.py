@@ -7,6 +7,7 @@ from attrs import frozen
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import FALSE, ONE, ZERO, Expr, any_of, total, var, where
 from lifemodel.engine.code.program import Assign, Statement, While
+from lifemodel.engine.code.shape import lines
 from lifemodel.engine.grid import INSTANT, LEFT
 
 NOW, NEXT_STEP, WORK = var("now"), var("next_step"), var("work")
@@ -65,7 +66,9 @@ def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None)
         | {drafts[x]: ex.substitute(value, drafts) for x, value in problem.watched.items()},
         scratch=True,
     )
-    remaining, wanted = NOW - LEFT, fixed or NEXT_STEP
+    # A switch that winds in time could flip and flip back unseen within a long step.
+    winds = any(INSTANT in switch.free and switch.free.isdisjoint(problem.trial) for switch in problem.switches)
+    remaining, wanted = NOW - LEFT, fixed or (ex.least(NEXT_STEP, 1 / 12) if winds else NEXT_STEP)
     start = {_STEP: where(problem.broken | (remaining <= wanted * (1 + 1e-9)), remaining, wanted), INSTANT: NOW}
     start |= dict(zip(problem.trial, problem.unknowns, strict=True)) | {draft: x for x, draft in drafts.items()}
     body: list[Statement] = [Assign(start, scratch=True)]
@@ -117,3 +120,17 @@ def _control(
     # A jump forces a step or two of the shortest length; a pole forces dozens, and so uses up the allowance.
     cost = where(shortest & ~good, MOST_WORK / 25, 1)
     return kept, {NEXT_STEP: ex.clamp(proposed, _SHORTEST, 1), WORK: WORK + cost}
+
+
+def closed_form(problem: Problem, length: Expr) -> list[Expr] | None:
+    """The unknowns after `length`, if each stands alone with constant coefficients: y' = a + b y needs no steps."""
+    solved = []
+    for unknown, trial, slope in zip(problem.unknowns, problem.trial, problem.slopes, strict=True):
+        straight = lines(slope, trial) if slope.free.isdisjoint({INSTANT, *problem.trial} - {trial}) else None
+        if straight is None or len(straight) > 1:
+            return None
+        [(b, a)] = straight
+        z = b * length
+        series = 1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720)))))
+        solved.append(unknown * ex.exp(z) + a * length * where(abs(z) < 0.01, series, (ex.exp(z) - 1) / z))
+    return solved

@@ -23,7 +23,7 @@ from lifemodel.engine.entries import (
 from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, SAME
 from lifemodel.engine.leg import Leg, leg_of
 from lifemodel.engine.panels import Panels
-from lifemodel.engine.policies import Ints, Policies, run_leg
+from lifemodel.engine.policies import Ints, Policies, plain, run_leg
 from lifemodel.engine.system import Group, System
 from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
@@ -264,18 +264,14 @@ class _March:
         row = policy if self.policies.size > 1 else 0
         start, end = self.grid.edges[row, first], self.grid.edges[row, last]
         given: dict[Expr, Column] = {x: column[index] for x, column in cohorts.own.items()}
-        given |= {PANEL_START: _plain(start), PANEL_END: _plain(end), LATEST: np.minimum(end, cohorts.last[index])}
+        given |= {PANEL_START: plain(start), PANEL_END: plain(end), LATEST: np.minimum(end, cohorts.last[index])}
         given |= {EARLIEST: t, ENTERING: entering, ENTRY: cohorts.entry[index]}
         given |= zip(leg.unknowns, cohorts.values[:, index], strict=True)
         for (slot, moment, part), x in leg.foreign.items():
             other = self.system.group(slot.state)
-            given[x] = _plain(self.on_entry[other][other.rows[slot, moment], part, row, first])
+            given[x] = plain(self.on_entry[other][other.rows[slot, moment], part, row, first])
         values, gauge = run_leg(leg, self.policies, policy, given, self.refusals)
         return values, np.maximum(gauge, cohorts.gauge[index])
-
-
-def _plain(column: Floats) -> Column:
-    return column if column.ndim else float(column)
 
 
 def sweep(

@@ -76,7 +76,7 @@ class System:
         ]
         for slot in own:
             group = self._groups[slot.state]
-            group.slots += [s for s in (slot, *(s for s in needs[slot] if s.shadow)) if s not in group.slots]
+            group.slots = list(dict.fromkeys([*group.slots, slot, *(s for s in needs[slot] if s.shadow)]))
             group.reads.update(
                 self._groups[s.state] for s in needs[slot] if not s.shadow and s.state not in group.states
             )
@@ -169,3 +169,8 @@ class System:
             for group in sorted(self.groups, key=lambda group: len(reach[group]))
         )
         return [list(component) for component in found]
+
+
+def plan_system(plan: Plan, accounts: tuple[Account, ...], state: int) -> System:
+    """The system that reads `accounts` in `state`, built once for the plan."""
+    return plan.keep(("system", accounts, state), lambda: System(plan, accounts, [state]))

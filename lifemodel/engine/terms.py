@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from lifemodel.engine.code.expr import FALSE, ZERO, Expr, evaluate, substitute, var
+from lifemodel.engine.code.expr import FALSE, ZERO, Expr, substitute, var
+from lifemodel.engine.code.python import evaluate
 from lifemodel.engine.grid import Knots, Mark
 
 AGE, ISSUE_YEAR, BIRTH_YEAR = var("age"), var("issue_year"), var("birth_year")
@@ -109,9 +110,9 @@ class Term:
         """The value for each of `size` policies; those that fail a check go in `refusals`."""
         value, *failures = evaluate([self.value, *(check.failed for check in self.checks)], values)
         for check, failed in zip(self.checks, failures, strict=True):
-            if np.any(failed):
+            if failed is not False and np.any(failed):
                 found = evaluate([check.value, check.fault.life], {AGE: np.nan, **values})
                 shown, age, times = (np.broadcast_to(column, size) for column in (*found, t))
                 for i in np.flatnonzero(np.broadcast_to(failed, size)).tolist():
                     refusals.setdefault(i, check.fault.message(shown[i], times[i], age[i]))
-        return value if np.ndim(value) else float(value)
+        return value if isinstance(value, np.ndarray) and value.ndim else float(value)

@@ -47,6 +47,7 @@ class Equations:
     def __init__(self, system: System, group: Group, stops_short: bool) -> None:
         self.system, self.group = system, group
         self.used: list[Term] = []
+        self.outflows: list[Expr] = []  # the force out of each state, between dates
         self.foreign: dict[tuple[Slot, int, int], Expr] = {}
         self.entering = ENTERING if stops_short else ex.const(Entering.READ)
         # For a life that enters early, one more tick is run for the sake of its payments in arrears.
@@ -67,6 +68,7 @@ class Equations:
             outgo = total(
                 self._amount(slot, p, When.CONTINUOUS, reached, live) for p in self._due(slot, When.CONTINUOUS)
             )
+            self.outflows.append(total(force for force, _ in exits))
             changes[slot] = moments.growth(value, self._use(slot.account.interest.force, TRUE), outgo, exits)
         return changes
 

@@ -1,6 +1,7 @@
 """Hand a valuation its reader, the products that its rows name, and its writer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from lifemodel.engine.plan import plan_of
 from lifemodel.errors import LifemodelError
 from lifemodel.files.policies import PolicyFile, open_policies
 from lifemodel.files.products import load_product
-from lifemodel.files.results import is_folder, result_parts
+from lifemodel.files.results import check_apart, is_folder, result_parts
 from lifemodel.model import Basis, Product
 from lifemodel.names import find, fold
 from lifemodel.portfolio.executors import Means
@@ -37,15 +38,15 @@ def value_book(
     import polars as pl
 
     in_parts = out is not None and is_folder(out)
-    if out is not None and isinstance(source, str | Path) and Path(out).resolve() == Path(source).resolve():
-        raise LifemodelError(f"{out}: the results would replace the policies. Name another file.")
+    check_apart(source, out)
+    unchanged = _watch(source)
     book, products = _open(source, asked.known, options)
     job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
     transitions = list(dict.fromkeys(name for product in job.known.values() for name in product.model.transitions))
     bases = {name: _basis_for(name, product, asked.bases) for name, product in job.known.items() if asked.bases}
-    job = evolve(job, bases=bases, order=sources(transitions, order))
+    job = evolve(job, bases=bases, order=sources(transitions, order)[: len(order or ())])
     notes = (*book.notes, *check_columns(book, job.known.values(), job.date is not None))
-    run = Run(job, book, repeated_ids(book), means)
+    run = Run(job, book, repeated_ids(book), means, unchanged)
     if out is None:
         frames: list[pl.DataFrame] = []
         rows, rejected, ledger = run.gather(None, lambda _, frame: frames.append(frame))
@@ -55,7 +56,38 @@ def value_book(
             # A cluster's workers write a folder's parts themselves; they cannot see this machine's scratch files.
             where_valued = in_parts or means.client is None
             rows, rejected, ledger = run.gather(parts, lambda *_: None) if where_valued else run.gather(None, parts)
+        scan = scan if Path(out).suffix.lower() in (".csv", ".xlsx") else _guarded(scan, _watch(out))
     return Valuation(rows, rejected, notes, run, scan, ledger if job.projects else None)
+
+
+def _watch(source: object) -> Callable[[], None]:
+    """Some results are read when they are first asked for. By then their file must not have changed."""
+
+    def stamp() -> object:
+        with suppress(OSError):
+            files = sorted(path.rglob("*")) if path.is_dir() else [path]
+            return [(status.st_ino, status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]
+        return None
+
+    def check() -> None:
+        if stamp() != first:
+            raise LifemodelError(
+                f"{source} has changed since this valuation, which still reads it. Value the book again."
+            )
+
+    if not isinstance(source, str | Path):
+        return lambda: None
+    path = Path(source).absolute()
+    first = stamp()
+    return check
+
+
+def _guarded(scan: Callable[[], "pl.LazyFrame"], unchanged: Callable[[], None]) -> Callable[[], "pl.LazyFrame"]:
+    def checked_scan() -> "pl.LazyFrame":
+        unchanged()
+        return scan()
+
+    return checked_scan
 
 
 def _basis_for(name: str | None, product: Product, bases: Mapping[str | None, Basis]) -> Basis:

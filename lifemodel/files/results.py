@@ -66,6 +66,15 @@ def _writing() -> Iterator[None]:
         raise OSError(str(error)) from None
 
 
+def check_apart(*paths: object) -> None:
+    """No file that a run writes may be one that it reads, or another that it writes."""
+    seen: dict[str, object] = {}
+    for path in (path for path in paths if isinstance(path, str | Path)):
+        if os.path.realpath(path) in seen:
+            raise LifemodelError(f"{path} is named twice, and one would replace the other. Name another file.")
+        seen[os.path.realpath(path)] = path
+
+
 def is_folder(out: str | Path) -> bool:
     """Whether results go to a folder of Parquet parts. What cannot be written is refused before any work."""
     path = Path(out)

@@ -76,7 +76,9 @@ def read_document(path: Path) -> dict[str, Any]:
     version = data.pop("format", None)
     if version is None:
         raise LifemodelError(f"{path}: 'format' is missing. Start the file with: format = {FORMAT}")
-    if repr(version) != repr(FORMAT):
+    if type(version) is not int:
+        raise LifemodelError(f"{path}: format = {version!r:.40} must be a plain whole number: format = {FORMAT}")
+    if version != FORMAT:
         raise LifemodelError(
             f"{path}: this release reads format = {FORMAT}, not {version!r}. A later format needs a later lifemodel."
         )

@@ -75,6 +75,10 @@ class Rate:
             raise LifemodelError("give a 'force' or a 'probability', not both.")
         if not (self.force or self.probability or self.after):
             raise LifemodelError("give a 'force', a 'probability', or 'after' for a move forced at a duration.")
+        if self.probability and not 0 <= (self.probability.number or 0) <= 1:
+            raise LifemodelError(f"the probability is {self.probability}, outside [0, 1]. Write 12.5 % as 0.125.")
+        if self.force and (self.force.number or 0) < 0:
+            raise LifemodelError(f"the force is {self.force}. It cannot be negative.")
         if not self.probability and (self.timing != "continuous" or self.per != "year"):
             raise LifemodelError("'timing' and 'per' go with a 'probability': a force is continuous and yearly.")
         if self.timing == "continuous" and (self.dependent or self.frequency.number != 1 or self.clock != "issue"):

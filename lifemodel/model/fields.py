@@ -3,6 +3,8 @@
 import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from decimal import Decimal
 from typing import Any, Generic, TypeVar
 
 import attrs
@@ -85,9 +87,14 @@ def flag(value: Any) -> bool:
 
 
 def number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(min(value, 1e308))) < 1e300:
-        raise LifemodelError(f"expected a finite number, got {value!r:.80}.")
-    return float(value)
+    with suppress(OverflowError, ValueError):
+        if (
+            not isinstance(value, bool)
+            and isinstance(value, float | numbers.Real | Decimal)
+            and abs(float(value)) < 1e300
+        ):
+            return float(value)
+    raise LifemodelError(f"expected a finite number, got {value!r:.80}.")
 
 
 def between(low: float, high: float = math.inf) -> Callable[[Any], float]:

@@ -25,7 +25,11 @@ class Flow:
 
     def __attrs_post_init__(self) -> None:
         if self.amount is None and self.kind != "premium":
-            raise LifemodelError("'amount' is missing. Only a premium may leave it out.")
+            raise LifemodelError(
+                "'amount' is missing. Only a premium may leave it out."
+                if self.kind
+                else "'amount' is missing; or, for a premium, 'kind' is missing."
+            )
 
     @property
     def payment(self) -> Formula:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Protocol
 from attrs import Factory, frozen
 
 from lifemodel.engine.code import python
-from lifemodel.engine.plan import plan_of
-from lifemodel.engine.system import timed_states
+from lifemodel.engine.code.expr import Column, Expr, Floats
+from lifemodel.engine.code.program import Program
 from lifemodel.model import Basis, Product
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Loader = Callable[[], "pl.DataFrame"]
 # From so many rows, compiling a step once takes less time than running it uncompiled.
 COMPILED_FROM = 20_000
-COMPILED_FROM_WITH_DURATION = 10
+HEAVY_COMPILED_FROM = 50  # where each policy is followed through every time of entry into a state
 
 
 class Book(Protocol):
@@ -44,7 +44,7 @@ class Job:
     bases: Mapping[str | None, Basis] = Factory(dict)
     date: datetime.date | None = None
     frequency: int = 1
-    order: tuple[str, ...] = ()
+    order: tuple[str, ...] = ()  # the sources of profit that the user wants first
     present_values: bool = False
     projects: bool = False
     rows: int = 0
@@ -54,15 +54,16 @@ class Job:
     def known(self) -> dict[str | None, Product]:
         return {name: product for name, product in self.products.items() if isinstance(product, Product)}
 
-    def runner(self, name: str | None) -> python.Runner:
+    def runner(self) -> python.Runner:
         """Chosen by the whole book and not by the batch, so that a row's figures do not depend on the batch."""
-        plan = plan_of(self.known[name])
-        bases = [plan.first, *([plan.second(self.bases[name])] if name in self.bases else [])]
-        timed = any(timed_states(basis.payments, basis.moves) for basis in bases)
-        if self.compiled or (
-            self.compiled is None and self.rows >= (COMPILED_FROM_WITH_DURATION if timed else COMPILED_FROM)
-        ):
-            from lifemodel.portfolio.compiled.runner import run
+        if self.compiled or (self.compiled is None and self.rows >= COMPILED_FROM):
+            return _compiled
+        light = python.on_floats if self.rows <= python.FEW_LANES else python.on_arrays
+        heavy = _compiled if self.compiled is None and self.rows >= HEAVY_COMPILED_FROM else python.run
+        return lambda program, values, lanes: (heavy if program.heavy else light)(program, values, lanes)
 
-            return run
-        return python.run if timed else python.on_floats if self.rows <= python.FEW_LANES else python.on_arrays
+
+def _compiled(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
+    from lifemodel.portfolio.compiled.runner import run
+
+    return run(program, values, lanes)

@@ -13,14 +13,16 @@ from lifemodel.engine.policies import Ints, Policies
 from lifemodel.engine.terms import PREMIUM, Refusals
 from lifemodel.portfolio.rows import Rows, at
 from lifemodel.profit.ledger import CASH_FLOW, CLOSING, IN_FORCE, OPENING, PROFIT, Key, Ledger
-from lifemodel.profit.projector import HURDLE, Projector
+from lifemodel.profit.projector import HURDLE, Projector, sources
 
 _CELLS = 200_000  # periods times policies, held at one time
 
 
 def project_rows(rows: Rows, reserve: Floats, ledger: Ledger) -> Floats:
     """Add the rows to `ledger`, and give each one's best estimate: the value of its outgo less its premiums."""
-    projector = Projector.of(rows.plan, rows.second, rows.job.order if rows.second else ())
+    transitions = rows.plan.product.model.transitions
+    first = [name for name in rows.job.order if "->" not in name or name in transitions]
+    projector = Projector.of(rows.plan, rows.second, sources(transitions, first) if rows.second else ())
     policies = rows.policies.having({OTHER_PREMIUM: rows.policies.values[PREMIUM], HURDLE: 0.0, CURVE_DATE: rows.t})
     if rows.second:
         policies = with_horizon(rows.plan, policies, rows.refusals, rows.second)

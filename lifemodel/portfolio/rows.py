@@ -15,7 +15,7 @@ from lifemodel.engine.code.expr import Column, Expr, Floats
 from lifemodel.engine.grid import HORIZON, SAME
 from lifemodel.engine.plan import Plan
 from lifemodel.engine.policies import Ints, Policies
-from lifemodel.engine.system import System, timed_states
+from lifemodel.engine.system import plan_system, timed_states
 from lifemodel.engine.terms import AGE, ISSUE_YEAR, OWN_PREMIUM, PREMIUM, Refusals
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.portfolio.job import Job
@@ -41,8 +41,11 @@ class Rows:
         self.state = np.nan_to_num(self._coded("state", plan.states)).astype(np.intp) if "state" in frame else 0
         issue = self._dates("issue_date")
         self.t = self._elapsed(issue)
+        if job.date is None:
+            why = "a policy issued on {} and now in '{}' is no new business: give the valuation date."
+            self._refuse(~np.isnat(issue) & (self.state != 0), why, issue, np.array(plan.states)[self.state])
         self.entry = self._entry(issue)
-        self.policies = self._inputs(Policies({}, self.size, job.runner(name)), issue)
+        self.policies = self._inputs(Policies({}, self.size, job.runner()), issue)
         self.matured = np.broadcast_to(self.t > self.policies.values[HORIZON] + SAME, self.size)
         if "term" not in plan.variables:
             self.t = self._before_the_end()
@@ -53,7 +56,7 @@ class Rows:
                 lambda some, i, failed: filling.check_start(
                     plan, some, at(self.t, i), state, at(self.entry, i), failed
                 ),
-            )  # noqa: B023
+            )
 
     def _refuse(self, failed: object, why: str, *figures: object) -> None:
         refuse(self.refusals, self.size, failed, why.format, *figures)
@@ -198,7 +201,7 @@ class Rows:
         # A premium that was solved for leaves no reserve at issue.
         balanced = np.isnan(self.given_premium) & (self.t == 0) & (self.state == 0)
         for state, here in self.states():
-            system = plan.keep(("system", accounts, state), lambda: System(plan, accounts, [state]))  # noqa: B023
+            system = plan_system(plan, accounts, state)
             index, found = self.on(
                 here if flows else here & ~balanced,
                 lambda some, i, failed: read(system, some, at(self.t, i), failed, state, at(self.entry, i)),  # noqa: B023

@@ -1,7 +1,7 @@
 """What must be known of a whole book before any of it is valued."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def product_names(book: Book) -> list[str | None]:
     return list({name: None for batch in book.batches(_SIZE) for name in batch["product"].unique(maintain_order=True)})
 
 
-def check_columns(book: Book, products: Iterable[Product], in_force: bool) -> list[str]:
+def check_columns(book: Book, products: Collection[Product], in_force: bool) -> list[str]:
     """Refuse a column that is missing or looks misspelt. Give a note on each default that stands in for one."""
     inputs = [(name, spec) for product in products for name, spec in product.inputs.items()]
     by_dates = "birth_date" in book.columns and "age" not in book.columns
@@ -34,10 +34,19 @@ def check_columns(book: Book, products: Iterable[Product], in_force: bool) -> li
                 f"{book.name}: the column '{header}' would be passed over, but it looks like '{absent[near]}'. "
                 f'Say so with columns={{"{absent[near]}": "{header}"}}, or give it a name that is less alike.'
             )
-    defaults = dict.fromkeys(
-        f"{name} = {spec.default}" for name, spec in inputs if spec.default is not None and fold(name) in absent
-    )
-    return [f"With no column of their own, these inputs take their defaults: {', '.join(defaults)}."] * bool(defaults)
+    defaults = {
+        product.name: [
+            f"{name} = {spec.default}"
+            for name, spec in product.inputs.items()
+            if fold(name) in absent and spec.default is not None
+        ]
+        for product in products
+    }
+    return [
+        f"with no column of their own, {name} takes these defaults: {', '.join(own)}"
+        for name, own in defaults.items()
+        if own
+    ]
 
 
 def repeated_ids(book: Book) -> dict[int, str]:

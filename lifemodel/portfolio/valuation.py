@@ -30,6 +30,7 @@ class Run:
     book: Book
     repeats: Mapping[int, str]
     means: executors.Means
+    unchanged: Callable[[], None]  # refuses if the book is no longer as it was
 
     def gather(self, store: Store | None, take: Store) -> tuple[int, "pl.DataFrame", Ledger]:
         """The number of rows read, those rejected, and the totals by period. `take` is given the others, in order."""
@@ -112,6 +113,7 @@ class Valuation:
         """With no second-order basis, the book is read again when its cash flows are first asked for."""
         ledger = self._ledger
         if ledger is None:
+            self._run.unchanged()
             again = evolve(self._run, job=evolve(self._run.job, projects=True, present_values=False))
             rows, rejected, ledger = again.gather(None, lambda *_: None)
             if (rows, rejected.height) != (self.rows, self.rejected.height):

@@ -49,7 +49,7 @@ class ContractRun:
             self.valued.add(("margin", source), 0, 0.0)
         self._at_issue()
         journey.follow(contract.at_issue, contract.history, self._stretch, self._switch)
-        self.t = np.minimum(np.arange(max(self._row(self.end), 1) + 1) / frequency, self.end)
+        self.t = np.minimum(np.arange(max(self._row(self.end), not self.opens) + 1) / frequency, self.end)
         if "term" not in contract.inputs or contract.history:
             self.t = self.t[: max(self.ledger.busy_rows(), self.valued.busy_rows())]
         self.discount = self._discount(self.t)
@@ -79,7 +79,7 @@ class ContractRun:
             steps = alone(
                 lambda refusals: discount_factors(
                     projector.plan, projector.basis.interest, policies, ends[:, :-1], ends[:, 1:], refusals
-                )  # noqa: B023
+                )
             )
             factors *= steps[0].cumprod()
         return factors

@@ -59,7 +59,10 @@ def print_result(title: str, facts: Mapping[str, Any], tables: Mapping[str, "pl.
     size = max(map(len, facts), default=0)
     lines = [
         heading(title),
-        *(f"  {as_text(name):{size}}  {as_text(value)}".rstrip() for name, value in facts.items()),
+        *(
+            f"  {as_text(name):{size}}  {as_text(value, _decimals([value], 2))}".rstrip()
+            for name, value in facts.items()
+        ),
         "",
     ]
     for name, table in tables.items():

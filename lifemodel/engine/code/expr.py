@@ -246,16 +246,3 @@ def substitute(root: Expr, changes: Mapping[Expr, Expr]) -> Expr:
     for node in ordered([root], lambda node: bool(node.args) and not node.free.isdisjoint(changes)):
         new[node] = build(node.op, *(new.get(arg, arg) for arg in node.args))
     return new.get(root, root)
-
-
-def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Any]:
-    """Work expressions out directly, on numbers or arrays."""
-    roots = list(roots)
-    known: dict[Expr, Any] = {}
-    with np.errstate(all="ignore"):
-        for node in ordered(roots, lambda node: bool(node.free)):
-            if node.args:
-                known[node] = NUMPY[node.op](*(known[arg] if arg.free else arg.value for arg in node.args))
-            else:
-                known[node] = values[node]
-    return [known[root] if root.free else root.value for root in roots]

@@ -40,6 +40,7 @@ class Program:
     body: Sequence[Statement]
     outputs: tuple[Expr, ...]
     extent: tuple[Expr, Expr]
+    heavy: bool = False  # whether each policy brings thousands of lanes
     in_step: tuple[Expr, "Program"] | None = None
     translations: dict[str, object] = field(factory=dict, init=False)
 

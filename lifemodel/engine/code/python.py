@@ -3,15 +3,15 @@
 import math
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import repeat
 from typing import Any, cast
 
 import numpy as np
 
-from lifemodel.engine.code.expr import NUMPY, Column, Expr, Floats
-from lifemodel.engine.code.program import Block, Loop, Program, Schedule, blocks, schedule
+from lifemodel.engine.code.expr import NUMPY, ZERO, Column, Expr, Floats, var
+from lifemodel.engine.code.program import Assign, Block, Loop, Program, Schedule, blocks, schedule
 
 # Takes a program, its inputs and the number of lanes; gives a row per output.
 Runner = Callable[[Program, Mapping[Expr, Column], int], Floats]
@@ -139,3 +139,20 @@ def on_arrays(program: Program, values: Mapping[Expr, Column], lanes: int) -> Fl
             for row, output in enumerate(step(*(c[part] if isinstance(c, np.ndarray) else c for c in columns))):
                 results[row, part] = output
     return results
+
+
+@lru_cache(maxsize=4096)
+def _straight(roots: tuple[Expr, ...]) -> Program:
+    results = tuple(var(f"result{i}") for i in range(len(roots)))
+    return Program([Assign(dict(zip(results, roots, strict=True)))], results, (ZERO, ZERO))
+
+
+def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Any]:
+    """Work expressions out, on numbers or on arrays."""
+    program = _straight(tuple(roots))
+    step, inputs = _translation(program, arrays=False)
+    columns = [values[x] for x in inputs]
+    if all(type(column) is float for column in columns):
+        return cast(list[Any], step(*columns))
+    with np.errstate(all="ignore"):
+        return cast(list[Any], _translation(program, arrays=True)[0](*columns))

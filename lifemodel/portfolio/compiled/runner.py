@@ -6,8 +6,9 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
-from lifemodel.engine.code.expr import Column, Expr, Floats, evaluate
+from lifemodel.engine.code.expr import Column, Expr, Floats
 from lifemodel.engine.code.program import Program, schedule
+from lifemodel.engine.code.python import evaluate
 from lifemodel.portfolio.compiled.source import LANES, write
 
 Order = NDArray[np.uint32]

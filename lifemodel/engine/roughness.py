@@ -1,0 +1,95 @@
+"""Where rates and amounts change abruptly with duration though no date says so, found by sampling them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+
+from lifemodel.engine.code.expr import Expr, Floats, total
+from lifemodel.engine.code.python import evaluate
+from lifemodel.engine.grid import ENTRY, MOVING, SAME, Knots, Mark
+from lifemodel.engine.leg import leg_of
+from lifemodel.engine.policies import Policies
+from lifemodel.engine.system import System
+from lifemodel.engine.terms import When
+
+WIDEST = 1 / 12
+_YEARS_SAMPLED = 5  # of a stay: rates that change fast do so early
+_NARROWEST = 1e-4
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
+
+
+@frozen
+class Shape:
+    """What some systems' panels depend on."""
+
+    marks: list[Mark | Knots]
+    switches: list[Expr]
+    forces: dict[int, Expr]  # out of each state
+    timed: int  # how many states are
+    entered_at_a_point: set[int]
+    circles: bool  # whether moves on the entry's clock can follow each other for ever
+
+    @classmethod
+    def of(cls, systems: Sequence[System]) -> "Shape":
+        legs = [leg_of(system, group, stops_short=True) for system in systems for group in system.groups]
+        slots = [slot for system in systems for group in system.groups for slot in group.slots]
+        moves = list(dict.fromkeys(move for slot in slots for move in slot.moves))
+        flowing, pointed = [m for m in moves if m.when is When.CONTINUOUS], [m for m in moves if m.from_entry]
+        reach = entered = {move.target for move in pointed}
+        for _ in pointed:
+            reach = {move.target for move in pointed if move.source in reach}
+        return cls(
+            list(dict.fromkeys(mark for leg in legs for mark in leg.marks)),
+            list(dict.fromkeys(switch for leg in legs for switch in leg.switches)),
+            {s: total(m.rate.value for m in flowing if m.source == s) for s in sorted({m.source for m in flowing})},
+            len(systems[0].timed),
+            entered,
+            bool(reach),
+        )
+
+
+def sampled(x: Expr, policy: Policies, t: Floats, entry: Floats | float) -> Floats:
+    return np.broadcast_to(evaluate([x], {**policy.values, **dict.fromkeys(MOVING, t), ENTRY: entry})[0], t.shape)
+
+
+def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) -> tuple[Floats, Floats]:
+    """The times, and the durations, at which a condition that is not linear flips."""
+    times, durations = [np.zeros(0)], [np.zeros(0)]
+    for switch in (x for x in shape.switches if x.free <= {*policy.values, *MOVING, ENTRY}):
+        t = np.append(np.arange(start, end, WIDEST / 4), end)
+        below = sampled(switch, policy, t, start) < 0
+        flips = np.flatnonzero(below[1:] != below[:-1])
+        low, high = t[flips], t[flips + 1]
+        for _ in range(40 if len(flips) else 0):
+            middle = (low + high) / 2
+            before = (sampled(switch, policy, middle, start) < 0) == below[flips]
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        (durations if ENTRY in switch.free else times).append(high - start * (ENTRY in switch.free))
+    return np.concatenate(times), np.concatenate(durations)
+
+
+def steep_durations(
+    shape: Shape, policy: Policies, start: float, end: float, thresholds: Floats, periods: int
+) -> Floats:
+    """More durations to treat as thresholds, so that three points follow the survivors between any two."""
+    longest, added = min(end - start, max(_YEARS_SAMPLED, thresholds.max() + 1)), [np.zeros(1)]
+    cuts = np.concatenate([np.arange(0, longest, WIDEST), np.arange(0, longest, 1 / periods), thresholds, [longest]])
+    cuts = np.unique(cuts[cuts <= longest])
+    for force in shape.forces.values():
+        own = cuts[np.append(True, np.diff(cuts) > SAME)]
+        while len(own) > 1:
+            widths = np.diff(own)
+            inside = own[:-1, None] + widths[:, None] * np.linspace(0.01, 0.99, 5)
+            # The policy's own dates have edges already, so its clock is held and the entry moves back.
+            forces = sampled(force, policy, np.full(inside.shape, start + 1e-5), start + 1e-5 - inside)
+            exits = widths * forces.mean(axis=1)
+            left = np.exp(exits - exits.cumsum())
+            error = np.maximum(
+                (widths * forces.max(axis=1)) ** 6 / 2e6, 1e-3 * widths * np.abs(forces @ _FOURTH_DIFFERENCE)
+            )
+            if not (split := (left * error > 1e-6) & (widths > _NARROWEST)).any():
+                break
+            added.append((own[:-1] + widths / 2)[split])
+            own = np.union1d(own, added[-1])
+    return np.concatenate(added)
