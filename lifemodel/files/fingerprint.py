@@ -1,4 +1,4 @@
-"""A digest of all that went into a result, and of nothing else: no path, no solved figure, no time of day."""
+"""A digest of all that went into a result, and of nothing else: no path and no time of day."""
 
 import hashlib
 import json
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from attrs import astuple
 
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.terms import Terms
@@ -37,22 +38,23 @@ def _inputs(result: Contract | ProfitTest | Valuation) -> list[Any]:
         bases = [[name, _basis(basis)] for name, basis in job.bases.items()]
         return [sorted(products, key=str), sorted(bases, key=str), job.date, job.frequency, job.order]
     history = [
-        [event.kind, event.state, event.solved_for, event.after and _terms(event.after, event.solved_for)]
+        [event.kind, event.state, event.solved_for, event.after and _terms(event.after)]
         + [_digits(x) for x in (event.at, event.duration, event.charge, event.paid_in, event.paid_out)]
         for event in result.history
     ]
-    return [result.issue_date, result.birth_date, _terms(result.at_issue, result.solved_for), history]
+    return [result.issue_date, result.birth_date, result.solved_for, _terms(result.at_issue), history]
 
 
-def _terms(terms: Terms, solved_for: str | None) -> list[Any]:
-    given = {**terms.inputs, "premium": terms.premiums.gross}
-    inputs = {name: _digits(value) for name, value in given.items() if name != solved_for}
-    return [_product(terms.product), inputs, _digits(terms.issue_year), _digits(terms.birth_year)]
+def _terms(terms: Terms) -> list[Any]:
+    """What was solved for counts too: a saved contract holds it as it was quoted."""
+    inputs = {name: _digits(value) for name, value in terms.inputs.items()}
+    others = [*astuple(terms.premiums), terms.issue_year, terms.birth_year]
+    return [_product(terms.product), inputs, [*map(_digits, others)]]
 
 
 def _digits(value: object) -> object:
-    """Some inputs were worked out from others, and their last digits may differ between machines."""
-    return f"{value + 0.0:.11g}" if isinstance(value, int | float) else value
+    """The last digits of a figure that was worked out may differ between machines."""
+    return f"{value + 0.0:.10g}" if isinstance(value, int | float) else value
 
 
 def _product(product: Product) -> dict[str, Any]:
@@ -81,7 +83,7 @@ def _rows(book: Valuation) -> Iterator[str]:
     valued = book._scan().drop(results).with_columns(pl.col("premium").round(4))
     for table, count in (
         (valued, book.rows - book.rejected.height),
-        (book.rejected.drop("reason").lazy(), book.rejected.height),
+        (book.rejected.drop("row", "reason").lazy(), book.rejected.height),
     ):
         for first in range(0, count, _ROWS):
-            yield table.slice(first, _ROWS).collect().write_ndjson()
+            yield table.slice(first, _ROWS).with_columns(pl.col(pl.Binary).bin.encode("hex")).collect().write_ndjson()

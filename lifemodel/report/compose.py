@@ -13,6 +13,7 @@ from lifemodel.report.audit.cells import Sheet
 from lifemodel.report.document import Block, Document, Note, Stamp
 from lifemodel.report.language import Language
 from lifemodel.report.pages import book, contract, conventions, profit
+from lifemodel.report.phases import products_of
 
 Subject = Contract | ProfitTest | Valuation
 # The longest lists of a book's rows.
@@ -45,7 +46,7 @@ def _document(subject: Subject, say: Language, stamp: Stamp, most_policies: int,
         lines += [conventions.of_profit(say, subject._run.job.frequency)] if subject.bases else []
     else:
         issued = subject.contract if isinstance(subject, ProfitTest) else subject
-        say, products = contract.to_scale(say, issued), tuple(contract.products_of(issued))
+        say, products = contract.to_scale(say, issued), tuple(products_of(issued))
         title = " → ".join(own.name for own in products)
         kind = say("Transformed contract", "Contrat transformé") if issued.history else say("Contract", "Contrat")
         summary = [Note(issued.product.description)] * bool(issued.product.description)

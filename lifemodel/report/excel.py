@@ -2,6 +2,8 @@
 
 import datetime
 import io
+import textwrap
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -40,7 +42,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "ours": {},
 }
 _LONGEST_TEXT = 32_767
-_WIDEST, _NOTE_WIDTH, _LINE_HEIGHT, _AUDIT_WIDTH = 55, 110, 15, 14
+_WIDEST, _NOTE_WIDTH, _LINE_HEIGHT, _AUDIT_WIDTH = 45, 110, 15, 16
 
 
 def write(document: Document, audit: Sequence[Sheet], path: Path) -> None:
@@ -79,10 +81,10 @@ class _Writer:
 
     def look(self, role: str, style: str = "", align: str = "left") -> Any:
         if (role, style, align) not in self.formats:
-            own = {"valign": "top", "align": align, "num_format": self.numbers[style]} | _LOOKS[role]
-            self.formats[role, style, align] = self.workbook.add_format(
-                own | {"indent": int(role in ("cell", "header", "total"))}
-            )
+            own = {"valign": "vcenter", "align": align, "num_format": self.numbers[style]} | _LOOKS[role]
+            # Text in a table stands off from a number on its left.
+            own["indent"] = int(align == "left" and role in ("cell", "header", "total"))
+            self.formats[role, style, align] = self.workbook.add_format(own)
         return self.formats[role, style, align]
 
     def _sheet(self, name: str) -> Any:
@@ -111,11 +113,11 @@ class _Writer:
             sheet.write_blank(row, column, None, self.look(role))
 
     def _paragraph(self, sheet: Any, row: int, text: str, role: str, widths: Sequence[float]) -> None:
-        """Across enough columns to read well. Excel does not size a merged row by itself."""
+        """Across enough columns to read well."""
         count = next((n for n in range(2, len(widths)) if sum(widths[:n]) >= _NOTE_WIDTH), len(widths))
         sheet.merge_range(row, 0, row, count - 1, "", self.look(role))
         self._cell(sheet, row, 0, text, role)
-        sheet.set_row(row, min(400, _LINE_HEIGHT * (1 + len(text) // int(sum(widths[:count]))) + 3))
+        sheet.set_row(row, _height([text], [sum(widths[:count])]) + 3)
 
     def section(self, name: str, section: Section) -> None:
         sheet, widths, row = self._sheet(name), _widths(section.blocks), 2
@@ -138,6 +140,7 @@ class _Writer:
                 for line, (name, cell) in enumerate(block.rows, row):
                     self._cell(sheet, line, 0, name, "label")
                     self._cell(sheet, line, 1, cell)
+                    sheet.set_row(line, _height([name, cell], widths))
                 return len(block.rows)
             case Picture():
                 picture = {"image_data": io.BytesIO(as_png(block.figure)), "description": _printable(block.caption)}
@@ -152,12 +155,21 @@ class _Writer:
                     numeric = any(isinstance(cells[column], Number | datetime.date) for cells in block.rows)
                     for line, (role, cells) in enumerate(rows, row):
                         self._cell(sheet, line, column, cells[column], role, "right" if numeric else "left")
+                for line, (_, cells) in enumerate(rows, row):
+                    sheet.set_row(line, _height(cells, widths))
                 return len(rows)
 
     def audit(self, audit: Sheet) -> None:
         sheet = self._sheet(audit.name)
         sheet.set_tab_color(_BLUE)
+        sheet.freeze_panes(0, 1)
         sheet.set_column(0, max(10, *(column for _, column in audit.cells)), _AUDIT_WIDTH)
+        headers: defaultdict[int, list[str]] = defaultdict(list)
+        for (row, _), cell in audit.cells.items():
+            if isinstance(cell, Words) and cell.role == "header":
+                headers[row].append(cell.text)
+        for row, texts in headers.items():
+            sheet.set_row(row, _height(texts, [_AUDIT_WIDTH] * len(texts)))
         for (row, column), cell in sorted(audit.cells.items()):
             if isinstance(cell, Words):
                 if cell.role == "note":
@@ -175,6 +187,13 @@ def _text(cell: Cell) -> str:
     return cell.text if isinstance(cell, Code) else str(cell or "")
 
 
+def _height(cells: Sequence[Cell], widths: Sequence[float]) -> float:
+    """In points, with room for the text that wraps: spreadsheets do not all work it out on opening."""
+    texts = [(_text(x), int(width) - 2) for x, width in zip(cells, widths, strict=False) if isinstance(x, str | Code)]
+    lines = max((len(textwrap.wrap(text, width)) for text, width in texts if len(text) > width), default=1)
+    return min(400, _LINE_HEIGHT * max(1, lines))
+
+
 def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
@@ -186,7 +205,7 @@ def _widths(blocks: Sequence[Block]) -> list[float]:
         if isinstance(block, Facts):
             rows += block.rows
         elif isinstance(block, Table):
-            header = [max(name.split(" "), key=len) for name in block.header]
+            header = [max(textwrap.wrap(name, 16, break_long_words=False) or [""], key=len) for name in block.header]
             rows += [header, *block.rows, block.total or ()]
     widths = [12.0] * max([8, *map(len, rows)])
     for row in rows:

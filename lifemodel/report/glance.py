@@ -8,7 +8,7 @@ from lifemodel.report import charts
 from lifemodel.report.document import Block, Heading, Note, Picture
 from lifemodel.report.html import fragment
 from lifemodel.report.language import Language
-from lifemodel.report.pages import basis, book, contract, product, profit
+from lifemodel.report.pages import basis, book, contract, product, profit, values
 
 _MOST_ROWS = 25
 
@@ -23,7 +23,7 @@ def glance(x: Product | Contract | ProfitTest | Valuation) -> str:
         return fragment(say, x.source, [*book.summary(say, x), *book.totals(say, x), *map(Note, x.notes)])
     if isinstance(x, Contract):
         say = contract.to_scale(say, x)
-        blocks = [contract.headline(say, x), *contract.inputs(say, x), *contract.premiums(say, x)]
+        blocks = [contract.headline(say, x), *contract.inputs(say, x), *values.premiums(say, x)]
         return fragment(say, x.product.name, [*blocks, *contract.history(say, x)])
     say = contract.to_scale(say, x.contract)
     blocks = [profit.headline(say, x), Picture(charts.profit(say, x.table, x.margins), "Per policy issued.")]

@@ -11,8 +11,8 @@ from lifemodel.report.canvas import as_svg
 from lifemodel.report.document import Block, Cell, Code, Document, Facts, Heading, Note, Number, Picture, Table
 from lifemodel.report.language import Language
 
-# The characters that fit across a printed page, and what a column's padding takes of them.
-_LINE, _PADDING = 116, 2
+# The characters that fit across a printed page, what a column's padding takes of them, and a bold one's width.
+_LINE, _PADDING, _BOLD = 112, 2, 1.1
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -102,11 +102,13 @@ def _cell(say: Language, cell: Cell) -> str:
 def _parts(say: Language, table: Table) -> Iterator[list[int]]:
     """A table that is too wide for the page goes on below, so that no column is lost in print."""
 
-    def width(column: int) -> int:
-        cells = [row[column] for row in (*table.rows, *([table.total] if table.total else []))]
-        words = [table.header[column], *(_shown(say, cell) for cell in cells)]
-        # Text may wrap at its spaces; a number has none.
-        return _PADDING + min(24, max(len(word) for text in words for word in text.split(" ")))
+    def length(cell: Cell) -> int:
+        # Text may wrap at its spaces; a number has none that break.
+        return max(map(len, _shown(say, cell).split(" ")))
+
+    def width(column: int) -> float:
+        bold = [row[column] for row in (table.header, table.total) if row]
+        return _PADDING + max([_BOLD * max(map(length, bold)), *(length(row[column]) for row in table.rows)])
 
     widths, part = [width(column) for column in range(len(table.header))], list(range(table.keys))
     for column in range(table.keys, len(widths)):

@@ -31,7 +31,8 @@ class Language:
             whole, _, decimals = _fixed(100 * value, 8 if style == "rate" else 2).partition(".")
             return self._marks(f"{whole}.{decimals.rstrip('0'):0<2}") + self("%", "\u00a0%")
         if style == "plain":
-            return self._marks(format(value + 0.0, ",.10g" if abs(value) >= 10_000 else ".10g"))
+            # Below ten thousand it may be a year, which takes no separator.
+            return self._marks(format(value + 0.0, ",.15g" if abs(value) >= 10_000 else ".12g"))
         if style == "gap":
             return self._marks(f"{value:.1e}")
         return self._marks(_fixed(value, {"money": self.cents, "share": 6, "whole": 0, "time": 4}[style]))

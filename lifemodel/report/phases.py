@@ -8,6 +8,7 @@ from lifemodel.contract.contract import Contract
 from lifemodel.contract.terms import Terms
 from lifemodel.engine.code.expr import Floats
 from lifemodel.errors import LifemodelError
+from lifemodel.model import Product
 from lifemodel.report.language import Language
 from lifemodel.report.vocabulary import word
 
@@ -16,6 +17,14 @@ def phases_of(contract: Contract) -> list[tuple[Terms, float | None]]:
     """Each set of terms, with the date when it was given up."""
     terms = [contract.at_issue, *(event.after for event in contract.history if event.after)]
     return list(zip(terms, [*(event.at for event in contract.history), None], strict=False))
+
+
+def products_of(contract: Contract) -> dict[Product, Terms]:
+    """Each product that the contract passes through, with its first terms."""
+    found: dict[Product, Terms] = {}
+    for terms, _ in phases_of(contract):
+        found.setdefault(terms.product, terms)
+    return found
 
 
 def terms_label(say: Language, contract: Contract, number: int) -> str:

@@ -45,13 +45,14 @@ class _Projection:
             sheet.line(text, "note")
         worst = sheet.fact(say("Largest difference", "Plus grand écart"))
         npv_row = sheet.line(say("Net present value, rebuilt", "Valeur actuelle nette recalculée"), "label")
-        npv_gap = sheet.fact(say("Difference from ours", "Écart avec la nôtre"))
+        sheet.line(say("Net present value, lifemodel", "Valeur actuelle nette, lifemodel"), "label")
+        npv_gap = sheet.fact(say("Difference", "Écart"))
         summary = sheet.grid(say("Profit by period", "Résultat par période"), len(self.run.t))
         self._at_issue()
         journey.follow(test.contract.at_issue, test.contract.history, self._leg, self._switch)
         gaps, npv = self._summary(summary)
         worst(largest([gaps]))
-        ours = sheet.put(npv_row, LABEL_WIDTH + 1, Entry(test.npv, "money", "ours"))
+        ours = sheet.put(npv_row + 1, LABEL_WIDTH, Entry(test.npv, "money", "ours"))
         npv_gap(sheet.put(npv_row, LABEL_WIDTH, Entry(npv, "money", "rebuilt")) - ours)
 
     def _course(self, terms: Terms, start: float, until: float | None) -> Course:
@@ -104,7 +105,7 @@ class _Projection:
         if until is None:
             return lives
         self.lives[number] = at_end
-        return course.lives_at_end(lives)
+        return course.lives_at_end(lives) if tables else lives
 
     def _rows(
         self, course: Course, tables: Sequence[StateRows], number: int, arriving: dict[int, Calc]

@@ -4,7 +4,7 @@ Each is the value of an account that starts again on every date, so none is work
 state and date, which is what the sheet goes on to rebuild.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import numpy as np
 from attrs import evolve, field, frozen
@@ -108,12 +108,18 @@ class Course:
     def lives_at_end(self, start: Lives) -> Lives:
         moves = self.account.moves
         # The reserve comes along so that lives keep their durations wherever it depends on them.
-        system = System(self.plan, [self.plan.account(), self.account], self.reach(start.state.tolist()))
+        system = self._system("lives", lambda: [self.plan.account(), self.account], self.reach(start.state.tolist()))
         return alone(lambda no: project(self.plan, moves, system, self.policies, self._dates, start, no)).last
 
     @property
     def _dates(self) -> Floats:
         return np.append(self.t[:-1], self.t[-1] + MOMENT * self.closes)[None, :]
+
+    def _system(self, key: Hashable, accounts: Callable[[], list[Account]], states: Sequence[int]) -> System:
+        """Kept with the plan, so that the next report on this product generates no code."""
+        own = self.account
+        key = ("audit", key, own.payments, own.moves, own.interest, own.premium, tuple(states))
+        return self.plan.keep(key, lambda: System(self.plan, accounts(), states))
 
     def _steps(self, state: int, read: Callable[[System], Floats]) -> Steps:
         own, reserve, reach = self.account, self.plan.account(), self.reach([state])
@@ -124,17 +130,20 @@ class Course:
         }
         probed = bool((np.abs(force[np.diff(self.t) > SAME]) < 1e-4).any())
         interests = (own.interest, NO_INTEREST, *[_AT_PROBE] * probed)
-        accounts = [
-            reserve,
-            Account((), own.moves, NO_INTEREST, closing=reserve),
-            *(Account((), own.moves, NO_INTEREST, closing=(other,)) for other in others),
-            *(
-                evolve(own, payments=payments, interest=interest, reserve=reserve, closing=())
-                for payments in groups.values()
-                for interest in interests
-            ),
-        ]
-        opening, carried, *rest = read(System(self.plan, accounts, [state]))
+
+        def accounts() -> list[Account]:
+            closings: list[Account | tuple[int]] = [reserve, *((other,) for other in others)]
+            return [
+                reserve,
+                *(Account((), own.moves, NO_INTEREST, closing=closing) for closing in closings),
+                *(
+                    evolve(own, payments=payments, interest=interest, reserve=reserve, closing=())
+                    for payments in groups.values()
+                    for interest in interests
+                ),
+            ]
+
+        opening, carried, *rest = read(self._system(("steps", probed), accounts, [state]))
         values = np.reshape(rest[len(others) :], (len(groups), len(interests), len(opening)))
         flows = [
             Flow(
@@ -160,8 +169,10 @@ class Course:
 
     def _closing(self, state: int) -> Floats:
         """The reserve at the end of each period, in a state that ignores duration."""
+        t, system = self.t[1:], self._system("reserve", lambda: [self.plan.account()], [state])
+        if system.slot(self.plan.account(), state) is None:
+            return 0 * t
         if state not in self._reserves:
-            t, system = self.t[1:], System(self.plan, [self.plan.account()], [state])
             probes = Probes(np.zeros(len(t), np.intp), t, np.full(len(t), state), t)
             found = alone(lambda refusals: read_many(system, self.policies, probes, refusals)).values[0]
             self._reserves[state] = np.append(found[:-1], 0 if self.closes else found[-1])

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def summary(say: Language, book: Valuation) -> Iterator[Block]:
     totals = book.totals.row(0, named=True)
     rows: list[tuple[str, Cell]] = [
-        (say("Valued on", "Date d'inventaire"), book.date or say("issue", "souscription")),
+        (say("Valuation date", "Date d'inventaire"), book.date or say("at issue", "à l'émission")),
         (title(say, "policies"), _count(totals["policies"])),
         (say("Premiums", "Primes"), money(totals["premium"])),
         (say("Reserves", "Provisions"), money(totals["reserve"])),
@@ -130,6 +130,9 @@ def _projections(say: Language, book: Valuation) -> Iterator[Section]:
         table = book.cash_flows
     except LifemodelError as error:
         yield Section(name, [Note(f"{say('No projection:', 'Pas de projection :')} {error}", warning=True)])
+        return
+    if table.is_empty() or not table["in_force"].any():
+        yield Section(name, [Note(say("No policy is in force.", "Aucune police n'est en vigueur."))])
         return
     years = say("Years from the valuation date", "Années depuis la date d'inventaire") if book.date else None
     caption = say(

@@ -98,9 +98,9 @@ def details(say: Language, table: "pl.DataFrame") -> Iterator[Block]:
 def margins(say: Language, table: "pl.DataFrame", years: str | None = None) -> Iterator[Block]:
     caption = say(
         "The profit by source. Each source is switched from the first-order basis to the second in the order of the "
-        "columns; another order would share out the same profit differently.",
+        "columns; another order would share out the same profit differently. Totals are not discounted.",
         "Résultat par source. Chaque source passe du premier au second ordre dans l'ordre des colonnes ; un autre "
-        "ordre ventilerait autrement le même résultat.",
+        "ordre ventilerait autrement le même résultat. Les totaux ne sont pas actualisés.",
     )
     yield Picture(charts.profit(say, None, table, years), caption)
     sources = table.drop("t")
@@ -108,5 +108,5 @@ def margins(say: Language, table: "pl.DataFrame", years: str | None = None) -> I
     yield Table(
         ["t", *(source_of_profit(say, name) for name in sources.columns), title(say, "profit")],
         list(zip(times(table["t"]), *(figures(column, "money") for column in columns), strict=True)),
-        total=[say("Sum, undiscounted", "Somme non actualisée"), *(money(float(x.sum())) for x in columns)],
+        total=["Total", *(money(float(x.sum())) for x in columns)],
     )
