@@ -131,7 +131,7 @@ def _projections(say: Language, book: Valuation) -> Iterator[Section]:
     except LifemodelError as error:
         yield Section(name, [Note(f"{say('No projection:', 'Pas de projection :')} {error}", warning=True)])
         return
-    if table.is_empty() or not table["in_force"].any():
+    if not table["in_force"].sum():
         yield Section(name, [Note(say("No policy is in force.", "Aucune police n'est en vigueur."))])
         return
     years = say("Years from the valuation date", "Années depuis la date d'inventaire") if book.date else None
