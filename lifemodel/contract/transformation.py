@@ -124,7 +124,7 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
         filled = filled if refusals else filling.with_horizon(plan, filled, refusals)
         if not refusals and filled[HORIZON][0] < point.t + (SAME if into else -SAME):
             refusals[0] = (
-                f"the new cover ends at t = {filled[HORIZON][0]:g}, by the transformation. Set a later term, counted from the original issue."
+                f"the new cover ends at t = {filled[HORIZON][0]:g}, before the transformation can apply. Set a later term, counted from the original issue."
             )
         return filled
 

@@ -1,6 +1,6 @@
 """The one generated step: take a group's values back from one reading of the reserve to an earlier one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from attrs import evolve, frozen
 
@@ -30,8 +30,8 @@ from lifemodel.engine.stepper import MOST_WORK, NEXT_STEP, NOW, SCHEMES, WORK, P
 from lifemodel.engine.system import Group, Slot, System
 from lifemodel.engine.terms import Check, Fault, Term
 from lifemodel.engine.thiele import EARLIEST, LATEST, Equations, Values
+from lifemodel.engine.watch import FAULT, FAULT_TIME, FAULT_VALUE, Watch
 
-FAULT, FAULT_TIME, FAULT_VALUE = var("fault"), var("fault_time"), var("fault_value")
 _SMALLEST_GAUGE = 1e-4
 # Values on entry are interpolated to about 1e-7, so a finer step would be wasted on them.
 _LINKED_SLACK = 30
@@ -62,7 +62,7 @@ class _Builder:
         self.unknowns = [var(f"value{row}") for row in range(len(group.rows))]
         # A trial premium is huge, and must not loosen the tolerance of real amounts.
         self.gauges = [var(f"gauge{any(x is not ZERO for _, x in s.account.trial):d}{k}") for s, k in group.rows]
-        self.faults: list[Fault] = []
+        self.watch = Watch()
         self.marks: dict[Mark | Knots, None] = {ANNIVERSARIES: None, on(HORIZON): None}
         self.switches: dict[Expr, None] = {}
 
@@ -70,7 +70,7 @@ class _Builder:
         equations, values = self.equations, self._by_slot(self.unknowns)
         closing = self._update(equations.closing(values), RIGHT)
         between = self._update(equations.over_a_still_tick(values), LEFT) if equations.is_exact() else self._integrate()
-        exact = not any(isinstance(statement, While) for statement in between)
+        exact = not any(isinstance(statement, While) and not statement.rare for statement in between)
         opening = self._update(equations.opening(values), LEFT)
 
         bottom = EARLIEST - where(equations.entering.equals(Entering.EARLY), MOMENT, 0)
@@ -85,13 +85,14 @@ class _Builder:
             Assign({NOW: LEFT}),
         ]
         ticks = [While(NOW > SPAN_START, tick)] if fast else tick
+        spanwise = self.watch.each_span()
         first = {NOW: LATEST, NEXT_STEP: ONE, WORK: ZERO, FAULT: ZERO, FAULT_TIME: ZERO, FAULT_VALUE: ZERO}
         first |= dict.fromkeys([*self.gauges, var("gauge00")], ex.const(_SMALLEST_GAUGE))
         outputs = (*self.unknowns, var("gauge00"), FAULT, FAULT_TIME, FAULT_VALUE)
 
         def stopping_at(marks: list[Mark | Knots]) -> Program:
             start = previous(marks, NOW, bottom)
-            span = [Assign({SPAN_START: start, SPAN_MIDDLE: (start + NOW) * 0.5}, settled=True), *ticks]
+            span = [Assign({SPAN_START: start, SPAN_MIDDLE: (start + NOW) * 0.5}, settled=True), *spanwise, *ticks]
             body = [Assign(first), While(bottom + SAME < NOW, span), Assign(self._measured())]
             return Program(body, outputs, (EARLIEST, LATEST), heavy=self.stops_short)
 
@@ -107,7 +108,7 @@ class _Builder:
         return Leg(
             program,
             self.unknowns,
-            self.faults,
+            self.watch.faults,
             equations.foreign,
             list(self.marks),
             list(self.switches),
@@ -133,8 +134,10 @@ class _Builder:
 
     def _update(self, values: Values, t: Expr) -> list[Statement]:
         checks = [check for term in self._take_terms() for check in term.checks]
-        changes = dict(zip(self.unknowns, self._by_row(values), strict=True))
-        return [Assign(changes | self._noted(checks, t, {INSTANT: CENTRE}))]
+        # Only a check that reads the values need come first, where it cuts the compiled loop in two.
+        first = [check for check in checks if not check.failed.free.isdisjoint(self.unknowns)]
+        update = Assign(dict(zip(self.unknowns, self._by_row(values), strict=True)))
+        return [*self.watch.now(first, t), update, *self.watch.now((c for c in checks if c not in first), t)]
 
     def _measured(self) -> dict[Expr, Expr]:
         """Each gauge, raised to the values in hand. A higher moment may be nil, so it borrows from the mean."""
@@ -161,11 +164,13 @@ class _Builder:
         switches = list(dict.fromkeys(switch for term in terms for switch in term.switches))
         tolerance = ex.number(basis.tolerance * (_LINKED_SLACK if self.system.timed else 1))
         broken = FAULT > 0
-        problem = Problem(self.unknowns, trial, slopes, self.gauges, switches, self._noted(at_stages, INSTANT), broken)
-        before = self._noted([check for check in checks if check not in at_stages], LEFT, {INSTANT: LEFT})
+        problem = Problem(
+            self.unknowns, trial, slopes, self.gauges, switches, self.watch.notes(at_stages, INSTANT), broken
+        )
+        before = self.watch.now([check for check in checks if check not in at_stages], LEFT)
         solved = closed_form(problem, where(self.equations.ghost, 0, RIGHT - LEFT))
         if solved and not (at_stages or basis.step):
-            return [Assign(before | self._measured() | dict(zip(self.unknowns, solved, strict=True)))]
+            return [*before, Assign(self._measured() | dict(zip(self.unknowns, solved, strict=True)))]
         loop = steps(problem, SCHEMES[basis.method], tolerance, None if basis.step is None else ex.number(basis.step))
         detail = (
             f"the step cannot meet its tolerance near t = {{t:g}} within {MOST_WORK} steps. "
@@ -173,29 +178,6 @@ class _Builder:
         )
         # A step that the user fixed is slow by choice.
         spent = Check((WORK > MOST_WORK) & ~broken, Fault(self.system.plan.product.source or "product", detail))
-        overrun = [] if basis.step else [Assign(self._noted([spent], NOW))]
-        before |= self._measured() | {NOW: where(self.equations.ghost, LEFT, NOW)}
-        return [Assign(before), While(loop.condition, [*loop.body, *overrun])]
-
-    def _noted(self, checks: Iterable[Check], t: Expr, changes: dict[Expr, Expr] | None = None) -> dict[Expr, Expr]:
-        """Record a failed check. The earliest fault in a rate wins, for it may be the cause of any other."""
-        once: dict[Expr, Check] = {}
-        for check in Term(ZERO, tuple(checks)).replacing(changes or {}).checks:
-            if not _never(check.failed):
-                once.setdefault(check.failed, check)
-        noted = {FAULT: FAULT, FAULT_TIME: FAULT_TIME, FAULT_VALUE: FAULT_VALUE}
-        for in_rate in (False, True):
-            code, shown = ZERO, ZERO
-            for check in reversed([check for check in once.values() if check.fault.in_rate is in_rate]):
-                self.faults.append(check.fault)
-                code, shown = where(check.failed, len(self.faults), code), where(check.failed, check.value, shown)
-            found = (code > 0) if in_rate else (code > 0) & FAULT.equals(0)
-            noted = {x: where(found, new, noted[x]) for x, new in zip(noted, (code, t, shown), strict=True)}
-        return {x: value for x, value in noted.items() if value is not x}
-
-
-def _never(failed: Expr) -> bool:
-    """Whether the user's own numbers rule a fault out."""
-    if failed.op == "and":
-        return any(map(_never, failed.args))
-    return failed.value is False
+        overrun = [] if basis.step else self.watch.now([spent], NOW, each_time=True)
+        start = Assign(self._measured() | {NOW: where(self.equations.ghost, LEFT, NOW)})
+        return [*before, start, While(loop.condition, [*loop.body, *overrun])]

@@ -39,47 +39,53 @@ def value_batch(job: Job, frame: "pl.DataFrame", repeats: Mapping[int, str]) -> 
         refusals |= dict(frame.select(pl.int_range(size), "_problem").drop_nulls().rows())
     if repeats:
         refusals = {i: repeats[row] for i, row in enumerate(frame["_row"].to_list()) if row in repeats} | refusals
-    figures = {name: np.zeros(size) for name in figure_names(job)}
-    t, matured = np.zeros(size), np.zeros(size, bool)
+    figures = _figures(job, frame, refusals, ledger)
+    matured = figures.pop("status")
+    results = pl.DataFrame(figures)
+    if job.date:
+        results.insert_column(1, pl.Series("status", ["in force", "matured"]).gather(matured.astype(np.uint32)))
+    columns = [column for column in frame.get_columns() if column.name not in ("_row", "_problem")]
+    valued = _beside([column for column in columns if column.name != "premium"], results.get_columns())
+    refused = pl.Series(sorted(refusals), dtype=pl.UInt32)
+    reasons = [
+        pl.Series("row", frame["_row"].to_numpy()[sorted(refusals)]),
+        pl.Series("reason", [refusals[i] for i in refused], pl.String),
+    ]
+    rejected = _beside([column.gather(refused) if refusals else column.clear() for column in columns], reasons)
+    valued_rows = pl.DataFrame(valued).filter(~np.isin(np.arange(size), refused)) if refusals else pl.DataFrame(valued)
+    return Results(valued_rows, pl.DataFrame(rejected[-2:] + rejected[:-2]), dict(ledger.columns))
+
+
+def _figures(job: Job, frame: "pl.DataFrame", refusals: Refusals, ledger: Ledger) -> dict[str, Floats]:
+    """Value the rows product by product."""
+    size, names = frame.height, [*["t"] * bool(job.date), "status", *figure_names(job)]
+    figures = {name: np.zeros(size) for name in names}
     for name in frame["product"].unique(maintain_order=True).to_list() if "product" in frame else [None][:size]:
         index = np.flatnonzero(frame["product"].eq_missing(name).to_numpy()) if "product" in frame else np.arange(size)
-        product, part = job.products[name], slice(None) if len(index) == size else index
+        product, whole = job.products[name], len(index) == size
         if isinstance(product, str):
-            refusals = dict.fromkeys(index.tolist(), product) | refusals
+            refusals |= dict.fromkeys(index.tolist(), product) | refusals
             continue
         failed = {i: refusals[row] for i, row in enumerate(index.tolist()) if row in refusals} if refusals else {}
-        rows = Rows(job, name, plan_of(product), frame if len(index) == size else frame[index], failed)
-        found = {"premium": rows.price(), **rows.figures()}
+        rows = Rows(job, name, plan_of(product), frame if whole else frame[index], failed)
+        found = {"t": rows.t, "status": rows.matured, "premium": rows.price(), **rows.figures()}
         if job.projects:
             found["best_estimate"] = project_rows(rows, found["reserve"], ledger)
         for column in found.keys() & figures.keys():
-            figures[column][part] = found[column]
-        t[part], matured[part] = rows.t, rows.matured
+            if whole and np.ndim(found[column]):
+                figures[column] = found[column]
+            else:
+                figures[column][slice(None) if whole else index] = found[column]
         refusals |= {int(index[i]): why for i, why in failed.items()}
-    results = pl.DataFrame(figures)
-    if job.date:
-        results = results.select(
-            pl.Series("t", t), pl.Series("status", ["in force", "matured"]).gather(matured.astype(np.uint32)), pl.all()
-        )
-    own, refused = frame.drop("_row", "_problem"), sorted(refusals)
-    reasons = {
-        "row": frame["_row"].gather(refused),
-        "reason": pl.Series([refusals[i] for i in refused], dtype=pl.String),
-    }
-    rejected = pl.DataFrame(reasons).hstack(
-        _apart(own, list(reasons)).select(pl.all().gather(pl.Series(refused, dtype=pl.UInt32)))
-    )
-    valued = _apart(own.drop("premium", strict=False), results.columns).hstack(results)
-    if refused:
-        valued = valued.filter(~np.isin(np.arange(size), refused))
-    return Results(valued, rejected, dict(ledger.columns))
+    return figures
 
 
-def _apart(frame: "pl.DataFrame", ours: list[str]) -> "pl.DataFrame":
+def _beside(theirs: list["pl.Series"], ours: list["pl.Series"]) -> list["pl.Series"]:
     """A user's column that bears the name of a result is kept, under a name that says so."""
-    renamed = {}
-    for name in set(ours) & set(frame.columns):
-        renamed[name] = f"{name} (given)"
-        while renamed[name] in frame.columns:
-            renamed[name] += " (given)"
-    return frame.rename(renamed) if renamed else frame
+    results, taken, kept = {column.name for column in ours}, {column.name for column in theirs}, []
+    for column in theirs:
+        name = column.name
+        while name in results or (name != column.name and name in taken):
+            name += " (given)"
+        kept.append(column.alias(name))
+    return kept + ours

@@ -1,7 +1,9 @@
 """The rows of one product in a batch: from their columns to premiums and reserves, as for one contract."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from functools import partial, reduce
+from operator import or_
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from lifemodel.contract.dates import Days, days, years_between
 from lifemodel.contract.inputs import refuse
 from lifemodel.contract.pricing import Equation, balance, reserve_system, with_given_premium
 from lifemodel.contract.schedule import as_paid, flow_accounts
+from lifemodel.engine.accounts import Account
 from lifemodel.engine.backward import read
 from lifemodel.engine.code.expr import Column, Expr, Floats
 from lifemodel.engine.grid import HORIZON, SAME
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 T = TypeVar("T")
+Index: TypeAlias = Ints | slice
 
 
 class Rows:
@@ -46,29 +50,24 @@ class Rows:
             self._refuse(~np.isnat(issue) & (self.state != 0), why, issue, np.array(plan.states)[self.state])
         self.entry = self._entry(issue)
         self.policies = self._inputs(Policies({}, self.size, job.runner()), issue)
-        self.matured = np.broadcast_to(self.t > self.policies.values[HORIZON] + SAME, self.size)
+        self.matured: Any = np.greater(self.t, self.policies.values[HORIZON] + SAME) if job.date else np.False_
         if "term" not in plan.variables:
             self.t = self._before_the_end()
-        self.on(True, lambda some, _, failed: filling.check_start(plan, some, 0.0, 0, 0.0, failed))
+        self.on(True, partial(self._check_start, 0.0, 0, 0.0))
         for state, here in self.states():
-            self.on(
-                here,
-                lambda some, i, failed: filling.check_start(
-                    plan, some, at(self.t, i), state, at(self.entry, i), failed
-                ),
-            )
+            if state or job.date:
+                self.on(here, partial(self._check_start, self.t, state, self.entry))
+
+    def _check_start(
+        self, t: Column, state: int, entry: Column, some: Policies, index: Index, failed: Refusals
+    ) -> None:
+        filling.check_start(self.plan, some, at(t, index), state, at(entry, index), failed)
 
     def _refuse(self, failed: object, why: str, *figures: object) -> None:
         refuse(self.refusals, self.size, failed, why.format, *figures)
 
     def _numbers(self, name: str, absent: float = np.nan) -> Column:
-        if name not in self.frame:
-            return absent
-        column = self.frame[name].to_numpy()
-        # A blank may take a default; a NaN is some earlier calculation gone wrong.
-        if np.isnan(column).any():
-            self._refuse(self.frame[name].is_nan().fill_null(False).to_numpy(), name + " is NaN, not a number.")
-        return column
+        return self.frame[name].to_numpy() if name in self.frame else absent
 
     def _coded(self, name: str, words: tuple[str, ...]) -> Column:
         if name not in self.frame:
@@ -141,48 +140,48 @@ class Rows:
         alive = np.isin(self.state, [*(move.source for move in first.moves), *(p.state for p in first.payments)])
         why = "at age {:g} on the valuation date, the life is past the last age of its table."
         self._refuse(self.matured & alive, why, self.policies.values[AGE] + self.t)
-        self.matured = np.zeros(self.size, bool)
+        self.matured = np.False_
         return np.minimum(self.t, self.policies.values[HORIZON])
 
-    def states(self) -> Iterator[tuple[int, np.ndarray]]:
+    def states(self) -> Iterator[tuple[int, Any]]:
         """Each state that running policies are in, and which those are."""
         for state in np.unique(self.state).tolist():
             yield state, ~self.matured & (self.state == state)
 
-    def sound(self, wanted: object) -> Ints:
+    def sound(self, wanted: Any) -> Ints:
         chosen = np.array(np.broadcast_to(wanted, self.size))
         chosen[list(self.refusals)] = False
         return np.flatnonzero(chosen)
 
-    def on(
-        self, wanted: object, work: Callable[[Policies, Ints | slice, Refusals], T]
-    ) -> tuple[Ints | slice, T | None]:
-        """Do `work` for the sound rows among those `wanted`."""
-        index, failed = self.sound(wanted), Refusals()
-        if not len(index):
-            return index, None
-        whole = len(index) == self.size
-        result = work(self.policies if whole else self.policies.take(index), slice(None) if whole else index, failed)
+    def on(self, wanted: Any, work: Callable[[Policies, Index, Refusals], T]) -> tuple[Index, T | None]:
+        """Do `work` for the sound rows among those `wanted`; give which they were, and its result."""
+        if not self.refusals and np.all(wanted):
+            return slice(None), work(self.policies, slice(None), self.refusals)
+        if not np.any(wanted) or not len(index := self.sound(wanted)):
+            return slice(0), None
+        failed = Refusals()
+        result = work(self.policies.take(index), index, failed)
         self.refusals.update({int(index[i]): why for i, why in failed.items()})
-        return slice(None) if whole else index, result
+        return index, result
 
     def price(self) -> Floats:
         """Solve for each premium that is not given, and split those that are, where a figure depends on the split."""
-        plan, given = self.plan, self.given_premium
-        own = plan.premium(plan.product.reserve)
-        premiums = {PREMIUM: np.full(self.size, given), own: np.full(self.size, given)}
-        needed = np.full(self.size, self.second is not None)
-        for state, here in self.states():
-            needed |= here & self._reads_premium(state)
+        plan, given, blank = self.plan, self.given_premium, np.isnan(self.given_premium)
+        premiums = {x: np.full(self.size, given) for x in {PREMIUM, plan.premium(plan.product.reserve)}}
+        split: Any = False
+        if len(premiums) > 1:
+            split = reduce(
+                or_, (here & self._reads_premium(state) for state, here in self.states()), self.second is not None
+            )
         for index, found in (
-            self.on(np.isnan(given), lambda some, _, failed: balance(plan, some, Equation(), failed)),
+            self.on(blank, lambda some, _, failed: balance(plan, some, Equation(), failed)),
             self.on(
-                needed & ~np.isnan(given) & (own is not PREMIUM),
-                lambda some, i, failed: with_given_premium(plan, some, at(given, i), False, failed),
+                split & ~blank, lambda some, i, failed: with_given_premium(plan, some, at(given, i), False, failed)
             ),
         ):
-            for x, column in premiums.items() if found else ():
-                column[index] = found.values[x] if found else 0
+            if found:
+                for x, column in premiums.items():
+                    column[index] = found.values[x]
         self.policies = self.policies.having(premiums)
         return premiums[PREMIUM]
 
@@ -201,19 +200,21 @@ class Rows:
         # A premium that was solved for leaves no reserve at issue.
         balanced = np.isnan(self.given_premium) & (self.t == 0) & (self.state == 0)
         for state, here in self.states():
-            system = plan_system(plan, accounts, state)
-            index, found = self.on(
-                here if flows else here & ~balanced,
-                lambda some, i, failed: read(system, some, at(self.t, i), failed, state, at(self.entry, i)),  # noqa: B023
-            )
-            if found:
-                values[:, index] = found.values
-        reserve = np.where(balanced, 0.0, values.sum(axis=0) if summed else values[-1])
-        return {"reserve": reserve} | {
-            f"pv: {name}": as_paid(plan, name) * row + 0.0 for name, row in zip(flows, values, strict=False)
-        }
+            index, found = self.on(here if flows else here & ~balanced, partial(self._read, accounts, state))
+            if found is not None:
+                values[:, index] = found
+        reserve = values.sum(axis=0) if summed else values[-1]
+        reserve[balanced] = 0
+        paid = (row if as_paid(plan, name) > 0 else 0 - row for name, row in zip(flows, values, strict=False))
+        return {"reserve": reserve} | {f"pv: {name}": row for name, row in zip(flows, paid, strict=True)}
+
+    def _read(
+        self, accounts: tuple[Account, ...], state: int, some: Policies, index: Index, failed: Refusals
+    ) -> Floats:
+        system = plan_system(self.plan, accounts, state)
+        return read(system, some, at(self.t, index), failed, state, at(self.entry, index)).values
 
 
-def at(column: Column | Ints | int, index: Ints | slice) -> Column:
+def at(column: Column, index: Index) -> Column:
     """Some rows of a column that may be one number for all."""
-    return column[index] if isinstance(column, np.ndarray) else column  # type: ignore[return-value]
+    return column[index] if isinstance(column, np.ndarray) else column

@@ -1,10 +1,11 @@
 """A program over lanes: assignments and loops, with every expression placed where it changes least often."""
 
 from collections.abc import Iterator, Sequence
+from itertools import count
 
 from attrs import Factory, define, field, frozen
 
-from lifemodel.engine.code.expr import TRUE, Expr, ordered, var, where
+from lifemodel.engine.code.expr import FALSE, TRUE, Expr, ordered, var, where
 
 
 @frozen(eq=False)
@@ -22,8 +23,11 @@ class Assign:
 
 @frozen(eq=False)
 class While:
+    """With `rare`, the body runs at most once, and nothing is worked out ahead for it."""
+
     condition: Expr
     body: Sequence["Assign | While"]
+    rare: bool = False
 
 
 Statement = Assign | While
@@ -51,6 +55,7 @@ class Block:
 
     values: dict[Expr, Expr] = Factory(dict)
     nodes: list[Expr] = Factory(list)
+    rare: bool = False
 
 
 @frozen(eq=False)
@@ -79,16 +84,19 @@ def blocks(body: Sequence[Block | Loop]) -> Iterator[Block]:
 
 def schedule(program: Program, masked: bool) -> Schedule:
     """Lay a program out in blocks. If `masked`, lanes run side by side, and one that has left a loop stays as it is."""
-    homes, made = [Block()], {}
+    homes, made, loops = [Block()], dict[Assign, Block](), count()
     home_of: dict[Expr, int | None] = {}
 
-    def lay(body: Sequence[Statement], mask: Expr, depth: int) -> list[Block | Loop]:
+    def lay(body: Sequence[Statement], mask: Expr) -> list[Block | Loop]:
         steps: list[Block | Loop] = []
         for statement in body:
             if isinstance(statement, While):
-                inner = var(f"go{depth}", logical=True)
+                inner = var(f"go{next(loops)}", logical=True)
                 again = inner if masked else TRUE
-                laid = [*lay(statement.body, again, depth + 1), Block({inner: again & statement.condition})]
+                laid = lay(statement.body, again)
+                for block in blocks(laid):
+                    block.rare |= statement.rare
+                laid.append(Block({inner: FALSE if statement.rare else again & statement.condition}))
                 steps += [Block({inner: mask & statement.condition}), Loop(inner, laid)]
                 home_of[inner] = None
                 continue
@@ -102,19 +110,20 @@ def schedule(program: Program, masked: bool) -> Schedule:
                 steps.append(homes[-1])
         return steps
 
-    body = [homes[0], *lay(program.body, TRUE, 0)]
+    body = [homes[0], *lay(program.body, TRUE)]
     hoisted: set[Expr] = set()
     inputs: dict[Expr, None] = {}
     knowns: dict[Expr, None] = {}
     assigned: set[Expr] = set()
-    for block in dict.fromkeys(blocks(body)):
+    # Rare blocks come last, and so find all that the others have had hoisted.
+    for block in sorted(dict.fromkeys(blocks(body)), key=lambda block: block.rare):
         for node in ordered(block.values.values(), lambda node: bool(node.free) and node not in hoisted):
             knowns.update((arg, None) for arg in node.args if not arg.free)
             places = [home_of.get(x, 0) for x in node.free]
             if not node.args:
                 if node not in assigned:
                     inputs[node] = None
-            elif None in places:
+            elif None in places or block.rare:
                 block.nodes.append(node)
             else:
                 homes[max(place or 0 for place in places)].nodes.append(node)

@@ -6,7 +6,7 @@ The C library's exp and log take one number at a time, hence these two, which ar
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import njit, types, uint64
 from numba.extending import intrinsic
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -75,11 +75,10 @@ def log(x: float) -> Any:
 
 @_inline
 def search(data: Any, start: float, count: float, x: float) -> float:
-    low, high = 0, int(count)
-    while low < high:
-        middle = (low + high) >> 1
-        if data[int(start) + middle] <= x:
-            low = middle + 1
-        else:
-            high = middle
-    return float(low)
+    """How many of `count` rising numbers are at most x."""
+    low, left = int(start), int(count)
+    while left > 1:
+        half = left >> 1
+        low += half * (data[uint64(low + half - 1)] <= x)
+        left -= half
+    return float(low + (data[uint64(low)] <= x)) - start

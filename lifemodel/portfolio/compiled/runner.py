@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lifemodel.engine.code.expr import Column, Expr, Floats
 from lifemodel.engine.code.program import Program, schedule
 from lifemodel.engine.code.python import evaluate
-from lifemodel.portfolio.compiled.source import LANES, write
+from lifemodel.portfolio.compiled.source import LANES, LANES_IN_STEP, write
 
 Order = NDArray[np.uint32]
 _MOST_EXTENTS = 200
@@ -19,10 +19,10 @@ class _Compiled:
     def __init__(self, program: Program, uniform: Sequence[Expr]) -> None:
         from lifemodel.portfolio.compiled.cache import kernel
 
-        plan = schedule(program, masked=True)
+        plan = schedule(program, masked=not uniform)
         source = write(plan, uniform)
         self.kernel, self.inputs, self.shared = kernel(source.text), plan.inputs, np.zeros(source.shared)
-        self.data = np.zeros(1)
+        self.data, self.work = np.zeros(1), source.work
         for i, known in enumerate(plan.knowns):
             if known.op == "data":
                 self.shared[2 * i : 2 * i + 2] = len(self.data), len(known.value)
@@ -36,8 +36,17 @@ class _Compiled:
         is_array = np.array([isinstance(column, np.ndarray) for column in given])
         columns = np.array(arrays or [[0.0]], dtype=np.float64)
         numbers = np.array([0.0 if isinstance(column, np.ndarray) else column for column in given], dtype=np.float64)
+        work = np.zeros(self.work + 8)
+        work = work[-work.ctypes.data % 64 // 8 :]  # so that no vector straddles two lines of the cache
         self.kernel(
-            order, columns, np.where(is_array, is_array.cumsum() - 1, -1), numbers, self.shared.copy(), self.data, out
+            order,
+            columns,
+            np.where(is_array, is_array.cumsum() - 1, -1),
+            numbers,
+            work,
+            self.shared.copy(),
+            self.data,
+            out,
         )
 
 
@@ -58,13 +67,13 @@ def run(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
             _compiled(program.in_step[1], program.extent)(order, values, out)
             return out
     length = np.broadcast_to(4 * (latest - earliest), lanes).astype(np.int16)
-    _compiled(program)(_filled(np.argsort(length, kind="stable")), values, out)
+    _compiled(program)(_filled(np.argsort(length, kind="stable"), LANES), values, out)
     return out
 
 
-def _filled(lanes: NDArray[np.intp]) -> Order:
+def _filled(lanes: NDArray[np.intp], block: int) -> Order:
     """Whole blocks, the last lane standing in for those missing."""
-    return np.concatenate([lanes, np.full(-len(lanes) % LANES, lanes[-1])], dtype=np.uint32, casting="unsafe")
+    return np.concatenate([lanes, np.full(-len(lanes) % block, lanes[-1])], dtype=np.uint32, casting="unsafe")
 
 
 def _in_equal_blocks(earliest: Column, latest: Column, lanes: int) -> Order | None:
@@ -78,6 +87,8 @@ def _in_equal_blocks(earliest: Column, latest: Column, lanes: int) -> Order | No
             keys = (keys * len(distinct) + distinct.searchsorted(column)).astype(np.uint16)
     counts = np.bincount(keys)
     counts = counts[counts > 0]
-    if len(counts) * LANES > 2 * lanes + LANES:
+    if len(counts) * LANES_IN_STEP > 2 * lanes + 8 * LANES_IN_STEP:
         return None
-    return np.concatenate([_filled(part) for part in np.split(np.argsort(keys, kind="stable"), counts.cumsum()[:-1])])
+    return np.concatenate(
+        [_filled(part, LANES_IN_STEP) for part in np.split(np.argsort(keys, kind="stable"), counts.cumsum()[:-1])]
+    )

@@ -12,7 +12,8 @@ from attrs import frozen
 from lifemodel.engine.code.expr import Expr
 from lifemodel.engine.code.program import Block, Loop, Schedule, blocks
 
-LANES = 128
+# Lanes in step share their scalar work, so they go in larger blocks.
+LANES, LANES_IN_STEP = 128, 256
 
 _CODE = {
     "add": "{} + {}",
@@ -43,7 +44,7 @@ _ONE_BY_ONE = {"pow", "gather", "search"}
 
 _HEAD = """\
 from numba import njit, uint64
-from numpy import floor, inf, nan, sqrt, zeros
+from numpy import floor, inf, nan, sqrt
 
 from lifemodel.portfolio.compiled.primitives import exp, log, search, select, widest_vectors
 
@@ -57,16 +58,15 @@ def any_lane(w, row):
         found += w[uint64(row + p)] != 0.0
     return found > 0
 
-def run(order, columns, rows, shared, u, d, out):
-    w = zeros({size})
+def run(order, columns, rows, shared, w, u, d, out):
     for first in range(0, len(order), {lanes}):
         for i in range(len(rows)):
             if rows[i] < 0:
                 for p in range({lanes}):
-                    w[uint64(i * {lanes} + p)] = shared[i]
+                    w[uint64(i * {stride} + p)] = shared[i]
             else:
                 for p in range({lanes}):
-                    w[uint64(i * {lanes} + p)] = columns[uint64(rows[i]), order[uint64(first + p)]]
+                    w[uint64(i * {stride} + p)] = columns[uint64(rows[i]), order[uint64(first + p)]]
 {body}
         for p in range({lanes}):
             lane = order[uint64(first + p)]
@@ -78,6 +78,7 @@ def run(order, columns, rows, shared, u, d, out):
 class Source:
     text: str
     shared: int  # the length of `u`, which starts with two cells for each known
+    work: int  # the length of `w`
 
 
 @frozen(eq=False)
@@ -94,6 +95,9 @@ class _Value:
 
 class _Writer:
     def __init__(self, plan: Schedule, uniform: Sequence[Expr]) -> None:
+        self.lanes = LANES_IN_STEP if uniform else LANES
+        # Rows a power of two apart would compete for the same lines of the cache.
+        self.stride = self.lanes + 8
         self.plan, self.serial, self.parts = plan, count(), list[str]()
         self.rows: dict[object, int] = {x: row for row, x in enumerate(plan.inputs)}
         self.cells: dict[object, int] = {known: 2 * i for i, known in enumerate(plan.knowns)}
@@ -129,7 +133,7 @@ class _Writer:
             yield from self._runs(step.body) if isinstance(step, Loop) else [step]
 
     def row(self, key: object) -> int:
-        return self.rows.setdefault(key, len(self.rows)) * LANES
+        return self.rows.setdefault(key, len(self.rows)) * self.stride
 
     def cell(self, x: Expr) -> str:
         if not x.free.isdisjoint(self.varying):
@@ -195,7 +199,7 @@ class _Writer:
             body += [_store(cell, value) for value, cell in cells.items() if value.phase == phase]
             body += [_store(cell, value) for cell, value in late.items() if phase == last]
             if body:
-                yield f"for p in range({LANES}):"
+                yield f"for p in range({self.lanes}):"
                 yield from (f"    {line}" for line in body)
 
     def calls(self, body: Sequence[Block | Loop]) -> Iterator[str]:
@@ -226,9 +230,9 @@ def write(plan: Schedule, uniform: Sequence[Expr]) -> Source:
     body = [f"{writer.cell(x)} = w[{writer.row(x)}]" for x in uniform] + list(writer.calls(plan.body))
     results = [f"            out[{i}, lane] = {writer.cell(x)}" for i, x in enumerate(plan.outputs)]
     run = _RUN.format(
-        lanes=LANES,
-        size=len(writer.rows) * LANES,
+        lanes=writer.lanes,
+        stride=writer.stride,
         body="\n".join(f"        {line}" for line in body),
         results="\n".join(results),
     )
-    return Source(_HEAD + "".join(writer.parts) + run, next(writer.free_cell))
+    return Source(_HEAD + "".join(writer.parts) + run, next(writer.free_cell), len(writer.rows) * writer.stride)
