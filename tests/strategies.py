@@ -55,7 +55,7 @@ def flows(draw, transitions, amounts=PLAIN, kinds=("benefit",)):
     if shape == "move":
         return on(timing=timing, transition=draw(pick(list(transitions))), **keys)
     if shape == "woolhouse":
-        keys = {key: value for key, value in keys.items() if key not in ("start", "end")} | {"approximation": shape}
+        keys |= {"approximation": shape, "start": draw(pick([0, 1])), "end": "floor(term)"}
     return stream(timing=timing, state=draw(pick(states)), **keys)
 
 

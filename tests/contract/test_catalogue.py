@@ -92,6 +92,18 @@ def test_term_covers(name, more, level, rising):
     assert issue(name, premium_term=1, **more).premiums.pure == close(10_000 * np.dot(values, [level, rising]))
 
 
+@pytest.mark.parametrize("name", [name for name, preset in PRESETS if preset == "reduction"])
+def test_guaranteed_values_are_what_a_reduction_gives(name):
+    contract = issue(name)
+    unknown = contract.product.transformations["reduction"].solve_for
+    for t, paid_up in contract.guaranteed_values().select("t", f"paid_up_{unknown}").gather_every(2).rows()[:4]:
+        if paid_up is None:
+            with pytest.raises(lm.LifemodelError):
+                contract.reduce(t)
+        else:
+            assert paid_up == close(contract.reduce(t).inputs[unknown], 1e-6)
+
+
 def test_ten_over_x():
     life = Life(lm.table("TH00-02"), 47.3)
     value = insurance(life, 0.01, 6, on_survival=2.5, timing="mid_period")

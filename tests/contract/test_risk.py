@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import strategies as some
 from builders import DEATH, LINEAR, MAKEHAM, build, chance, close, cover, force, lump, on, premiums, refused, stream
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from pytest import approx
 
 import lifemodel as lm
@@ -53,7 +53,8 @@ def test_a_product_with_no_risk():
     assert (loss.mean, loss.std, loss.skewness, loss.probability(100)) == (0, 0, 0, 0)
 
 
-@settings(max_examples=12)
+# Shrinking a failure would draw thousands of lives at each try.
+@settings(max_examples=12, phases=[Phase.generate])
 @given(some.contracts(most_states=3))
 def test_simulation_agrees_with_the_moments(contract):
     loss, drawn = contract.loss(0.5), contract.simulate(3000, seed=1, t=0.5)
@@ -75,6 +76,11 @@ def test_quantiles_and_paths_of_an_exponential_life():
         assert loss == approx(-math.log(1 - p), abs=4 * error)
         assert error == approx(math.sqrt(p / (1 - p) / 4000), rel=0.4)
     assert drawn.paths.filter(state="alive")["end"].to_numpy() == close(drawn.losses)
+
+
+def test_simulation_of_a_catalogue_endowment():
+    drawn = lm.issue("mixte", age=50, term=10, capital=10_000).simulate(3000)
+    assert drawn.mean == approx(0, abs=4 * drawn.mean_error)
 
 
 def test_a_seed_fixes_the_draw():

@@ -194,6 +194,22 @@ def test_a_conversion_keeps_the_new_products_own_tariff():
     assert converted.inputs["rente"] == close(10_000 / annuity(Life(lm.table("XR"), 60), 0.015, timing="arrears"))
 
 
+def test_a_single_premium_does_not_become_a_yearly_one_by_conversion():
+    with refused("premium"):
+        lm.issue("mixte", premium_term=1, **MIXTE).transform(at=4, into=lm.product("vie-entiere"), solve_for="capital")
+
+
+def test_guaranteed_values_with_a_charge_and_a_benefit_that_is_not_linear():
+    presets = {"reduction": lm.Preset(set={"premium": 0}, solve_for="capital", charge="100 + 0.1 * reserve")}
+    for benefit, capitals in (
+        ("capital", [-1, 80, 170, 260]),
+        ("capital + max(0, capital - 100)", [-1, 80, 135, 180]),
+    ):
+        product = build([premiums(), lump(benefit)], inputs=("term", "capital"), presets=presets)
+        contract = lm.issue(product, age=40, term=4, premium=100, solve_for="capital")
+        assert contract.guaranteed_values()["paid_up_capital"].fill_null(-1).to_list() == close(capitals)
+
+
 def test_lives_follow_the_terms_in_force():
     product = build([premiums(), lump(100)], {DEATH: force("mu")}, inputs=("term", "mu"))
     changed = lm.issue(product, age=40, term=6, mu=0.1).transform(at=2.5, set={"mu": 0.3, "term": 8}, charge="reserve")

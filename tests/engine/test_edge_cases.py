@@ -102,7 +102,7 @@ def test_a_doubled_rate_doubles_the_force_or_is_refused():
 
 def test_a_rate_per_mille_is_refused():
     with refused(DEATH, "12.5"):
-        worth([on()], {DEATH: chance(12.5)}, term=1)
+        worth([on()], {DEATH: chance("rate")}, term=1, given={"rate": 12.5})
 
 
 def test_variance_to_the_end_of_a_table():

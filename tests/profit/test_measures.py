@@ -135,7 +135,7 @@ def test_usual_sensitivities_run_to_the_end_of_a_table():
         (basis(stream(1, state="sick")), {}, ["cost0", "sick"]),
         (basis(stream("capital")), {}, ["cost0", "capital"]),
         (basis(transitions={DEATH: chance()}), {}, ["'q'"]),
-        (basis(transitions={DEATH: chance(1.5)}), {}, [DEATH, "1.5"]),
+        (basis(transitions={DEATH: chance("1.5 + years")}), {}, [DEATH, "outside [0, 1]"]),
         (basis(), {"hurdle": 8}, ["hurdle", "0.08"]),
         (basis(), {"frequency": 0}, ["frequency"]),
         (basis(), {"frequency": 2.5}, ["frequency"]),
