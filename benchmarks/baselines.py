@@ -40,7 +40,9 @@ def floor_reserves(age: float, term: float, capital: float, premium: float, tole
         def thiele(_, value, death=death, penalty=penalty):
             return ((interest + penalty) * value[0] - death * max(0.8 * capital - value[0], 0),)
 
-        reserve = solve_ivp(thiele, (end, start), (reserve,), "DOP853", rtol=tolerance, atol=tolerance * capital).y[0, -1]
+        reserve = solve_ivp(thiele, (end, start), (reserve,), "DOP853", rtol=tolerance, atol=tolerance * capital).y[
+            0, -1
+        ]
         if start == int(start):
             reserve -= premium
             reserves.append(reserve)
@@ -48,4 +50,6 @@ def floor_reserves(age: float, term: float, capital: float, premium: float, tole
 
 
 def floor_premium(age: float, term: float, capital: float, tolerance: float) -> float:
-    return brentq(lambda premium: floor_reserves(age, term, capital, premium, tolerance)[0], 0, capital, xtol=tolerance * capital)
+    return brentq(
+        lambda premium: floor_reserves(age, term, capital, premium, tolerance)[0], 0, capital, xtol=tolerance * capital
+    )

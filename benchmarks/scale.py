@@ -15,7 +15,9 @@ from benchmarks.timing import PRODUCTS, Timing, line, timed, verdict
 
 
 def measure(source: str, threads: int) -> None:
-    timing = timed(lambda: lm.value(PRODUCTS / "floor.toml", source, out=f"{source}.out.parquet", threads=threads).rows, 3)
+    timing = timed(
+        lambda: lm.value(PRODUCTS / "floor.toml", source, out=f"{source}.out.parquet", threads=threads).rows, 3
+    )
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     print(json.dumps([*timing[:3], int(peak[1]) / 1e6]))
 

@@ -36,4 +36,6 @@ def line(name: str, timing: Timing, policies: int, note: str = "") -> None:
 def verdict(what: str, figure: float, *, at_most: float | None = None, at_least: float | None = None) -> None:
     met = figure <= at_most if at_most is not None else figure >= (at_least or 0)
     target = f"at most {at_most:g}" if at_most is not None else f"at least {at_least:g}"
-    print(f"-> {what}: {figure:,.{3 if figure < 100 else 6}g} (target: {target}) {'met' if met else 'MISSED'}", flush=True)
+    print(
+        f"-> {what}: {figure:,.{3 if figure < 100 else 6}g} (target: {target}) {'met' if met else 'MISSED'}", flush=True
+    )

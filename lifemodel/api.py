@@ -10,13 +10,13 @@ from lifemodel.contract.cantelli import without_exit
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.dates import as_date
 from lifemodel.contract.issuing import issue_terms
-from lifemodel.errors import LifemodelError
+from lifemodel.errors import LifemodelError, within
 from lifemodel.files import contracts, saving, tables
 from lifemodel.files.atomic import replacing, write_text
 from lifemodel.files.products import load_basis, load_product, load_states
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Product, StateModel
-from lifemodel.model.fields import MAX_FREQUENCY, whole
+from lifemodel.model.fields import MAX_FREQUENCY, flag, whole
 from lifemodel.mortality import ClaimTable, Experience, Table
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
@@ -109,7 +109,7 @@ def value(
     order: Sequence[str] | None = None,
     present_values: bool = False,
     out: Source | None = None,
-    batch_size: int = 32_768,
+    batch_size: int | None = None,
     threads: int | None = None,
     client: Any = None,
     compiled: bool | None = None,
@@ -135,12 +135,11 @@ def value(
         bases={name: _basis(source) for name, source in sources.items()},
         date=None if date is None else as_date(date, "date"),
         frequency=whole(frequency, "frequency", 1, MAX_FREQUENCY),
-        present_values=present_values,
-        compiled=compiled,
+        present_values=_switch(present_values, "present_values"),
+        compiled=None if compiled is None else _switch(compiled, "compiled"),
     )
-    means = Means(
-        whole(batch_size, "batch_size", 1, 10**7), threads and whole(threads, "threads", 1, 1024), client, progress
-    )
+    size = None if batch_size is None else whole(batch_size, "batch_size", 1, 10**7)
+    means = Means(size, None if threads is None else whole(threads, "threads", 1, 1024), client, progress)
     return value_book(job, policies, reading, order, means, out)
 
 
@@ -174,6 +173,11 @@ def plot(
     from lifemodel.report.plots import draw
 
     return draw(product(result) if isinstance(result, str | Path) else result, kind, Language.of(language))
+
+
+def _switch(value: object, name: str) -> bool:
+    with within(name):
+        return flag(value)
 
 
 def cantelli(source: Source | Product, transition: str, *, absorbed_by: str | None = None) -> Product:

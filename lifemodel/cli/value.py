@@ -46,8 +46,7 @@ def add_book(parser: argparse.ArgumentParser) -> None:
 
 def valuation(args: argparse.Namespace, policies: str, **options: Any) -> lm.Valuation:
     codes: dict[Any, str] = arguments.pairs(args.products) | ({} if args.product == "-" else {None: args.product})
-    options |= {"batch_size": args.batch_size} if args.batch_size is not None else {}
-    options |= {name: getattr(args, name) for name in ("date", "basis", "frequency", "order", "threads")}
+    options |= {name: getattr(args, name) for name in ("date", "basis", "frequency", "order", "threads", "batch_size")}
     book = lm.value(codes, policies, client=args.scheduler, **options, **given_options(args, _READING))
     for note in book.notes:
         print(f"note: {as_text(note)}", file=sys.stderr)

@@ -63,7 +63,7 @@ class _Builder:
         # A trial premium is huge, and must not loosen the tolerance of real amounts.
         self.gauges = [var(f"gauge{any(x is not ZERO for _, x in s.account.trial):d}{k}") for s, k in group.rows]
         self.watch = Watch()
-        self.marks: dict[Mark | Knots, None] = {ANNIVERSARIES: None, on(HORIZON): None}
+        self.marks: dict[Mark | Knots, None] = {}
         self.switches: dict[Expr, None] = {}
 
     def build(self) -> Leg:
@@ -74,7 +74,8 @@ class _Builder:
         opening = self._update(equations.opening(values), LEFT)
 
         bottom = EARLIEST - where(equations.entering.equals(Entering.EARLY), MOMENT, 0)
-        slow = [mark for mark in self.marks if mark.pace is Pace.SLOW] + [on(EARLIEST)] * self.stops_short
+        slow = [ANNIVERSARIES, on(HORIZON), *(mark for mark in self.marks if mark.pace is Pace.SLOW)]
+        slow += [on(EARLIEST)] * self.stops_short
         fast = [mark for mark in self.marks if mark.pace is Pace.FAST and mark != Mark(ONE, ZERO, True, Pace.FAST)]
         left = previous(fast, NOW, SPAN_START) if fast else SPAN_START
         tick: list[Statement] = [

@@ -31,6 +31,7 @@ class AgeLookup:
         beyond = np.arange(width + 2) > last[:, None]
         outside = np.where(beyond, np.where(closed[:, None], _PAST, _UNCLOSED), _MISSING)
         self.name, self.last_generation = table.name, table.first_generation + rows - 1
+        self.select = table.kind == "select"
         self.cells = data(np.where(np.isnan(cells), outside, cells))
         self.closed_from = data(np.where(closed, table.first_age + last, np.inf))
         self.generational = number(table.kind == "generational") > 0

@@ -5,7 +5,18 @@ from attrs import Factory, define, evolve, frozen
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, floor, substitute, var, where
 from lifemodel.engine.code.shape import lines
-from lifemodel.engine.grid import ENTRY, INSTANT, MOST_DATES_A_YEAR, MOVING, SAME, SPAN_MIDDLE, Knots, Mark, Pace
+from lifemodel.engine.grid import (
+    ANNIVERSARIES,
+    ENTRY,
+    INSTANT,
+    MOST_DATES_A_YEAR,
+    MOVING,
+    SAME,
+    SPAN_MIDDLE,
+    Knots,
+    Mark,
+    Pace,
+)
 from lifemodel.engine.lookups import AgeLookup, ClaimLookup
 from lifemodel.engine.terms import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, Check, Fault, Paid, Term, reserve_in
 from lifemodel.formula import Call, Formula, Name, Node, Number, Operation, Text
@@ -139,6 +150,8 @@ class _Visit:
             pace = Pace.SLOW if moment.birthday is SPAN_MIDDLE else Pace.UNSEEN
             self.marks[Mark(ONE, moment.life, True, pace)] = None
             return floor(moment.life + moment.birthday + SAME)
+        if name == "years":
+            self.marks[ANNIVERSARIES] = None
         return {
             "t": moment.t,
             "years": moment.years,
@@ -205,7 +218,8 @@ class _Visit:
             case "floor" | "ceil":
                 whole = self._floor(a, moment) if name == "floor" else -self._floor(-a, moment)
                 if INSTANT in whole.free and lines(a, INSTANT) is None and not _reads_values(a):
-                    self.switches[a - floor(a + 0.5)] = None
+                    # A zigzag that is nil at each whole number.
+                    self.switches[abs(a + 0.5 - 2 * floor(0.5 * a + 0.75)) - 0.5] = None
                 return whole, {}
             case "round":
                 unit = ex.build("pow", 10, values[1]) if values[1:] else ONE
@@ -267,7 +281,7 @@ class _Visit:
             if isinstance(lookup, ClaimLookup):
                 found = lookup.read(age, self._floor(args[1] * (12 if lookup.per == "month" else 1), moment))
             else:
-                found = lookup.read(age, moment.years, born)
+                found = lookup.read(age, self._built_in("years", moment) if lookup.select else moment.years, born)
             chosen = input_variable(scope, entry.by).equals(index) if isinstance(entry, TablesBy) else TRUE
             own: Flags = {(text, lookup.name): (when, shown) for when, text, shown in found.problems}
             flags = _merged(flags, _guarded(own | {_PAST: (found.past or FALSE, ZERO)}, chosen))

@@ -12,18 +12,19 @@ from attrs import frozen
 
 from lifemodel.engine.code.expr import Floats
 from lifemodel.engine.code.python import evaluate
-from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Knots
+from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Knots, Mark, on
 from lifemodel.engine.policies import Ints, Policies
 from lifemodel.engine.roughness import WIDEST, Shape, hidden_switches, sampled, steep_durations
 from lifemodel.engine.system import System
-from lifemodel.engine.terms import Refusals
+from lifemodel.engine.terms import AGE, Refusals
 from lifemodel.engine.thiele import EXIT_TIME
 from lifemodel.errors import LifemodelError
 
 MOST_PANELS = 20_000
 _MOST_EXITS, _MOST_EXITS_AT_A_POINT = 1.0, 0.1  # the force out of a state, times the width of a panel
 _MOST_PIECES = 16
-_MOST_FOR_A_CURVE = 5_000
+_MOST_FOR_SLIGHT_BENDS = 5_000
+_MORE_FOR_RELAPSES = 3
 
 
 @frozen
@@ -71,8 +72,13 @@ def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
     start, end = float(dates[0]), float(policy[HORIZON][0])
     exact = np.union1d(dates[dates <= end], end)
     on_policy, on_stay = hidden_switches(shape, policy, start, end)
-    fixed, thresholds, knots, periods = [exact[1:], on_policy], [np.zeros(1), on_stay], [np.zeros(1)], 1
+    fixed, thresholds, knots, periods = [exact[1:-1], on_policy], [np.zeros(1), on_stay], [np.zeros(0)], 1
+    # Cover for life that ends before the greatest age ends with nobody in it.
+    if shape.max_age is None or policy[AGE][0] + end > shape.max_age - MOMENT:
+        fixed.append(exact[-1:])
     for mark in shape.marks:
+        if mark == on(HORIZON):
+            continue
         if isinstance(mark, Knots):
             knots.append(mark.times.value[mark.times.value < end] + policy.evaluate(mark.origin)[0])
         elif EXIT_TIME not in mark.offset.free:
@@ -94,26 +100,38 @@ def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
 
     residues = _residues(np.concatenate(fixed), periods)
     # Each continuous move smooths a bend, but moves on the entry's clock hand it on as it is, round and round.
-    for _ in range(MOST_PANELS if shape.circles else shape.timed + 1):
-        known, residues = len(residues), shifted(residues, durations)
-        if len(residues) == known:
+    for passed in range(MOST_PANELS if shape.circles else shape.timed + 1 + _MORE_FOR_RELAPSES * shape.relapses):
+        known, more = len(residues), shifted(residues, durations)
+        if len(more) == known or (
+            passed > shape.timed and not shape.circles and len(more) * repeats > _MOST_FOR_SLIGHT_BENDS
+        ):
             break
+        residues = more
     residues = shifted(residues, steep_durations(shape, policy, start, end, durations, periods))
     # A curve's bends are slight, and are followed unless that would take very many panels.
     bends = _residues(np.concatenate(knots), periods)
-    if len(bends) * len(_residues(durations, periods)) * repeats < _MOST_FOR_A_CURVE:
+    if len(bends) * len(_residues(durations, periods)) * repeats < _MOST_FOR_SLIGHT_BENDS:
         residues = _residues(np.append(residues, shifted(bends, durations)), periods)
     _limit(len(residues) * repeats)
     times = np.add.outer(np.arange(math.floor(start * periods), end * periods) / periods, residues).ravel()
-    # Dates are kept exactly; an edge within a moment of another adds nothing.
-    nearest = exact[np.clip(exact.searchsorted(times - 2 * MOMENT), 0, len(exact) - 1)]
-    edges = np.union1d(exact, times[(times > start) & (times < end) & (np.abs(times - nearest) > 2 * MOMENT)])
-    return edges[np.append(np.diff(edges) > SAME, True)]
+    # What no value on entry feels needs an edge on its own dates alone.
+    for mark in shape.other_marks:
+        if isinstance(mark, Mark) and EXIT_TIME not in mark.offset.free:
+            own = _crossings(*evaluate([mark.slope, mark.offset], policy.values), mark.periodic, end)
+            exact = _with(exact, own[own > start])
+    return _with(exact, times[(times > start) & (times < end)])
+
+
+def _with(edges: Floats, more: Floats) -> Floats:
+    """`edges` are kept exactly; another within a moment of one adds nothing."""
+    nearest = edges[np.clip(edges.searchsorted(more - 2 * MOMENT), 0, len(edges) - 1)]
+    found = np.union1d(edges, more[np.abs(more - nearest) > 2 * MOMENT])
+    return found[np.append(np.diff(found) > SAME, True)]
 
 
 def _crossings(slope: float, offset: float, periodic: bool, end: float) -> Floats:
     low, high = sorted((offset, offset + slope * end))
-    if periodic and abs(slope) > MOST_DATES_A_YEAR:
+    if not slope or (periodic and abs(slope) > MOST_DATES_A_YEAR):
         return np.zeros(0)
     times = ((np.arange(math.floor(low), high + 1) if periodic else np.zeros(1)) - offset) / slope
     return np.asarray(times[(times >= 0) & (times <= end + SAME)])
@@ -121,8 +139,8 @@ def _crossings(slope: float, offset: float, periodic: bool, end: float) -> Float
 
 def _residues(times: Floats, periods: int) -> Floats:
     """The distinct places of `times` in a period. Of two a moment apart, the later is the real date."""
-    places = np.sort(np.append(times - np.floor(times * periods + 2 * MOMENT * periods) / periods, 0))
-    return np.asarray(places[np.append(np.diff(places) > 2 * MOMENT, True)])
+    places = np.sort(times - np.floor(times * periods + 2 * MOMENT * periods) / periods)
+    return np.asarray(places[np.diff(places, append=np.inf) > 2 * MOMENT])
 
 
 def _narrowed(edges: Floats, shape: Shape, policy: Policies) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from attrs import evolve, frozen
 
-from lifemodel.engine.code.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, floor, where
+from lifemodel.engine.code.expr import INFINITY, ONE, TRUE, ZERO, Expr, floor, where
 from lifemodel.engine.grid import CENTRE, HORIZON, LEFT, SAME, SPAN_MIDDLE, Mark, every, is_due, on, same
 from lifemodel.engine.terms import OWN_PREMIUM, PREMIUM, Term, When
 from lifemodel.engine.timing import Timing, moment_of
@@ -73,7 +73,7 @@ def _stream(flow: Stream, timing: Timing) -> Iterator[tuple[When, Expr, Expr, tu
         # At the end of cover for life nobody is left, so that end need not be an anniversary.
         ends = TRUE if "term" in timing.lowerer.scope.inputs else ~(end >= HORIZON)
         for name, bound, applies in (("start", start, start > 0), ("end", end, ends)):
-            whole = same(bound, floor(bound + 0.5)) if flow.clock == "issue" else FALSE
+            whole = same(bound, floor(bound + 0.5)) if flow.clock == "issue" else TRUE
             detail = (
                 "Woolhouse's approximation needs whole years, and {value:g} cuts one short. Value the stream exactly."
             )

@@ -23,16 +23,21 @@ _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
 class Shape:
     """What some systems' panels depend on."""
 
-    marks: list[Mark | Knots]
+    marks: list[Mark | Knots]  # those that a value on entry can feel
+    other_marks: list[Mark | Knots]
     switches: list[Expr]
     forces: dict[int, Expr]  # out of each state
     timed: int  # how many states are
     entered_at_a_point: set[int]
+    relapses: bool  # whether a life can come back to a group that it has left
     circles: bool  # whether moves on the entry's clock can follow each other for ever
+    max_age: float | None  # where cover is for life
 
     @classmethod
     def of(cls, systems: Sequence[System]) -> "Shape":
-        legs = [leg_of(system, group, stops_short=True) for system in systems for group in system.groups]
+        every = {group: leg_of(system, group, stops_short=True) for system in systems for group in system.groups}
+        read = {other for group in every for other in group.reads}
+        legs = [leg for group, leg in every.items() if group.timed or group in read]
         slots = [slot for system in systems for group in system.groups for slot in group.slots]
         moves = list(dict.fromkeys(move for slot in slots for move in slot.moves))
         flowing, pointed = [m for m in moves if m.when is When.CONTINUOUS], [m for m in moves if m.from_entry]
@@ -41,11 +46,14 @@ class Shape:
             reach = {move.target for move in pointed if move.source in reach}
         return cls(
             list(dict.fromkeys(mark for leg in legs for mark in leg.marks)),
+            list(dict.fromkeys(mark for leg in every.values() if leg not in legs for mark in leg.marks)),
             list(dict.fromkeys(switch for leg in legs for switch in leg.switches)),
             {s: total(m.rate.value for m in flowing if m.source == s) for s in sorted({m.source for m in flowing})},
             len(systems[0].timed),
             entered,
+            any(len(component) > 1 for system in systems for component in system.components()),
             bool(reach),
+            None if "term" in systems[0].plan.variables else systems[0].plan.product.basis.max_age,
         )
 
 
@@ -88,7 +96,7 @@ def steep_durations(
             error = np.maximum(
                 (widths * forces.max(axis=1)) ** 6 / 2e6, 1e-3 * widths * np.abs(forces @ _FOURTH_DIFFERENCE)
             )
-            if not (split := (left * error > 1e-6) & (widths > _NARROWEST)).any():
+            if not (split := (left * error > 2e-7) & (widths > _NARROWEST)).any():
                 break
             added.append((own[:-1] + widths / 2)[split])
             own = np.union1d(own, added[-1])

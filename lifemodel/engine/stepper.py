@@ -1,5 +1,6 @@
 """Runge-Kutta steps back over one tick, for any right-hand side."""
 
+import math
 from collections.abc import Sequence
 
 from attrs import frozen
@@ -7,8 +8,8 @@ from attrs import frozen
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import FALSE, ONE, ZERO, Expr, any_of, total, var, where
 from lifemodel.engine.code.program import Assign, Statement, While
-from lifemodel.engine.code.shape import lines
-from lifemodel.engine.grid import INSTANT, LEFT
+from lifemodel.engine.code.shape import degree, lines
+from lifemodel.engine.grid import INSTANT, LEFT, RIGHT
 
 NOW, NEXT_STEP, WORK = var("now"), var("next_step"), var("work")
 MOST_WORK = 200_000
@@ -106,7 +107,7 @@ def _control(
     excess: Expr, before: list[Expr], after: list[Expr], broken: Expr, remaining: Expr
 ) -> tuple[Expr, dict[Expr, Expr]]:
     """Whether to keep the step, and the length of the next."""
-    crossings = [a * b < 0 for a, b in zip(before, after, strict=True)]
+    crossings = [(a * b <= 0) & ~a.equals(b) for a, b in zip(before, after, strict=True)]
     crossed = any_of(crossings)
     # Across a kink the estimate of the error cannot be trusted: ask far more of it, and aim the next try at the kink.
     excess = excess * where(crossed, 100, 1)
@@ -123,14 +124,36 @@ def _control(
 
 
 def closed_form(problem: Problem, length: Expr) -> list[Expr] | None:
-    """The unknowns after `length`, if each stands alone with constant coefficients: y' = a + b y needs no steps."""
+    """The unknowns after going back `length` from RIGHT, if none needs steps.
+
+    That is so when each stands alone as y' = a + b y, with b constant and a at most a parabola in time.
+    """
     solved = []
     for unknown, trial, slope in zip(problem.unknowns, problem.trial, problem.slopes, strict=True):
-        straight = lines(slope, trial) if slope.free.isdisjoint({INSTANT, *problem.trial} - {trial}) else None
+        straight = lines(slope, trial) if slope.free.isdisjoint({*problem.trial} - {trial}) else None
         if straight is None or len(straight) > 1:
             return None
         [(b, a)] = straight
-        z = b * length
-        series = 1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720)))))
-        solved.append(unknown * ex.exp(z) + a * length * where(abs(z) < 0.01, series, (ex.exp(z) - 1) / z))
+        if INSTANT in b.free or degree(a, {INSTANT}) > 2:
+            return None
+        first, middle, last = (ex.substitute(a, {INSTANT: RIGHT - share * length}) for share in (0, 0.5, 1))
+        weights = _exponential_moments(b * length)
+        added = first * weights[0]
+        if INSTANT in a.free:
+            added += (4 * middle - 3 * first - last) * weights[1] + 4 * (first + last - 2 * middle) * weights[2]
+        solved.append(unknown * ex.exp(b * length) + length * added)
     return solved
+
+
+def _exponential_moments(z: Expr) -> tuple[Expr, Expr, Expr]:
+    """The integrals over [0, 1] of exp(z (1 - u)) times 1, u and u² / 2; near z = 0, by their series."""
+    series = ZERO
+    for n in range(9, 2, -1):
+        series = series * z + 1 / math.factorial(n)
+    small, first = abs(z) < 0.05, (ex.exp(z) - 1) / z
+    second = (first - 1) / z
+    return (
+        where(small, 1 + z * (0.5 + z * series), first),
+        where(small, 0.5 + z * series, second),
+        where(small, series, (second - 0.5) / z),
+    )

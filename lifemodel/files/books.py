@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 from attrs import evolve
 
 from lifemodel.engine.plan import plan_of
-from lifemodel.errors import LifemodelError
+from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.policies import PolicyFile, open_policies
 from lifemodel.files.products import load_product
 from lifemodel.files.results import check_apart, is_folder, result_parts
+from lifemodel.files.toml import catalogue_names
 from lifemodel.model import Basis, Product
 from lifemodel.names import find, fold
 from lifemodel.portfolio.executors import Means
@@ -44,6 +45,14 @@ def value_book(
     job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
     transitions = list(dict.fromkeys(name for product in job.known.values() for name in product.model.transitions))
     bases = {name: _basis_for(name, product, asked.bases) for name, product in job.known.items() if asked.bases}
+    known = [
+        alias
+        for name, product in (*asked.known.items(), *job.known.items())
+        for alias in (name or "", *_aliases(product))
+    ]
+    with within("basis"):
+        for key in filter(None, asked.bases):
+            choose(key, [*filter(None, known), *catalogue_names("products")], "product")
     job = evolve(job, bases=bases, order=sources(transitions, order)[: len(order or ())])
     notes = (*book.notes, *check_columns(book, job.known.values(), job.date is not None))
     run = Run(job, book, repeated_ids(book), means, unchanged)

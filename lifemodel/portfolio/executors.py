@@ -1,5 +1,6 @@
 """Run the batches of a book on this machine's cores or on a Dask cluster, and give their results in row order."""
 
+import math
 import os
 import sys
 from collections import deque
@@ -17,6 +18,8 @@ from lifemodel.portfolio.job import Book, Job, Loader
 
 if TYPE_CHECKING:
     import polars as pl
+
+_SMALLEST, _LARGEST, _LARGEST_WITH_DURATION = 5_000, 100_000, 2_000
 
 # Stores one batch's policies where it was valued, by the batch's number. Storing it twice must do no harm.
 Store = Callable[[int, "pl.DataFrame"], None]
@@ -50,7 +53,7 @@ def _in_order(submit: Callable[..., Any], batches: Iterable[object], ahead: int)
 
 @frozen
 class Means:
-    batch_size: int
+    batch_size: int | None
     threads: int | None
     client: Any
     progress: bool | None
@@ -62,12 +65,21 @@ class Means:
         work = partial(_task, job, repeats, store)
         if self.client is not None:
             with _connected(self.client) as cluster:
-                ahead = 4 * max(1, sum(cluster.nthreads().values()))
-                yield from _in_order(partial(cluster.submit, work, pure=False), book.parts(self.batch_size), ahead)
+                threads = max(1, sum(cluster.nthreads().values()))
+                yield from _in_order(
+                    partial(cluster.submit, work, pure=False), book.parts(self._size(job, threads)), 4 * threads
+                )
             return
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        with ThreadPoolExecutor(self.threads or cores) as pool:
-            yield from _in_order(partial(pool.submit, work), book.batches(self.batch_size), 2 * (self.threads or cores))
+        threads = self.threads or cores
+        with ThreadPoolExecutor(threads) as pool:
+            yield from _in_order(partial(pool.submit, work), book.batches(self._size(job, threads)), threads)
+
+    def _size(self, job: Job, threads: int) -> int:
+        """By default as large as pays, in a number of batches that keeps every thread busy."""
+        largest = _LARGEST_WITH_DURATION if job.follows_entries else _LARGEST // (10 if job.projects else 1)
+        rounds = math.ceil(job.rows / threads / largest) or 1
+        return self.batch_size or max(math.ceil(job.rows / threads / rounds), min(largest, _SMALLEST))
 
 
 @contextmanager

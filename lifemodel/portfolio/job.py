@@ -9,6 +9,8 @@ from attrs import Factory, frozen
 from lifemodel.engine.code import python
 from lifemodel.engine.code.expr import Column, Expr, Floats
 from lifemodel.engine.code.program import Program
+from lifemodel.engine.plan import plan_of
+from lifemodel.engine.system import timed_states
 from lifemodel.model import Basis, Product
 
 if TYPE_CHECKING:
@@ -53,6 +55,11 @@ class Job:
     @property
     def known(self) -> dict[str | None, Product]:
         return {name: product for name, product in self.products.items() if isinstance(product, Product)}
+
+    @property
+    def follows_entries(self) -> bool:
+        """Whether some product reads duration."""
+        return any(timed_states(plan.first.payments, plan.first.moves) for plan in map(plan_of, self.known.values()))
 
     def runner(self) -> python.Runner:
         """Chosen by the whole book and not by the batch, so that a row's figures do not depend on the batch."""

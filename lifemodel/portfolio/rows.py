@@ -115,7 +115,16 @@ class Rows:
         self._refuse(
             entered > days(self.job.date), f"entry_date {{}} is after the valuation date, {self.job.date}.", entered
         )
-        return np.nan_to_num(years_between(issue, entered))
+        # The duration counts the claim's own anniversaries, so that one of exactly a year is not a day short.
+        stay = years_between(entered, days(self.job.date))
+        entry = np.nan_to_num(np.where(entered == issue, 0, np.maximum(self.t - stay, 0)))
+        if "birth_date" not in self.frame or "age" in self.frame or self.plan.product.basis.age_rule != "exact":
+            return entry
+        # Years of 365 and 366 days must not move an entry across a birthday, and so to another row of a table.
+        birth = self._dates("birth_date")
+        birthday = np.floor(years_between(birth, entered)) - years_between(birth, issue)
+        kept = np.isnan(birthday) | (stay == np.floor(stay)) | (entry == 0)
+        return np.where(kept, entry, np.clip(np.clip(entry, birthday, birthday + 1 - 1e-5), 0, self.t))
 
     def _inputs(self, policies: Policies, issue: Days) -> Policies:
         plan, inputs = self.plan, self.plan.product.inputs

@@ -54,7 +54,7 @@ def _power(base: float, exponent: float) -> float:
 
 
 _NAMES = {"exp": math.exp, "log": math.log, "sqrt": math.sqrt, "power": _power, "search": bisect_right}
-_NAMES |= {f"np_{op}": function for op, function in NUMPY.items()}
+_NAMES |= {"any_lane": np.count_nonzero} | {f"np_{op}": function for op, function in NUMPY.items()}
 
 
 def source(plan: Schedule, arrays: bool) -> str:
@@ -91,7 +91,7 @@ def source(plan: Schedule, arrays: bool) -> str:
         lines = []
         for step in body:
             if isinstance(step, Loop):
-                lines.append(f"while {step.mask.name}{'.any()' * arrays}:")
+                lines.append(f"while {'any_lane' * arrays}({step.mask.name}):")
                 lines += [f"    {line}" for line in walk(step.body)]
             else:
                 lines += written.get(step) or written.setdefault(step, write(step))

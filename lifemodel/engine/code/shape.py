@@ -1,5 +1,6 @@
 """What can be told of an expression without running it."""
 
+import math
 from collections.abc import Set
 
 from lifemodel.engine.code.expr import ONE, ZERO, Expr, ordered
@@ -40,16 +41,20 @@ def lines(root: Expr, x: Expr) -> list[Line] | None:
     return of(root)
 
 
+def degree(root: Expr, unknowns: Set[Expr]) -> float:
+    """The degree of `root` as a polynomial in `unknowns`; infinite if it is not one."""
+    found: dict[Expr, float] = dict.fromkeys(unknowns, 1)
+    for node in ordered([root], lambda node: bool(node.args) and not node.free.isdisjoint(unknowns)):
+        degrees = [found.get(arg, 0) for arg in node.args]
+        if node.op == "mul":
+            found[node] = sum(degrees)
+        elif node.op in ("add", "sub", "neg") or (node.op, 0) in (("div", degrees[-1]), ("where", degrees[0])):
+            found[node] = max(degrees)
+        else:
+            return math.inf
+    return found.get(root, 0)
+
+
 def is_affine(root: Expr, unknowns: Set[Expr]) -> bool:
     """Whether `root` is a constant plus a multiple of each of `unknowns`."""
-    for node in ordered([root], lambda node: bool(node.args) and not node.free.isdisjoint(unknowns)):
-        moves = [not arg.free.isdisjoint(unknowns) for arg in node.args]
-        straight = (
-            node.op in ("add", "sub", "neg")
-            or (node.op == "mul" and not all(moves))
-            or (node.op == "div" and not moves[1])
-            or (node.op == "where" and not moves[0])
-        )
-        if not straight:
-            return False
-    return True
+    return degree(root, unknowns) <= 1
