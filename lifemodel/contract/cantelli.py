@@ -1,7 +1,5 @@
 """Cantelli's theorem: an exit that pays a share s of the reserve acts as a force of interest (1 - s) times its own."""
 
-from attrs import evolve
-
 from lifemodel.contract.pricing import reads
 from lifemodel.engine.code.expr import ZERO, substitute
 from lifemodel.engine.code.shape import is_affine
@@ -10,7 +8,8 @@ from lifemodel.engine.terms import OWN_PREMIUM, PREMIUM, When, reserve_in
 from lifemodel.errors import LifemodelError, within
 from lifemodel.formula.rewrite import spelt_out
 from lifemodel.interest.curve import Curve
-from lifemodel.model import Force, OnTransition, Product, Rate, StateModel
+from lifemodel.model import Flow, Force, OnTransition, Product, Rate, StateModel
+from lifemodel.model.fields import changed
 
 
 def without_exit(product: Product, transition: str, absorbed_by: str | None) -> Product:
@@ -22,13 +21,13 @@ def without_exit(product: Product, transition: str, absorbed_by: str | None) -> 
             raise LifemodelError("a benefit reads the gross premium, and only the contractual level's premium is kept.")
         force, share = _force(product, name), _share(plan, name)
         kept = f"({force}) * (1 - ({share}))"
-        flows = {key: rest for key, flow in product.flows.items() if (rest := _less(product, flow, name))}
-        basis = evolve(
+        flows = {key: left for key, flow in product.flows.items() if (left := _less(product, flow, name))}
+        basis = changed(
             product.basis,
             transitions={k: v for k, v in product.basis.transitions.items() if product.model.transition(k) != name},
         )
         model = StateModel(product.model.states, [other for other in product.model.transitions if other != name])
-        rest = evolve(product, flows=flows, basis=basis, model=model, name=f"{product.name} (Cantelli)")
+        rest = changed(product, flows=flows, basis=basis, model=model, name=f"{product.name} (Cantelli)")
         if absorbed_by is not None:
             return _by_another_exit(rest, product.model.transition(absorbed_by), source, kept)
         try:
@@ -43,11 +42,11 @@ def without_exit(product: Product, transition: str, absorbed_by: str | None) -> 
         raise LifemodelError(" ".join(reasons))
 
 
-def _less(product: Product, flow: object, name: str) -> object:
+def _less(product: Product, flow: Flow, name: str) -> Flow | None:
     if not isinstance(flow, OnTransition):
         return flow
     others = [other for other in flow.transition if product.model.transition(other) != name]
-    return evolve(flow, transition=others) if others else None
+    return changed(flow, transition=others) if others else None
 
 
 def _inside(text: str, block: Rate | OnTransition) -> str:
@@ -118,7 +117,7 @@ def _by_interest(product: Product, source: int, kept: str) -> Product:
         raise LifemodelError("Interest cannot absorb it: it is a curve.")
     force = interest.force if isinstance(interest, Force) else f"log(1 + ({interest}))"
     with within("Interest cannot absorb it"):
-        return evolve(product, basis=evolve(product.basis, interest=Force(f"{force} + {kept}")))
+        return changed(product, basis=changed(product.basis, interest=Force(f"{force} + {kept}")))
 
 
 def _by_another_exit(product: Product, name: str, source: int, kept: str) -> Product:
@@ -130,10 +129,10 @@ def _by_another_exit(product: Product, name: str, source: int, kept: str) -> Pro
         both = f"({own}) + {kept}"
         for key, flow in _sums(product, name).items():
             if rest := _less(product, flow, name):
-                flows[f"{key} (other transitions)"] = rest  # type: ignore[assignment]
+                flows[f"{key} (other transitions)"] = rest
             amount = f"({flow.payment}) * own_part"
-            flows[key] = evolve(flow, transition=name, amount=amount)
+            flows[key] = changed(flow, transition=name, amount=amount)
         # Where the extra force is nil, or the exit's own is infinite, the exit keeps its whole sum.
         part = f"1 - {kept} / ({both}) if {kept} != 0 else 1"
-        basis = evolve(product.basis, transitions=product.basis.transitions | {name: Rate(force=both)})
-        return evolve(product, flows=flows, basis=basis, formulas=product.formulas | {"own_part": part})
+        basis = changed(product.basis, transitions=product.basis.transitions | {name: Rate(force=both)})
+        return changed(product, flows=flows, basis=basis, formulas={**product.formulas, "own_part": part})

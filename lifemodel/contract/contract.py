@@ -2,11 +2,10 @@
 
 import datetime
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from attrs import evolve, frozen
-from numpy.typing import ArrayLike
 
 from lifemodel.contract import journey, risk, schedule
 from lifemodel.contract.dates import as_date, days, years_between
@@ -68,14 +67,6 @@ class Contract:
         until = self._phases[-1][1]
         return self.terms.horizon if until is None else until
 
-    @overload
-    def reserve(
-        self, t: Time, state: str | None = ..., level: str | None = ..., duration: float | None = ...
-    ) -> float: ...  # type: ignore[overload-overlap]
-    @overload
-    def reserve(
-        self, t: ArrayLike, state: str | None = ..., level: str | None = ..., duration: float | None = ...
-    ) -> Floats: ...
     def reserve(self, t: Any, state: str | None = None, level: str | None = None, duration: float | None = None) -> Any:
         """The reserve after the payments in arrears and before those in advance; by default the contractual one."""
         chosen = None if level is None else choose(level, LEVELS, "level")
@@ -235,7 +226,7 @@ class Contract:
         times = np.array([self._time(x) for x in (t if _is_list(t) else [t])])
         if len(outside := times[(times < -SAME) | (times > self.horizon + SAME)]):
             raise LifemodelError(f"t = {outside[0]:g} is outside the contract, which runs from 0 to {self.horizon:g}.")
-        return np.clip(times, 0, self.horizon)
+        return np.asarray(times.clip(0, self.horizon))
 
     def _time(self, t: object) -> float:
         if not isinstance(t, str | datetime.date | np.datetime64):

@@ -46,8 +46,12 @@ def _one_date(terms: Terms, preset: Preset, name: str, t: float) -> float:
 def _all_dates_at_once(terms: Terms, preset: Preset, name: str, t: Floats) -> Floats | None:
     """If the new terms are the same whatever the date, and linear in the unknown, one pass serves every date."""
     plan, entry = terms.plan, 0 * t
-    changes = {plan.product.input_name(key): formula.number for key, formula in preset.set.items()}
-    if name == "premium" or None in changes.values() or "term" in changes:
+    changes = {
+        plan.product.input_name(key): formula.number
+        for key, formula in preset.set.items()
+        if formula.number is not None
+    }
+    if name == "premium" or len(changes) < len(preset.set) or "term" in changes:
         return None
     if (accounts := twins(plan, plan.level(plan.product.reserve), plan.variables[name])) is None:
         return None

@@ -118,16 +118,10 @@ def twins(plan: Plan, level: str, variable: Expr) -> tuple[Account, ...] | None:
             moving.update(map(reserve_in, range(len(plan.states))))
         amounts = [term for payment in account.payments for term in payment.amounts.values()]
         rates = [account.interest.force, plan.horizon(), *(move.rate for move in account.moves)]
-        dates = [
-            x
-            for term in amounts + rates
-            for mark in term.marks
-            if isinstance(mark, Mark)
-            for x in (mark.slope, mark.offset)
-        ]
-        if any(variable in x.free for x in (*rates, *dates)) or not all(
-            is_affine(term.value, moving) for term in amounts
-        ):
+        marks = [mark for term in amounts + rates for mark in term.marks if isinstance(mark, Mark)]
+        if any(variable in term.free for term in rates) or any(variable in m.slope.free | m.offset.free for m in marks):
+            return None
+        if not all(is_affine(term.value, moving) for term in amounts):
             return None
         # premiums_paid() is worked out before the step, from the gross premium and the inputs as they stand.
         if any(term.paid for term in amounts) and (variable is PREMIUM or variable is not plan.premium(level)):
@@ -165,9 +159,9 @@ def solve(
 
     def second(gap: Floats) -> Floats:
         if "premium" in unknown.name.split():
-            return np.asarray(first + gap / 10)
+            return np.asarray(first + gap / 10, np.float64)
         step = np.maximum(0.05 * np.abs(first), 0.01)
-        return np.where(first + step <= high, first + step, first - step)
+        return np.asarray(np.where(first + step <= high, first + step, first - step))
 
     search = find_roots(residual, np.clip(first, low, high), second, low, high)
     # A root at the very first try may only mean that the unknown does nothing.

@@ -14,7 +14,7 @@ from lifemodel.contract.terms import OTHER_PREMIUM, Terms, alone, as_number
 from lifemodel.contract.transformation import Point
 from lifemodel.engine.backward import discount_factors, read
 from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.policies import Ints
+from lifemodel.engine.policies import Ints, sums
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
 from lifemodel.engine.system import System
 from lifemodel.errors import LifemodelError
@@ -128,7 +128,8 @@ class Simulation:
         return pl.DataFrame({"probability": p, "loss": middle, "standard_error": (high - low) / 4})
 
     def __repr__(self) -> str:
-        return f"<Simulation of {len(self.losses)} lives: mean {self.mean:.2f} ± {self.mean_error:.2f}, std {self.std:.2f}>"
+        mean = f"{self.mean:.2f} ± {self.mean_error:.2f}"
+        return f"<Simulation of {len(self.losses)} lives: mean {mean}, std {self.std:.2f}>"
 
 
 def simulate(terms: Terms, point: Point, level: str | None, lives: int, seed: int) -> Simulation:
@@ -143,4 +144,4 @@ def simulate(terms: Terms, point: Point, level: str | None, lives: int, seed: in
     factors = alone(
         lambda refusals: discount_factors(plan, plan.first.interest, policy, 0 * starts + point.t, starts, refusals)
     )
-    return Simulation(np.bincount(stays.life[paying], values[paying] * factors[0], lives), stays, plan.states)
+    return Simulation(sums(stays.life[paying], values[paying] * factors[0], lives), stays, plan.states)

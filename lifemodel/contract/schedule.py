@@ -21,7 +21,9 @@ def yearly(terms: Terms, until: float | None, state: int) -> Floats:
     end = terms.horizon if until is None else until
     times = np.union1d([terms.since, end], np.arange(np.ceil(terms.since + SAME), end - SAME))
     times = times if until is None else times[times < until - SAME]
-    return times[~np.broadcast_to(is_past_tables(terms.plan, terms.policies, times, state, times), len(times))]
+    return np.compress(
+        ~np.broadcast_to(is_past_tables(terms.plan, terms.policies, times, state, times), len(times)), times
+    )
 
 
 def flow_accounts(plan: Plan) -> Mapping[str, Account]:
@@ -79,11 +81,11 @@ def _largest_at_risk(terms: Terms, t: Floats, state: int, entry: Floats, own: Fl
         here = (t >= start - SAME) & (t < end - SAME) & (sure | ~certain.any(axis=0))
         if here.any():
             found[here] = np.fmax(found[here], capital_at_risk(terms, move.name, t[here], entry[here], own[here]))
-    return np.nan_to_num(found)
+    return np.where(np.isnan(found), 0.0, found)
 
 
 def _split_accounts(plan: Plan) -> tuple[Account, ...]:
-    """For a life that stays in its state for a year: premiums gross and pure; the pure reserve, and what it then needs."""
+    """For a life that stays in its state for a year: premiums gross and pure; the pure reserve, and its needs."""
     pure = plan.account("pure")
     premiums = Account(plan.payments("premium"), (), NO_INTEREST, reserve=plan.account(), closing=())
     staying = evolve(pure, moves=(), reserve=plan.account(), closing=pure)

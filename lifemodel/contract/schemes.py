@@ -10,6 +10,7 @@ from lifemodel.contract.contract import Contract
 from lifemodel.contract.issuing import issue_terms
 from lifemodel.contract.schedule import yearly
 from lifemodel.errors import LifemodelError
+from lifemodel.model.fields import changed
 
 if TYPE_CHECKING:
     import polars as pl
@@ -19,7 +20,7 @@ def by_euler(contract: Contract, step: float) -> Contract:
     if contract.history:
         raise LifemodelError("choose the scheme before transforming the contract: transformations then follow it.")
     terms, unknown = contract.at_issue, contract.solved_for
-    product = evolve(terms.product, basis=evolve(terms.product.basis, method="euler", step=step))
+    product = changed(terms.product, basis=changed(terms.product.basis, method="euler", step=step))
     given = {**terms.inputs, "premium": terms.premiums.gross, "issue_year": terms.issue_year}
     inputs = {name: value for name, value in given.items() if name != unknown}
     return evolve(contract, at_issue=issue_terms(product, inputs, unknown, contract.birth_date, contract.issue_date)[0])

@@ -12,11 +12,11 @@ from lifemodel.contract.inputs import check_start, with_defaults, with_horizon
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.backward import Reading, premiums_paid, read, read_many
 from lifemodel.engine.code.expr import Column, Expr, Floats, floor, var
+from lifemodel.engine.cohorts import Probes
 from lifemodel.engine.grid import ENTRY, HORIZON, LEFT, SAME
-from lifemodel.engine.lowering import Moment
+from lifemodel.engine.operations import Moment
 from lifemodel.engine.plan import Plan, plan_of
 from lifemodel.engine.policies import Policies
-from lifemodel.engine.sweep import Probes
 from lifemodel.engine.system import plan_system
 from lifemodel.engine.terms import BIRTH_YEAR, ISSUE_YEAR, Refusals, reserve_in
 from lifemodel.errors import LifemodelError, choose, within
@@ -67,12 +67,20 @@ class Premiums:
         return {plan.premium(level): getattr(self, level) for level in LEVELS}
 
 
+def _frozen_inputs(inputs: Mapping[str, float | str]) -> Mapping[str, float | str]:
+    return Named(inputs.items())
+
+
+def _short(product: Product) -> str:
+    return repr(product.name)
+
+
 @frozen(slots=False)
 class Terms:
     """A product with its inputs and premiums, in force from `since`."""
 
-    product: Product = field(repr=lambda product: repr(product.name))
-    inputs: Mapping[str, float | str] = field(converter=lambda inputs: Named(inputs.items()))
+    product: Product = field(repr=_short)
+    inputs: Mapping[str, float | str] = field(converter=_frozen_inputs)
     premiums: Premiums
     issue_year: float | None = field(default=None, repr=False)
     birth_year: float | None = field(default=None, repr=False)
@@ -152,7 +160,7 @@ class Terms:
         for paid in term.paid:
             values[paid.whole] = 0.0
             values[paid.to_come] = -self.paid_until(t)(float(self.policies.evaluate(paid.rate)[0]))
-        return np.broadcast_to(alone(lambda refusals: term.work_out(values, len(t), refusals, t)), len(t)) + 0.0
+        return np.full(len(t), alone(lambda refusals: term.work_out(values, len(t), refusals, t)) + 0.0, np.float64)
 
     def surrender_value(self, t: Floats, state: int, entry: Floats) -> Floats:
         if "surrender_value" not in self.product.formulas:

@@ -18,6 +18,7 @@ from lifemodel.engine.terms import BIRTH_YEAR, ISSUE_YEAR, Refusals
 from lifemodel.errors import LifemodelError, within
 from lifemodel.formula import Formula
 from lifemodel.model import Preset, Product
+from lifemodel.model.fields import changed
 from lifemodel.names import find
 
 
@@ -124,7 +125,8 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
         filled = filled if refusals else filling.with_horizon(plan, filled, refusals)
         if not refusals and filled[HORIZON][0] < point.t + (SAME if into else -SAME):
             refusals[0] = (
-                f"the new cover ends at t = {filled[HORIZON][0]:g}, before the transformation can apply. Set a later term, counted from the original issue."
+                f"the new cover ends at t = {filled[HORIZON][0]:g}, before the transformation can apply. "
+                "Set a later term, counted from the original issue."
             )
         return filled
 
@@ -183,8 +185,7 @@ def scaled_premiums(old: Terms, gross: float | None) -> Premiums:
         return Premiums.of(
             plan, alone(lambda refusals: with_given_premium(plan, model.policies, gross, True, refusals))
         )
-    scaled = (gross and gross * premium / model.premiums.gross for premium in astuple(model.premiums)[:3])
-    return Premiums(*scaled, gross)  # type: ignore[call-arg]
+    return Premiums(*(gross and gross * (premium / model.premiums.gross) for premium in astuple(model.premiums)))
 
 
 def preset_of(product: Product, name: str) -> Preset:
@@ -203,9 +204,9 @@ def amended(
     """A preset, or none, with what the caller adds or replaces."""
     asked = Preset(
         set=changes or {}, solve_for=solve_for or (preset.solve_for if preset else "premium"), charge=charge or 0
-    )  # type: ignore[arg-type]
+    )
     if preset is None:
         if solve_for is None and "premium" in asked.set:
             raise LifemodelError("the premium is set, so say what gives way: solve_for='capital', for instance.")
         return asked
-    return evolve(asked, set=preset.set | asked.set, charge=preset.charge if charge is None else asked.charge)
+    return changed(asked, set=preset.set | asked.set, charge=preset.charge if charge is None else asked.charge)

@@ -6,12 +6,13 @@ from attrs import frozen
 from lifemodel.engine import panels as paneling
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.code.expr import Column, Expr, Floats, var
+from lifemodel.engine.cohorts import Probes
 from lifemodel.engine.discounting import Interest
 from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT
 from lifemodel.engine.leg import leg_of
 from lifemodel.engine.plan import Plan
 from lifemodel.engine.policies import Policies, run_leg
-from lifemodel.engine.sweep import Probes, output_rows, sweep
+from lifemodel.engine.sweep import output_rows, sweep
 from lifemodel.engine.system import System
 from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EARLIEST, LATEST
@@ -34,7 +35,9 @@ def read(
     group = system.group(state)
     if group.reads:
         everyone = np.arange(policies.size)
-        probes = Probes(everyone, *(np.broadcast_to(x, policies.size) for x in (t, state, entry)))
+        probes = Probes(
+            everyone, np.full(policies.size, t), np.full(policies.size, state), np.full(policies.size, entry)
+        )
         return read_many(system, policies, probes, refusals)
     rows = output_rows(system, state)
     if max(rows) < 0:

@@ -12,7 +12,8 @@ from numpy.polynomial import Polynomial, legendre
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import ZERO, Expr, Floats, substitute, var, where
 from lifemodel.engine.grid import CENTRE, INSTANT, LEFT, MOMENT, SPAN_MIDDLE, Knots, Mark, on, previous
-from lifemodel.engine.lowering import Lowerer, Moment
+from lifemodel.engine.lowering import Lowerer
+from lifemodel.engine.operations import Moment
 from lifemodel.engine.terms import Check, Fault, Term
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula
@@ -97,7 +98,8 @@ def _from_curve(curve: Curve, place: str, origin: Expr) -> Interest:
     end = ex.number(min(curve.horizon, _LONGEST))
     fault = Fault(
         place,
-        'the curve stops at t = {value:g} and the contract goes on. Give it later points, or extrapolation = "flat_forward".',
+        "the curve stops at t = {value:g} and the contract goes on. "
+        'Give it later points, or extrapolation = "flat_forward".',
         in_rate=True,
     )
 

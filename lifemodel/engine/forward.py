@@ -12,6 +12,7 @@ from lifemodel.engine import panels as paneling
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.backward import LINKED_POLICIES, with_premiums_paid
 from lifemodel.engine.code.expr import Column, Expr, Floats
+from lifemodel.engine.cohorts import Probes, entry_points
 from lifemodel.engine.discounting import NO_INTEREST
 from lifemodel.engine.entries import PANEL_END, PANEL_START, PARTS, weights
 from lifemodel.engine.grid import ENTRY, HORIZON, SAME
@@ -19,8 +20,8 @@ from lifemodel.engine.leg import leg_of
 from lifemodel.engine.moves import Move
 from lifemodel.engine.panels import Panels
 from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Ints, Policies, run_leg
-from lifemodel.engine.sweep import Probes, entry_points, output_rows, sweep
+from lifemodel.engine.policies import Ints, Policies, run_leg, sums
+from lifemodel.engine.sweep import output_rows, sweep
 from lifemodel.engine.system import System, timed_states
 from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
@@ -89,7 +90,7 @@ def project(
         everyone = Lives.joined([found for _, found in seen])
         date = np.concatenate([k for k, _ in seen])
         cells = (date * len(plan.states) + everyone.state) * some.size + everyone.policy
-        lives[..., part] = np.bincount(cells, everyone.share, lives[..., part].size).reshape(lives[..., part].shape)
+        lives[..., part] = sums(cells, everyone.share, lives[..., part].size).reshape(lives[..., part].shape)
         ends.append(everyone.take(date == count - 1, -first))
         if system:
             t = dates[part][everyone.policy, date]
@@ -98,8 +99,8 @@ def project(
             probed = everyone.take(asked)
             found, _ = sweep(system, some, grid, Probes(probed.policy, t[asked], probed.state, probed.entry), failed)
             for row, column in enumerate(found):
-                sums = np.bincount(date[asked] * some.size + probed.policy, column * probed.share, count * some.size)
-                values[:, row, part] = sums.reshape(count, some.size)
+                totals = sums(date[asked] * some.size + probed.policy, column * probed.share, count * some.size)
+                values[:, row, part] = totals.reshape(count, some.size)
         refusals.update({first + i: why for i, why in failed.items() if first + i not in refusals})
     return Projection(lives, values, Lives.joined(ends))
 
@@ -150,7 +151,7 @@ class _Chain:
         stayed, entered = self._run(policies, grid, panel, lives, start, np.zeros(len(start)), refusals)
         found, arrivals = [stayed], np.zeros((policies.size, self.count, PARTS))
         for lanes, state, part, share in entered:
-            np.add.at(arrivals, (lives.policy[lanes], state, part), share)
+            arrivals[:, state, part] += sums(lives.policy[lanes], share, policies.size)
         # Those who enter during the panel may move again before it ends.
         for _ in range(_MOST_ROUNDS):
             policy, state_of, part_of = np.nonzero(np.abs(arrivals) > 1e-15)
@@ -162,7 +163,7 @@ class _Chain:
             found.append(stayed)
             arrivals[:] = 0
             for lanes, state, part, share in entered:
-                np.add.at(arrivals, (policy[lanes], state, part), share)
+                arrivals[:, state, part] += sums(policy[lanes], share, policies.size)
         else:
             refusals.update(
                 dict.fromkeys(policy.tolist(), "lives pass to and fro too fast for their durations to be followed.")
@@ -173,13 +174,13 @@ class _Chain:
         """One share for each policy and state, and for each time of entry where that matters."""
         timed = np.isin(lives.state, list(self.timed))
         cells = lives.state * size + lives.policy
-        shares = np.bincount(cells[~timed], lives.share[~timed], self.count * size)
+        shares = sums(cells[~timed], lives.share[~timed], self.count * size)
         kept = np.flatnonzero(np.abs(shares) > _NOBODY)
         merged = Lives(kept % size, kept // size, np.zeros(len(kept)), shares[kept])
         if not timed.any():
             return merged
         keys, cohort = np.unique(cells[timed] + 1j * lives.entry[timed], return_inverse=True)
-        cell, shares = keys.real.astype(np.intp), np.bincount(cohort, lives.share[timed])
+        cell, shares = keys.real.astype(np.intp), sums(cohort, lives.share[timed])
         return Lives.joined(
             [merged, Lives(cell % size, cell // size, keys.imag, shares).take(np.abs(shares) > _NOBODY)]
         )

@@ -94,7 +94,7 @@ class _Builder:
         def stopping_at(marks: list[Mark | Knots]) -> Program:
             start = previous(marks, NOW, bottom)
             span = [Assign({SPAN_START: start, SPAN_MIDDLE: (start + NOW) * 0.5}, settled=True), *spanwise, *ticks]
-            body = [Assign(first), While(bottom + SAME < NOW, span), Assign(self._measured())]
+            body: list[Statement] = [Assign(first), While(bottom + SAME < NOW, span), Assign(self._measured())]
             return Program(body, outputs, (EARLIEST, LATEST), heavy=self.stops_short)
 
         program = stopping_at(slow)
@@ -159,7 +159,7 @@ class _Builder:
         basis = self.system.plan.product.basis
         if basis.step:
             fastest, length = ex.greatest(ZERO, *self.equations.outflows), ex.least(ex.number(basis.step), RIGHT - LEFT)
-            detail = "the step is too long to be stable under the force of {value:g} at age {age:g}. Keep it below 2 / force."
+            detail = "the step is unstable under the force of {value:g} at age {age:g}. Keep it below 2 / force."
             checks.append(Check(fastest * length > 2, Fault("step", detail, in_rate=True), fastest))
         at_stages = [check for check in checks if not check.failed.free.isdisjoint({INSTANT, *trial})]
         switches = list(dict.fromkeys(switch for term in terms for switch in term.switches))

@@ -19,7 +19,8 @@ from lifemodel.engine.grid import (
     is_due,
     on,
 )
-from lifemodel.engine.lowering import Lowered, Moment
+from lifemodel.engine.lowering import Lowered
+from lifemodel.engine.operations import Moment
 from lifemodel.engine.terms import AGE, Check, Fault, Term, When
 from lifemodel.engine.timing import Timing, moment_of
 from lifemodel.formula import Call, walk

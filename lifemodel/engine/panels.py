@@ -117,7 +117,8 @@ def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
     # What no value on entry feels needs an edge on its own dates alone.
     for mark in shape.other_marks:
         if isinstance(mark, Mark) and EXIT_TIME not in mark.offset.free:
-            own = _crossings(*evaluate([mark.slope, mark.offset], policy.values), mark.periodic, end)
+            slope, offset = evaluate([mark.slope, mark.offset], policy.values)
+            own = _crossings(slope, offset, mark.periodic, end)
             exact = _with(exact, own[own > start])
     return _with(exact, times[(times > start) & (times < end)])
 
@@ -126,7 +127,7 @@ def _with(edges: Floats, more: Floats) -> Floats:
     """`edges` are kept exactly; another within a moment of one adds nothing."""
     nearest = edges[np.clip(edges.searchsorted(more - 2 * MOMENT), 0, len(edges) - 1)]
     found = np.union1d(edges, more[np.abs(more - nearest) > 2 * MOMENT])
-    return found[np.append(np.diff(found) > SAME, True)]
+    return np.compress(np.diff(found, append=np.inf) > SAME, found)
 
 
 def _crossings(slope: float, offset: float, periodic: bool, end: float) -> Floats:
@@ -146,13 +147,13 @@ def _residues(times: Floats, periods: int) -> Floats:
 def _narrowed(edges: Floats, shape: Shape, policy: Policies) -> Floats:
     """Split panels that are wide, or in which many of those who enter would leave again."""
     widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
-    pieces = widths / WIDEST
+    needed = widths / WIDEST
     for state, force in shape.forces.items():
         # A move on the entry's clock reads the parabola at one point, with no integral to even its error out.
         most = _MOST_EXITS_AT_A_POINT if state in shape.entered_at_a_point else _MOST_EXITS
         exits = widths * sampled(force, policy, middles, edges[:-1])
-        pieces = np.fmax(pieces, np.minimum(exits / most, _MOST_PIECES))
-    pieces = np.ceil(pieces - MOMENT).clip(1).astype(np.intp)
+        needed = np.fmax(needed, np.minimum(exits / most, _MOST_PIECES))
+    pieces = np.ceil(needed - MOMENT).clip(1).astype(np.intp)
     _limit(pieces.sum())
     within = np.arange(pieces.sum()) - np.repeat(pieces.cumsum() - pieces, pieces)
     return np.append(np.repeat(edges[:-1], pieces) + within * np.repeat(widths / pieces, pieces), edges[-1])

@@ -77,3 +77,8 @@ def run_leg(
             refusals.setdefault(policy, _OVERFLOW)
         values[:, failed] = 0
     return values, gauge
+
+
+def sums(cells: Ints, amounts: Floats, size: int = 0) -> Floats:
+    """The total of the amounts in each cell."""
+    return np.bincount(cells, amounts, size).astype(np.float64, copy=False)

@@ -12,6 +12,7 @@ from lifemodel.engine.backward import read_many
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import TRUE, Expr, Floats, total, where
 from lifemodel.engine.code.python import evaluate
+from lifemodel.engine.cohorts import Probes
 from lifemodel.engine.entries import Entering
 from lifemodel.engine.grid import (
     ANNIVERSARIES,
@@ -30,7 +31,6 @@ from lifemodel.engine.grid import (
 from lifemodel.engine.moves import Move
 from lifemodel.engine.plan import Plan
 from lifemodel.engine.policies import Ints, Policies
-from lifemodel.engine.sweep import Probes
 from lifemodel.engine.system import System
 from lifemodel.engine.terms import Refusals, When
 from lifemodel.engine.thiele import ENTERING, EXIT_MOVE, EXIT_TIME, equal_parts, shares
@@ -83,7 +83,8 @@ class _Exits:
         if not chances:
             return np.full(len(tick[LEFT]), -1)
         reached = np.cumsum([self.at(chance, tick) for chance in chances], axis=0)
-        return np.array([*self.ranks[when], -1])[(self.random.random(reached.shape[1]) >= reached).sum(axis=0)]
+        passed: Ints = (self.random.random(reached.shape[1]) >= reached).sum(axis=0)
+        return np.array([*self.ranks[when], -1])[passed]
 
     def dated(self, when: When, tick: Mapping[Expr, Any], missed: Expr = ex.FALSE) -> Ints:
         live = [TRUE if move.from_entry else ~missed for move in self.moves[when]]

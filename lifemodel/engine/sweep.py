@@ -1,26 +1,19 @@
 """March a system back over its panels, taking readings and, for each group that others enter, its values on entry.
 
-A cohort is the lives of one policy that entered a group at one time. Only the cohorts' current values and the
-values on entry are held, so memory grows with the grid and not with its square.
+Only the cohorts' current values and the values on entry are held, so memory grows with the grid, not its square.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
-from attrs import Factory, define, frozen
 
 from lifemodel.engine.accounts import Account
-from lifemodel.engine.code.expr import INFINITY, Column, Expr, Floats, least
+from lifemodel.engine.code.expr import Column, Expr, Floats
+from lifemodel.engine.cohorts import Cohorts, Probes, entry_windows
 from lifemodel.engine.entries import (
-    EARLY_AT_END,
-    LATE_AT_START,
-    NODES,
     PANEL_END,
     PANEL_START,
     PARTS,
-    Entering,
 )
-from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, SAME
+from lifemodel.engine.grid import ENTRY, SAME
 from lifemodel.engine.leg import Leg, leg_of
 from lifemodel.engine.panels import Panels
 from lifemodel.engine.policies import Ints, Policies, plain, run_leg
@@ -30,24 +23,6 @@ from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
 
 _STRIDE = 24  # panels crossed at a time by a group that reads no other
 _MOST_ROUNDS = 60
-_PLACE = np.array([*NODES, 1, 0, 0])
-_ENTERING = np.zeros(PARTS)
-_ENTERING[[EARLY_AT_END, LATE_AT_START]] = Entering.EARLY, Entering.LATE
-
-
-@frozen
-class Probes:
-    """Readings to take. `own` holds whatever else differs between them, and makes each its own cohort."""
-
-    policy: Ints
-    t: Floats
-    state: Ints
-    entry: Floats
-    own: Mapping[Expr, Floats] = Factory(dict)
-
-    def take(self, index: Ints, first_policy: int = 0) -> "Probes":
-        own = {x: column[index] for x, column in self.own.items()}
-        return Probes(self.policy[index] - first_policy, self.t[index], self.state[index], self.entry[index], own)
 
 
 def output_rows(system: System, state: int) -> list[int]:
@@ -55,65 +30,6 @@ def output_rows(system: System, state: int) -> list[int]:
     rows = system.group(state).rows
     slots = [(system.slot(account, state), k) for account in system.accounts for k in range(account.moments)]
     return [rows.get((slot, k), -1) if slot else -1 for slot, k in slots]
-
-
-def entry_points(grid: Panels, policy: Ints, panel: Ints, part: Ints) -> tuple[Floats, Floats]:
-    """The time of each part of a panel, and how a life enters there."""
-    start, end, place = grid.edges[policy, panel], grid.edges[policy, panel + 1], _PLACE[part]
-    return np.where(place == 1, end, start + place * (end - start)), _ENTERING[part]
-
-
-@define
-class _Readings:
-    """Sorted by panel. `target` is the probe that each answers, or the part of the panel that it stands for."""
-
-    cohort: Ints
-    t: Floats
-    entering: Floats
-    panel: Ints
-    target: Ints
-
-    def __attrs_post_init__(self) -> None:
-        order = np.argsort(self.panel, kind="stable")
-        self.cohort, self.t, self.entering, self.panel, self.target = (
-            x[order] for x in (self.cohort, self.t, self.entering, self.panel, self.target)
-        )
-
-    def within(self, first: int, last: int) -> slice:
-        return slice(*self.panel.searchsorted((first, last)).tolist())
-
-
-class _Cohorts:
-    def __init__(self, march: "_March", group: Group) -> None:
-        self.group, self.leg = group, march.legs[group]
-        probes, grid = march.probes, march.grid
-        asked = np.flatnonzero(np.isin(probes.state, list(group.states)))
-        policy, panel, part = march.entries(group)
-        t, entering = entry_points(grid, policy, panel, part)
-        policies, entries = np.append(probes.policy[asked], policy), np.append(probes.entry[asked], t)
-        keys = policies + 1j * entries if group.timed else policies
-        if probes.own:
-            keys = keys - 1j * np.append(1000 * (1 + asked), np.zeros(len(t)))
-        _, first, cohort = np.unique(keys, return_index=True, return_inverse=True)
-        self.policy, self.entry = policies[first], entries[first]
-        self.own = {x: np.append(column[asked], np.full(len(t), -1.0))[first] for x, column in probes.own.items()}
-        self.values = np.zeros((len(group.rows), len(first)))
-        self.gauge = np.zeros(len(first))
-        self.last = march.policies.take(self.policy).having({ENTRY: self.entry}).evaluate(self.leg.last_moment)
-        how = probes.own[ENTERING][asked] if ENTERING in probes.own else np.zeros(len(asked))
-        holding = grid.holding(probes.policy[asked], probes.t[asked] - np.where(how < 0, MOMENT / 2, 0))
-        self.arrivals = _Readings(cohort[len(asked) :], t, entering, panel, part)
-        on_edge = (np.abs(grid.edges[probes.policy[asked], holding] - probes.t[asked]) <= SAME) & (how == 0)
-        if not group.reads and march.system.linked:
-            on_edge &= np.isin(holding, march.stops(group))
-        self.on_edges, self.inside = (
-            _Readings(cohort[: len(asked)][x], probes.t[asked][x], how[x], holding[x], asked[x])
-            for x in (on_edge, ~on_edge)
-        )
-        # The earliest edge that each cohort must reach.
-        self.until = np.full(len(first), grid.edges.shape[1])
-        for readings, beyond in ((self.arrivals, 1), (self.inside, 1), (self.on_edges, 0)):
-            np.minimum.at(self.until, readings.cohort, readings.panel + beyond)
 
 
 class _March:
@@ -133,39 +49,9 @@ class _March:
             for group, used in self.parts.items()
             if used
         }
-        self.first_entry, self.last_entry = self._entry_windows()
+        self.first_entry, self.last_entry = entry_windows(system, policies, probes)
         self.values = np.zeros((len(output_rows(system, 0)), len(probes.t)))
         self.gauge = np.zeros(len(probes.t))
-
-    def _entry_windows(self) -> tuple[Floats, Floats]:
-        """When each state can be entered at all: tables are not read for lives that cannot exist."""
-        shape = (len(self.system.plan.states), self.policies.size)
-        first, last, stay = np.full(shape, np.inf), np.full(shape, -np.inf), np.full(shape, -np.inf)
-        if not self.system.linked:
-            return first, last
-        np.maximum.at(stay, (self.probes.state, self.probes.policy), self.probes.entry)
-        ways, horizon = {}, self.policies[HORIZON]
-        for slot, other in self.system.links:
-            moves = [move for move in slot.moves if move.target == other.state]
-            longest = least(INFINITY, *(move.after for move in slot.moves))
-            if any(other.state in self.system.reserves_read(payment) for payment in slot.payments) or not moves:
-                ways[slot.state, other.state, None] = np.zeros(1), horizon, longest
-            for move in moves:
-                ways[slot.state, other.state, move] = *map(self.policies.evaluate, (move.start, move.end)), longest  # type: ignore[index]
-        edges = [
-            (j, k, start, end, self.policies.evaluate(most)) for (j, k, _), (start, end, most) in ways.items() if j != k
-        ]
-        while True:
-            before = last.copy()
-            for source, target, start, end, most in edges:
-                entered = np.maximum(stay[source], last[source])
-                leaves = np.where(entered > -np.inf, np.maximum(entered, 0) + most + MOMENT, -np.inf)
-                first[target], last[target] = (
-                    np.minimum(first[target], start),
-                    np.maximum(last[target], np.minimum(leaves, end)),
-                )
-            if (before == last).all():
-                return first, last
 
     def entries(self, group: Group) -> tuple[Ints, Ints, Ints]:
         """The policy, panel and part of each value on entry that some other group reads."""
@@ -182,7 +68,11 @@ class _March:
 
     def run(self) -> None:
         for component in self.system.components():
-            groups, stops = [_Cohorts(self, group) for group in component], self.stops(component[0])
+            stops = self.stops(component[0])
+            groups = [
+                Cohorts(group, self.legs[group], self.policies, self.grid, self.probes, self.entries(group), stops)
+                for group in component
+            ]
             for first, last in zip(stops[-2::-1], stops[:0:-1], strict=True):
                 if self.resets[:, last].any():
                     for cohorts in groups:
@@ -191,7 +81,7 @@ class _March:
                 for cohorts in groups:
                     self._cross(cohorts, first, last)
 
-    def _reset(self, cohorts: _Cohorts, edge: int) -> None:
+    def _reset(self, cohorts: Cohorts, edge: int) -> None:
         due = self.resets[cohorts.policy, edge]
         for (slot, _), row in cohorts.group.rows.items():
             closing = slot.account.closing
@@ -201,7 +91,7 @@ class _March:
             elif closing is not None:
                 np.copyto(cohorts.values[row], float(slot.state in closing), where=due)
 
-    def _enter(self, groups: list[_Cohorts], first: int, last: int) -> None:
+    def _enter(self, groups: list[Cohorts], first: int, last: int) -> None:
         """Fill in the values on entry. Groups that lead to each other take turns until those settle."""
         entered = [cohorts for cohorts in groups if cohorts.group in self.on_entry]
         if len(groups) > 1 and last < self.count:
@@ -230,7 +120,7 @@ class _March:
             t = self.grid.edges[policy, first]
             self.refusals[policy] = f"lives pass to and fro too fast near t = {t:g} for their durations to be followed."
 
-    def _cross(self, cohorts: _Cohorts, first: int, last: int) -> None:
+    def _cross(self, cohorts: Cohorts, first: int, last: int) -> None:
         found = cohorts.inside
         part = found.within(first, last)
         if part.start < part.stop:
@@ -255,7 +145,7 @@ class _March:
                     self.values[output, probes[here]] = values[row, here]
 
     def _back(
-        self, cohorts: _Cohorts, index: Ints, first: int, last: int, t: Floats, entering: Column
+        self, cohorts: Cohorts, index: Ints, first: int, last: int, t: Floats, entering: Column
     ) -> tuple[Floats, Floats]:
         """The values of some cohorts, taken back from the edge `last` to `t`."""
         leg: Leg = cohorts.leg

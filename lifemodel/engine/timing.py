@@ -4,7 +4,8 @@ from attrs import Factory, define
 
 from lifemodel.engine.code.expr import ONE, ZERO, Expr, const, floor, least
 from lifemodel.engine.grid import ENTRY, HORIZON, INSTANT, LEFT, RIGHT, SPAN_MIDDLE, Mark, on
-from lifemodel.engine.lowering import Lowerer, Moment
+from lifemodel.engine.lowering import Lowerer
+from lifemodel.engine.operations import Moment
 from lifemodel.engine.terms import Check, Fault, When
 from lifemodel.formula import Formula
 from lifemodel.model import Flow, Rate
@@ -58,7 +59,7 @@ class Timing:
         return self.date("start", ZERO), least(self.date("end", HORIZON), HORIZON)
 
     def window(self) -> tuple[Expr, tuple[Mark, ...]]:
-        """Whether the current span lies in the window. That gives (start, end] at its right, [start, end) at its left."""
+        """Whether the span lies in the window: that gives (start, end] at its right, [start, end) at its left."""
         start, end = self.bounds()
         if self.block.start is None:
             return end > SPAN_MIDDLE, (on(end),)

@@ -35,7 +35,7 @@ def value_book(
     means: Means,
     out: str | Path | None,
 ) -> Valuation:
-    """`asked` holds the products and bases as the user named them. All that concerns the whole book is refused first."""
+    """`asked` holds the products and bases as the user named them. Faults of the whole book are refused first."""
     import polars as pl
 
     in_parts = out is not None and is_folder(out)

@@ -1,4 +1,4 @@
-"""A contract with its history, to TOML and back. The file holds the figures as they were quoted: nothing is solved again."""
+"""A contract with its history, to TOML and back. It holds the figures as quoted: nothing is solved again."""
 
 import os
 from pathlib import Path

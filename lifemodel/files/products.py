@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from attrs import evolve
-
 from lifemodel.errors import LifemodelError, within
 from lifemodel.files.curve_toml import curve_from_data
 from lifemodel.files.tables import load_table
@@ -27,7 +25,7 @@ from lifemodel.model import (
     TablesBy,
 )
 from lifemodel.model.basis import TableEntry
-from lifemodel.model.fields import named
+from lifemodel.model.fields import changed, named
 from lifemodel.model.states import arrow
 from lifemodel.mortality import ClaimTable, Table
 
@@ -52,7 +50,7 @@ def load_basis(source: object) -> Basis:
             raise LifemodelError(
                 "this is laid out as a product. A second-order basis has the keys of [basis] at its top."
             )
-        return evolve(_basis(data, path.parent, None), source=label(path))
+        return changed(_basis(data, path.parent, None), source=label(path))
 
 
 def load_product(source: object, base: Path | None = None, children: tuple[Path, ...] = ()) -> Product:
@@ -86,7 +84,7 @@ def product_from_data(data: object, path: Path, children: tuple[Path, ...] = ())
         if parent and key not in ("model", "basis"):
             entries[key] = getattr(parent, key) | entries[key]
     entries = {"name": path.stem, "description": "", **entries, "source": label(path)}
-    return evolve(parent, **entries) if parent else Product(**entries)
+    return changed(parent, **entries) if parent else Product(**entries)
 
 
 def _input(value: object) -> Input:
@@ -118,7 +116,7 @@ def _basis(data: object, base: Path, parent: Basis | None) -> Basis:
             entries[key] = readers[key](entries[key])
         if parent and key != "interest":
             entries[key] = getattr(parent, key) | entries[key]
-    return evolve(parent, **entries) if parent else Basis(**entries)
+    return changed(parent, **entries) if parent else Basis(**entries)
 
 
 def _interest(value: object, base: Path) -> object:

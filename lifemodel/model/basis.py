@@ -3,35 +3,47 @@
 from collections.abc import Iterator
 from typing import Any
 
-from attrs import field, frozen
+from attrs import field
 
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula, as_formula
 from lifemodel.interest.curve import Curve
-from lifemodel.model.fields import Named, between, checked, flag, frequency, instance, named, one_of, text
+from lifemodel.model.fields import (
+    Checked,
+    Named,
+    between,
+    checked,
+    flag,
+    frequency,
+    frozen_value,
+    instance,
+    named,
+    one_of,
+    text,
+)
 from lifemodel.model.flows import CLOCKS, Flow
 from lifemodel.model.states import arrow
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.mortality.table import Table
 
 
-@frozen
-class Force:
+@frozen_value()
+class Force(Checked):
     """Interest stated as a force, not as a yearly effective rate."""
 
     force: Formula = checked(as_formula)
 
 
-@frozen
-class TableFormula:
+@frozen_value()
+class TableFormula(Checked):
     """Stands in for a table by entry age and duration, so that a real one can take its place in one line."""
 
     formula: Formula = checked(as_formula)
     per: str = checked(one_of("year", "month"), "year")
 
 
-@frozen
-class TablesBy:
+@frozen_value()
+class TablesBy(Checked):
     """A table for each choice of the input `by`."""
 
     by: str = checked(text)
@@ -51,8 +63,8 @@ def unit_of(entry: TableEntry) -> str | None:
     return None if isinstance(table, Table) else table.per
 
 
-@frozen(kw_only=True)
-class Rate:
+@frozen_value(kw_only=True)
+class Rate(Checked):
     """How often a transition happens: a `force`, or the `probability` of that cause acting alone.
 
     `after` forces the move on whoever has spent that many years in the state.
@@ -105,8 +117,8 @@ def _interest(value: Any) -> Formula | Force | Curve:
     return interest
 
 
-@frozen(kw_only=True)
-class Basis:
+@frozen_value(kw_only=True)
+class Basis(Checked):
     interest: Formula | Force | Curve = checked(_interest)
     tables: Named[TableEntry] = checked(named(instance(Table, ClaimTable, TableFormula, TablesBy)), ())
     transitions: Named[Rate] = checked(named(instance(Rate), arrow), ())

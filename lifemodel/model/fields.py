@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import attrs
 
@@ -49,6 +49,25 @@ class Named(Mapping[str, T], Generic[T]):
         return repr(dict(self))
 
 
+class Checked:
+    """A value whose fields take whatever their converters do, such as a text or a number for a formula."""
+
+    __slots__ = ()
+    if TYPE_CHECKING:
+
+        def __init__(self, *values: Any, **fields: Any) -> None: ...
+
+
+def frozen_value(**options: Any) -> Callable[[type[T]], type[T]]:
+    """attrs.frozen, but type checkers keep the signature of Checked."""
+    return cast(Callable[[type[T]], type[T]], attrs.frozen(**options))
+
+
+def changed(value: T, **fields: Any) -> T:
+    """attrs.evolve, for a Checked value."""
+    return cast(T, attrs.evolve(cast(Any, value), **fields))
+
+
 def checked(convert: Callable[[Any], Any], default: Any = attrs.NOTHING, **options: Any) -> Any:
     """A field whose refusals start with its name. A default of None makes it optional."""
 
@@ -58,7 +77,7 @@ def checked(convert: Callable[[Any], Any], default: Any = attrs.NOTHING, **optio
         with within(attribute.name):
             return convert(value)
 
-    return attrs.field(default=default, converter=attrs.Converter(named, takes_field=True), **options)  # type: ignore[call-overload]
+    return attrs.field(default=default, converter=attrs.Converter(named, takes_field=True), **options)
 
 
 def one_of(*words: str) -> Callable[[Any], str]:

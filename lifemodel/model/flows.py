@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 
-from attrs import frozen
-
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula, as_formula
-from lifemodel.model.fields import checked, flag, frequency, one_of, texts
+from lifemodel.model.fields import Checked, checked, flag, frequency, frozen_value, one_of, texts
 from lifemodel.model.states import arrows
 
 KINDS = ("premium", "benefit", "management", "acquisition", "collection")
 CLOCKS = ("issue", "entry")
 
 
-@frozen(kw_only=True)
-class Flow:
+@frozen_value(kw_only=True)
+class Flow(Checked):
     """What all shapes share. A flow with no `kind` is an expense of a second-order basis."""
 
     kind: str | None = checked(one_of(*KINDS), None)
@@ -42,7 +40,7 @@ class Flow:
                 yield key, formula
 
 
-@frozen(kw_only=True)
+@frozen_value(kw_only=True)
 class Stream(Flow):
     """`amount` a year while the life is in `state`."""
 
@@ -57,7 +55,7 @@ class Stream(Flow):
             raise LifemodelError("a continuous stream has no 'frequency'. Remove it, or pay in advance or arrears.")
 
 
-@frozen(kw_only=True)
+@frozen_value(kw_only=True)
 class LumpSum(Flow):
     """`amount` on the date `at`, if the life is then in `state`."""
 
@@ -71,7 +69,7 @@ class LumpSum(Flow):
             raise LifemodelError("'upfront' marks an expense of a second-order basis that has at = 0.")
 
 
-@frozen(kw_only=True)
+@frozen_value(kw_only=True)
 class OnTransition(Flow):
     """`amount`, worked out when the life makes the move."""
 

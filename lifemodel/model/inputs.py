@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from attrs import frozen
-
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, as_formula
-from lifemodel.model.fields import checked, flag, number, text, texts
+from lifemodel.model.fields import Checked, checked, flag, frozen_value, number, text, texts
 
 
 def _choices(value: Any) -> tuple[str, ...] | tuple[float, ...]:
@@ -15,8 +13,8 @@ def _choices(value: Any) -> tuple[str, ...] | tuple[float, ...]:
     return texts(value) if any(isinstance(choice, str) for choice in value) else tuple(map(number, value))
 
 
-@frozen(kw_only=True)
-class Input:
+@frozen_value(kw_only=True)
+class Input(Checked):
     """Required unless it has a `default`. The default and the bounds may be formulas of other inputs."""
 
     default: Formula | str | None = None

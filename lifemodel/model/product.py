@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from attrs import evolve, field, frozen
+from attrs import field
 
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, as_formula
 from lifemodel.model.basis import Basis, Force, TablesBy
-from lifemodel.model.fields import Named, checked, instance, named, one_of, text
+from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, instance, named, one_of, text
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
 from lifemodel.model.inputs import Input
 from lifemodel.model.scope import Scope
@@ -23,8 +23,8 @@ LEVELS = {
 }
 
 
-@frozen(kw_only=True)
-class Preset:
+@frozen_value(kw_only=True)
+class Preset(Checked):
     """A transformation that the product offers under a name."""
 
     set: Named[Formula] = checked(named(as_formula), ())
@@ -32,8 +32,8 @@ class Preset:
     charge: Formula = checked(as_formula, 0)
 
 
-@frozen(kw_only=True, cache_hash=True)
-class Product:
+@frozen_value(kw_only=True, cache_hash=True)
+class Product(Checked):
     name: str = checked(text)
     model: StateModel = checked(instance(StateModel))
     flows: Named[Flow] = checked(named(instance(Stream, LumpSum, OnTransition)))
@@ -89,10 +89,11 @@ class Product:
         scope = self.scope(basis)
         scope.check_names()
         self._check_basis(basis, scope)
-        for name, rate in self.basis.transitions.items():
+        for name in self.basis.transitions:
             if name not in basis.transitions:
                 raise LifemodelError(
-                    f"transitions: '{name}' is in the first-order basis and missing here. State it, if only as force = 0."
+                    f"transitions: '{name}' is in the first-order basis and missing here. "
+                    "State it, if only as force = 0."
                 )
         for name, rate in basis.transitions.items():
             if rate.after != getattr(self.basis.transitions.get(name), "after", None):
@@ -110,7 +111,7 @@ class Product:
                     # Without its choices, a default such as "F" was read as a formula.
                     default = None if stated.default is None else str(stated.default)
                     with within(f"inputs: {entry.by}"):
-                        inputs |= {entry.by: evolve(stated, choices=tuple(entry.tables), default=default)}
+                        inputs |= {entry.by: changed(stated, choices=tuple(entry.tables), default=default)}
         # These two have a meaning of their own, under one spelling.
         return Named((fold(name) if fold(name) in ("age", "term") else name, spec) for name, spec in inputs.items())
 

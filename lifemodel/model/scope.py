@@ -111,7 +111,7 @@ class Scope:
 
     def _reads(self, tree: Node, path: tuple[str, ...]) -> tuple[frozenset[str], int]:
         reads: set[str] = set()
-        deepest, words = 0, set()
+        deepest, words = 0, set[int]()
         for node, depth in walk(tree):
             if id(node) in words:
                 continue

@@ -3,10 +3,8 @@
 import re
 from typing import Any
 
-from attrs import frozen
-
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.model.fields import checked, text, texts
+from lifemodel.model.fields import Checked, checked, frozen_value, text, texts
 
 MAX_STATES = 50
 MAX_TRANSITIONS = 300
@@ -24,8 +22,8 @@ def arrows(value: Any) -> tuple[str, ...]:
     return texts([arrow(name) for name in texts(value)])
 
 
-@frozen
-class StateModel:
+@frozen_value()
+class StateModel(Checked):
     """The first state is the state at issue."""
 
     states: tuple[str, ...] = checked(texts)

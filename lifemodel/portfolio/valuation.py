@@ -137,4 +137,5 @@ class Valuation:
         return ledger.margins(t, first_row)
 
     def __repr__(self) -> str:
-        return f"<Valuation of {self.source}: {self.rows - self.rejected.height} rows valued, {self.rejected.height} rejected>"
+        rejected = self.rejected.height
+        return f"<Valuation of {self.source}: {self.rows - rejected} rows valued, {rejected} rejected>"

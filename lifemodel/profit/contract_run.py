@@ -1,6 +1,7 @@
 """Project one contract, through its whole history, into a ledger."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class ContractRun:
             self.valued.add(("margin", source), 0, 0.0)
         self._at_issue()
         journey.follow(contract.at_issue, contract.history, self._stretch, self._switch)
-        self.t = np.minimum(np.arange(max(self._row(self.end), not self.opens) + 1) / frequency, self.end)
+        self.t = np.minimum(np.arange(max(int(self._row(self.end)), int(not self.opens)) + 1) / frequency, self.end)
         if "term" not in contract.inputs or contract.history:
             self.t = self.t[: max(self.ledger.busy_rows(), self.valued.busy_rows())]
         self.discount = self._discount(self.t)
@@ -67,7 +68,7 @@ class ContractRun:
 
     def _row(self, t: Floats | float) -> Ints:
         """The period that ends at or after `t`."""
-        return np.ceil((np.asarray(t) - SAME) * self.frequency).astype(np.intp)
+        return np.asarray(np.ceil((t - SAME) * self.frequency), np.intp)
 
     def _discount(self, t: Floats) -> Floats:
         """From each of the rising times `t` to issue, at the second-order interest of the terms then in force."""
@@ -76,11 +77,8 @@ class ContractRun:
             self.clock, [*(c[0] for c in self.clock[1:]), np.inf], strict=True
         ):
             ends = np.clip(np.append(since, t), since, until)[None, :]
-            steps = alone(
-                lambda refusals: discount_factors(
-                    projector.plan, projector.basis.interest, policies, ends[:, :-1], ends[:, 1:], refusals
-                )
-            )
+            interest = projector.basis.interest
+            steps = alone(partial(discount_factors, projector.plan, interest, policies, ends[:, :-1], ends[:, 1:]))
             factors *= steps[0].cumprod()
         return factors
 
@@ -111,7 +109,7 @@ class ContractRun:
         end = horizon if until is None else until
         if until is not None and until <= start + SAME:
             return lives
-        inner = np.arange(np.floor((start + SAME) * self.frequency) + 1, self._row(end)) / self.frequency
+        inner = np.arange(np.floor((start + SAME) * self.frequency) + 1, int(self._row(end))) / self.frequency
         t = np.array([start, *inner, end])
         dates = np.append(t[:-1], end + MOMENT * (until is None))
         run = alone(lambda refusals: projector.run(policies, dates[None, :], lives, refusals))

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import Factory, define
 
 from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.policies import Ints
+from lifemodel.engine.policies import Ints, sums
 
 if TYPE_CHECKING:
     import polars as pl
@@ -38,7 +38,7 @@ class Ledger:
     columns: defaultdict[Key, Floats] = Factory(lambda: defaultdict(lambda: np.zeros(0)))
 
     def add(self, key: Key, rows: Ints | int, amounts: Floats | float) -> None:
-        self._merge(key, np.bincount(np.atleast_1d(rows), np.atleast_1d(amounts)))
+        self._merge(key, sums(np.atleast_1d(rows), np.atleast_1d(amounts)))
 
     def absorb(self, other: Mapping[Key, Floats]) -> None:
         for key, column in other.items():

@@ -1,17 +1,15 @@
 """A second-order basis with one assumption moved."""
 
-from attrs import evolve, frozen
-
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.formula import Formula
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Force
-from lifemodel.model.fields import between, checked, number, one_of, text
+from lifemodel.model.fields import Checked, between, changed, checked, frozen_value, number, one_of, text
 from lifemodel.model.states import arrow
 
 
-@frozen
-class Shift:
+@frozen_value()
+class Shift(Checked):
     """Multiply `what` ("interest", "expenses" or a transition) by `scale`, then `add` to it.
 
     With rule="force" a probability p becomes 1 - (1 - p)^scale, which never passes 1.
@@ -33,28 +31,28 @@ class Shift:
         what = arrow(self.what) if "->" in self.what else self.what
         what = choose(what, ["interest", "expenses", *basis.transitions], "assumption to shift")
         if what == "expenses":
-            return evolve(
-                basis, expenses={name: evolve(x, amount=self._moved(x.payment)) for name, x in basis.expenses.items()}
+            return changed(
+                basis, expenses={name: changed(x, amount=self._moved(x.payment)) for name, x in basis.expenses.items()}
             )
         if what == "interest":
             interest = basis.interest
             if isinstance(interest, Curve):
                 if self.scale != 1:
                     raise LifemodelError("a curve can be shifted, not scaled: use add=.")
-                return evolve(basis, interest=interest.shift(self.add))
-            return evolve(
+                return changed(basis, interest=interest.shift(self.add))
+            return changed(
                 basis,
                 interest=Force(self._moved(interest.force)) if isinstance(interest, Force) else self._moved(interest),
             )
         rate = basis.transitions[what]
         if rate.force:
-            rate = evolve(rate, force=self._moved(rate.force))
+            rate = changed(rate, force=self._moved(rate.force))
         elif rate.probability:
             by_force = f"1 - (1 - ({rate.probability})) ** {self.scale!r} + {self.add!r}"
-            rate = evolve(rate, probability=by_force if self.rule == "force" else self._moved(rate.probability))
+            rate = changed(rate, probability=by_force if self.rule == "force" else self._moved(rate.probability))
         else:
             raise LifemodelError(f"'{what}' is forced at a duration, and has no rate to shift.")
-        return evolve(basis, transitions=basis.transitions | {what: rate})
+        return changed(basis, transitions=basis.transitions | {what: rate})
 
 
 def usual_shifts(basis: Basis) -> list[Shift]:

@@ -23,7 +23,7 @@ from numba.core.registry import cpu_target
 from lifemodel.portfolio.compiled import primitives
 
 Kernel = Callable[..., None]
-_SIGNATURE = "void(uint32[::1], float64[:, ::1], int64[::1], float64[::1], float64[::1], float64[::1], float64[::1], float64[:, ::1])"
+_SIGNATURE = f"void(uint32[::1], float64[:, ::1], int64[::1], {'float64[::1], ' * 4}float64[:, ::1])"
 _LOCK = threading.Lock()
 
 

@@ -3,11 +3,15 @@
 The C library's exp and log take one number at a time, hence these two, which are good to the last place or so.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import njit, types, uint64
-from numba.extending import intrinsic
+from numba.extending import intrinsic as _intrinsic
+
+Compile = Callable[[Callable[..., Any]], Callable[..., Any]]
+intrinsic: Compile = _intrinsic
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
@@ -45,7 +49,7 @@ def widest_vectors(_: Any) -> Any:
     return types.none(), emit
 
 
-_inline = njit(forceinline=True, error_model="numpy")
+_inline: Compile = njit(forceinline=True, error_model="numpy")
 
 
 @_inline

@@ -34,7 +34,7 @@ class _Compiled:
         given = [values[x] for x in self.inputs]
         arrays = [column for column in given if isinstance(column, np.ndarray)]
         is_array = np.array([isinstance(column, np.ndarray) for column in given])
-        columns = np.array(arrays or [[0.0]], dtype=np.float64)
+        columns = np.array(arrays or [np.zeros(1)], dtype=np.float64)
         numbers = np.array([0.0 if isinstance(column, np.ndarray) else column for column in given], dtype=np.float64)
         work = np.zeros(self.work + 8)
         work = work[-work.ctypes.data % 64 // 8 :]  # so that no vector straddles two lines of the cache

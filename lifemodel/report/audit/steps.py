@@ -13,12 +13,12 @@ from lifemodel.contract.terms import alone
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.backward import discount_factors, read_many
 from lifemodel.engine.code.expr import Floats, const
+from lifemodel.engine.cohorts import Probes
 from lifemodel.engine.discounting import NO_INTEREST, flat
 from lifemodel.engine.forward import Lives, project
 from lifemodel.engine.grid import MOMENT, SAME
 from lifemodel.engine.plan import Plan
 from lifemodel.engine.policies import Policies
-from lifemodel.engine.sweep import Probes
 from lifemodel.engine.system import System, timed_states
 from lifemodel.engine.terms import Term
 
