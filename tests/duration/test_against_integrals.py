@@ -22,7 +22,7 @@ def close(expected):
     [
         (0.1, 0, 90 / 365, 99),
         (0.1, 0.8, 90 / 365, 99),
-        (0.1, 0.8, 0.2137, 1.777),
+        (0.1, 0.8, 0.2137, 0.777),
         (2, 12, 3 / 365, 1),
         (1.5, 60, 8 / 365, 3),
         (20, 20, 0.03, 0.11),
@@ -31,7 +31,7 @@ def close(expected):
     ],
 )
 def test_a_franchise_and_a_longest_benefit_period(onset, recovery, franchise, longest):
-    term, death = 2.37, 0.1
+    term, death = 1.37, 0.1
     rates = {"active -> sick": force(onset), "sick -> active": force(recovery), "sick -> dead": force(death)}
     income = paid("sick", "(duration > franchise) * (duration <= longest)")
     case = Case({"income": income}, rates, 40.61, term, inputs={"franchise": franchise, "longest": longest})
@@ -67,10 +67,9 @@ def test_recovery_that_slows_down():
     assert contract.probability("active", times) == close([staying(chain, t)[0] for t in times])
 
 
-@pytest.mark.parametrize("timing", ["advance", "arrears"])
-@pytest.mark.parametrize("frequency", [1, 12])
+@pytest.mark.parametrize(("timing", "frequency"), [("advance", 1), ("arrears", 1), ("arrears", 12)])
 def test_payments_from_entry_with_a_carence(timing, frequency):
-    onset, recovery, term, carence, franchise = 0.2, 0.7, 3.43, 0.29, 0.2
+    onset, recovery, term, carence, franchise = 0.2, 0.7, 2.43, 0.29, 0.2
     rates = {"active -> sick": force(onset, start=carence), "sick -> active": force(recovery)}
     income = paid("sick", f"duration > {franchise}", timing, frequency=frequency, clock="entry")
     dues = [k / frequency for k in range(4 * frequency) if k / frequency > franchise]

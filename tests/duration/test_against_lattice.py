@@ -127,4 +127,4 @@ def test_reserves_agree_with_the_lattice(name):
     readings = [(0, "active", 0), (1.5, "active", stay), (0.5, "sick", 0), (1, "sick", stay)]
     readings += [(1.5, "disabled", 1)] * ("disabled" in case.states)
     found = [contract.reserve(t, state, duration=stay) for t, state, stay in readings]
-    assert found == pytest.approx(lattice.reserves(case, readings, premium=7), rel=1e-6, abs=1e-9)
+    assert found == pytest.approx(lattice.reserves(case, readings, premium=7).tolist(), rel=1e-6, abs=1e-9)

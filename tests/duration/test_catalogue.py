@@ -81,20 +81,21 @@ def test_long_term_care_against_the_lattice(tmp_path):
     assert found == pytest.approx(expected, rel=1e-6, abs=1e-4)
 
 
-def test_long_term_care_for_life_is_reduced_and_simulated():
-    contract = lm.issue("dependance-niveaux", age=85, rente=12_000)
+def test_long_term_care_to_the_end_of_its_table_is_reduced_and_simulated(tmp_path):
+    product = extended(tmp_path, "dependance-niveaux", "inputs.age = { max = 105 }")
+    contract = lm.issue(product, age=105, rente=12_000, carence=2)
     drawn = contract.simulate(10_000)
     assert abs(drawn.mean) < 4 * drawn.mean_error
-    values = contract.present_values(4)
+    values = contract.present_values(2)
     outgo = sum(values[name] for name in ("rente_partielle", "rente_totale", "rente_aggravee", "service"))
-    reduced = contract.reduce(4)
+    reduced = contract.reduce(2)
     assert reduced.premium == 0
-    assert reduced.inputs["rente"] == pytest.approx(12_000 * contract.reserve(4) / outgo, rel=1e-6)
+    assert reduced.inputs["rente"] == pytest.approx(12_000 * contract.reserve(2) / outgo, rel=1e-6)
 
 
 @pytest.mark.parametrize(
     ("name", "inputs"),
-    [("arret-de-travail", {"age": 58, "indemnite": 12_000}), ("dependance-niveaux", {"age": 84, "rente": 12_000})],
+    [("arret-de-travail", {"age": 60, "indemnite": 12_000}), ("dependance-niveaux", {"age": 85, "rente": 12_000})],
 )
 def test_the_example_experience_gives_margins_that_add_up(tmp_path, name, inputs):
     contract = lm.issue(extended(tmp_path, name, "basis.max_age = 88"), **inputs)
@@ -145,7 +146,18 @@ def test_survivors_that_rise_need_a_repair_rule(tmp_path):
     with pytest.raises(lm.LifemodelError, match=r"survivors rise at entry age 60, month 5.*repair"):
         extended(tmp_path, "arret-de-travail", line.format(""))
     product = extended(tmp_path, "arret-de-travail", line.format(', repair = "running_minimum"'))
-    contract = lm.issue(product, age=60, term=0.55, indemnite=1, rente=0, premium=0)
+    contract = lm.issue(product, age=60, term=0.55, indemnite=1, rente=0, premium=0, excedent="plafonner")
     # The term leaves no time for a relapse to outlast the franchise.
     expected = tables.incapacity_reserve(np.minimum.accumulate(flawed[60]), 0.25, 0.3, 0.01, 0.25)
     assert contract.reserve(0.25, "incapacité", duration=0.25) == pytest.approx(expected, rel=1e-9)
+
+
+def test_passages_above_the_exits_are_refused_unless_the_user_caps_them(tmp_path):
+    tables.write(tmp_path / "a.csv", {age: [10_000 - 10 * k for k in range(37)] for age in (60, 61)})
+    product = extended(tmp_path, "arret-de-travail", 'basis.tables.maintien_incapacite = "a.csv"')
+    inputs = {"age": 60, "term": 1, "indemnite": 0, "rente": 1, "taux": 0, "premium": 0}
+    with pytest.raises(lm.LifemodelError, match=r"incapacité -> actif.*outside \[0, 1\]"):
+        lm.issue(product, **inputs).reserve(0.8, "incapacité", duration=0.75)
+    # Only those who pass at the tenth month live to see a payment, a month later.
+    capped = lm.issue(product, **inputs, excedent="plafonner").reserve(0.8, "incapacité", duration=0.75)
+    assert capped == pytest.approx(10 / 9910 * 0.97 ** (1 / 12) / 12, rel=1e-8)

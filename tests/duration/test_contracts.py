@@ -3,6 +3,7 @@
 import duration_lattice as lattice
 import numpy as np
 import pytest
+from attrs import evolve
 from duration_cases import INCOME, PREMIUM, RECOVERY, Case, dated, force, lump, on, paid
 
 import lifemodel as lm
@@ -140,3 +141,13 @@ def test_a_formula_reads_the_duration(contract):
     assert contract.evaluate("duration", 1.5) == 1.5
     assert contract.evaluate("duration", 1.5, "sick") == 0
     assert contract.evaluate("entry_age", 1.5, "sick", duration=0.25) == 41.25
+
+
+def test_paid_up_values_carry_the_reserve_over():
+    case = INCOME.but(rates=RECOVERY | {"active -> sick": force("0.02 + 0.1 * duration ** 3")})
+    preset = lm.Preset(set={"premium": 0}, solve_for="rent")
+    contract = lm.issue(evolve(case.product(), transformations={"reduction": preset}), age=40, term=3, rent=1200)
+    readings = [(1, "active", 1), (2, "active", 2)]
+    expected = 1200 * lattice.reserves(case, readings, lattice.premium(case)) / lattice.reserves(case, readings)
+    assert contract.guaranteed_values()["paid_up_rent"].to_list()[:2] == close(expected)
+    assert contract.reduce(2).inputs["rent"] == close(expected[1])

@@ -11,7 +11,7 @@ import lifemodel as lm
 
 COST = {"state": "sick", "timing": "advance", "frequency": 2, "clock": "entry", "amount": 15}
 MARKOV = {"active -> sick": force(0.3), "active -> dead": force(0.01), "sick -> active": force(0.8)}
-SHORT = INCOME.but(term=2)
+SHORT = INCOME.but(flows=INCOME.flows | {"income": INCOME.flows["income"] | {"frequency": 4}}, term=2, per_year=4)
 FORCED = SHORT.but(
     rates=RECOVERY | {"sick -> active": dated("0.6 * exp(-duration)", "end", 4, clock="entry", after=0.75)}
 )
@@ -19,7 +19,7 @@ PAIRS = {
     "recovery": (SHORT, {"active -> sick": force(0.08), "sick -> active": force("2 * (duration < 0.5) + 0.2")}),
     "forced": (FORCED, {"active -> sick": dated(0.2, "end", 2), "sick -> active": force(0.9, after=0.75)}),
     "only experience is timed": (
-        Case({"premiums": PREMIUM, "income": paid("sick", 1200)}, MARKOV),
+        Case({"premiums": PREMIUM, "income": paid("sick", 1200)}, MARKOV, per_year=4),
         {"sick -> active": force("2 * exp(-2 * duration)")},
     ),
 }
@@ -43,10 +43,10 @@ def projection(first, mixes, premium, frequency):
             rows.append([lives.back(reserves[end], end, 0)["active"][1, 0], *expected["active"][1:, 0]])
         return rows
 
-    return lattice.limit(figures, first.per_year)
+    return lattice.limit(figures, first.per_year, (2, 3, 4, 6, 8, 12))
 
 
-@pytest.mark.parametrize(("name", "frequency"), [("recovery", 2), ("forced", 1), ("only experience is timed", 1)])
+@pytest.mark.parametrize(("name", "frequency"), [("recovery", 1), ("forced", 1), ("only experience is timed", 2)])
 def test_profits_and_margins(name, frequency):
     first, rates = PAIRS[name]
     mixes = [first.but(interest=0.05)]
@@ -54,7 +54,7 @@ def test_profits_and_margins(name, frequency):
     switched = [transition for transition in first.rates if transition in rates]
     for transition in switched:
         mixes.append(mixes[-1].but(rates=mixes[-1].rates | {transition: rates[transition]}))
-    expected = projection(first, mixes, lattice.premium(first), frequency)
+    expected = projection(first, mixes, lattice.premium(first.but(per_year=12)), frequency)
 
     test = lm.profit_test(first.issue(), mixes[-1].basis(expenses={"cost": flow(COST)}), frequency=frequency)
 
@@ -67,7 +67,7 @@ def test_profits_and_margins(name, frequency):
     for source in test.margins.columns[1:]:
         assert test.margins[source].to_list() == close(margins.get(source, np.zeros(len(expected)))), source
     assert test.npv == close(expected[:, -1] @ 1.05 ** (-np.arange(1, len(expected) + 1) / frequency))
-    assert test.fair_premium == close(lattice.premium(mixes[-1]))
+    assert test.fair_premium == close(lattice.premium(mixes[-1].but(per_year=12)))
 
 
 def test_the_first_order_basis_leaves_no_profit():
@@ -75,9 +75,9 @@ def test_the_first_order_basis_leaves_no_profit():
     assert test.table["profit"].to_list() == pytest.approx([0] * 24, abs=1e-6)
 
 
-def test_a_transformed_contract_is_projected_on_its_new_terms():
-    """With the first-order basis as experience, the cash flows are worth nothing and the lives are as before."""
-    changed = INCOME.issue().transform(1, set={"rent": 1200})
-    table = lm.profit_test(changed, INCOME.basis()).table
-    assert table["profit"].to_list() == pytest.approx([0] * 3, abs=1e-5)
+def test_claims_keep_their_duration_across_a_transformation():
+    """With the first-order basis as experience, the cash flows are worth nothing."""
+    changed = SHORT.issue().transform(1, set={"rent": 1200})
+    table = lm.profit_test(changed, SHORT.basis()).table
+    assert table["profit"].to_list() == pytest.approx([0] * 2, abs=1e-5)
     assert table["cash_flow"].to_numpy() @ 1.03 ** -table["t"].to_numpy() == pytest.approx(0, abs=1e-5)

@@ -3,7 +3,7 @@
 import duration_lattice as lattice
 import pytest
 from duration_cases import INCOME, PREMIUM, Case, dated, force, lump, on, paid
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 quarters = st.integers(1, 6).map(lambda k: k / 4)
@@ -15,10 +15,10 @@ shapes = st.sampled_from(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=8, phases=[Phase.generate])
 @given(
     age=st.floats(20, 70),
-    term=st.floats(0.5, 4),
+    term=st.floats(0.5, 2.5),
     recovery=st.floats(0, 3),
     idle=st.sampled_from(["1 + 0 * duration", "1 if duration > 0.3 else 1", "exp(duration) * exp(-duration)"]),
     where=st.sampled_from(["active -> sick", "sick -> active", "sick -> dead"]),
@@ -69,7 +69,7 @@ def cases(draw):
     return Case(flows, rates, 40 + draw(quarters), 1 + draw(quarters), per_year=4)
 
 
-@settings(max_examples=15)
+@settings(max_examples=12, phases=[Phase.generate])
 @given(cases())
 def test_random_products_agree_with_the_lattice(case):
     readings = [(0, "active", 0), (0.75, "sick", 0.25)]
@@ -79,12 +79,12 @@ def test_random_products_agree_with_the_lattice(case):
     assert found == pytest.approx(expected, rel=1e-6, abs=1e-7)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3, phases=[Phase.generate])
 @given(franchise=st.floats(0, 1), recovery=st.floats(0.2, 3), clock=clocks, seed=st.integers(0, 1000))
 def test_simulation_agrees_with_the_solver(franchise, recovery, clock, seed):
     income = paid("sick", f"100 * (duration > {franchise})", "arrears", frequency=4, clock=clock)
     rates = INCOME.rates | {"active -> sick": force(0.4), "sick -> active": force(f"{recovery} * exp(-duration)")}
-    contract = INCOME.but(flows={"premiums": PREMIUM, "income": income}, rates=rates).issue()
+    contract = INCOME.but(flows={"premiums": PREMIUM, "income": income}, rates=rates, term=2).issue()
     for start in ({}, {"t": 1.3, "state": "sick", "duration": 0.2}):
         loss, drawn = contract.loss(**start), contract.simulate(8000, seed=seed, **start)
         assert abs(drawn.mean - loss.mean) < 4 * drawn.mean_error

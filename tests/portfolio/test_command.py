@@ -34,7 +34,7 @@ def test_a_table_for_a_reader(run):
     status, out, err = run("mixte book.csv")
     assert status == 0
     assert "reserve" in out
-    assert "take their defaults" in err
+    assert "premium_term = term" in err
     assert "Valuing" not in err
 
 

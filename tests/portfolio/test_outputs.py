@@ -79,7 +79,7 @@ def test_no_text_becomes_a_formula(tmp_path, text):
     [
         ("out.json", "parquet"),
         ("absent/out.csv", "does not exist"),
-        ("book.csv", "replace the policies"),
+        ("book.csv", "would replace"),
         (".", "other files"),
     ],
 )

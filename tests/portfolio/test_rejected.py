@@ -197,8 +197,8 @@ def test_a_bad_option_is_refused_by_name(option, value):
 
 
 def test_a_state_other_than_the_first_needs_a_valuation_date():
-    """New business is valued at issue, where every life is in the first state."""
-    book = pl.DataFrame({"age": 40, "rente": 1000, "state": ["actif", "décédé"]})
+    """With an issue date, the row is a policy in force whose valuation date was forgotten."""
+    book = pl.DataFrame({"age": 40, "rente": 1000, "state": ["actif", "décédé"], "issue_date": "2020-01-01"})
     valued = lm.value("invalidite", book)
     assert valued.policies["state"].to_list() == ["actif"]
     assert "date" in valued.rejected["reason"].item()

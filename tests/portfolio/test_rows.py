@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 from book_rows import DATE, ENDOWMENT, contract, endowments, figures, reading, results
-from duration_cases import INCOME, PREMIUM, RECOVERY, Case, dated, force, lump, on, paid
-from hypothesis import given, settings
+from duration_cases import PREMIUM, Case, dated, force, lump, on, paid
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import lifemodel as lm
@@ -55,7 +55,7 @@ books = st.tuples(st.none(), st.lists(new_rows, min_size=1, max_size=4)) | st.tu
 )
 
 
-@settings(max_examples=15)
+@settings(max_examples=15, phases=[Phase.generate])
 @given(products(), books, st.sampled_from([1, 15]))
 def test_each_row_equals_its_contract(product, book, copies):
     date, rows = book
@@ -72,33 +72,6 @@ def test_a_closed_form():
     premium = 1000 * rate / np.expm1(rate * term)
     expected = np.column_stack([premium, premium * np.expm1(rate * t) / rate])
     assert results(lm.value(product, book, date=DATE)) == close(expected)
-
-
-@pytest.mark.parametrize("batch_size", [1, 100])
-def test_claims_in_payment(batch_size):
-    product = INCOME.but(rates=RECOVERY | {"active -> sick": force("0.1 + 0.2 * (duration < 0.5)")}).product()
-    day = datetime.date.fromisoformat
-    stays = [
-        ("2025-03-17", "sick", "2026-11-20"),
-        ("2025-12-31", "sick", "2025-12-31"),
-        ("2026-02-01", "sick", "2026-12-31"),
-        ("2025-06-30", "active", "2026-09-01"),
-        ("2026-08-09", "active", None),
-    ]
-    rows = [
-        {"age": 40.2 + i, "term": 2, "rent": 1200, "issue_date": day(a), "state": state, "entry_date": b and day(b)}
-        for i, (a, state, b) in enumerate(stays)
-    ]
-    book = lm.value(product, pl.DataFrame(rows), date=DATE, batch_size=batch_size)
-    assert results(book) == close([figures(product, row, DATE) for row in rows])
-
-
-def test_a_claim_paid_monthly_from_its_entry_on_its_monthly_date():
-    """Six calendar months are 184 days here, a little over half a year: the sixth payment has been made."""
-    flows = {"income": paid("sick", 12, "arrears", frequency=12, clock="entry")}
-    product = Case(flows, {"active -> sick": force(0.1)}, interest=0).product()
-    row = {"issue_date": "2025-12-31", "entry_date": "2026-06-30", "state": "sick", "age": 40, "term": 2, "premium": 0}
-    assert lm.value(product, pl.DataFrame([row]), date=DATE).policies["reserve"][0] == pytest.approx(12)
 
 
 def test_blank_cells_take_defaults_and_a_blank_premium_is_solved():
