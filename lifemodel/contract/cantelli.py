@@ -1,5 +1,7 @@
 """Cantelli's theorem: an exit that pays a share s of the reserve acts as a force of interest (1 - s) times its own."""
 
+from itertools import count
+
 from lifemodel.contract.pricing import reads
 from lifemodel.engine.code.expr import ZERO, substitute
 from lifemodel.engine.code.shape import is_affine
@@ -10,6 +12,7 @@ from lifemodel.formula.rewrite import spelt_out
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Flow, Force, OnTransition, Product, Rate, StateModel
 from lifemodel.model.fields import changed
+from lifemodel.names import fold
 
 
 def without_exit(product: Product, transition: str, absorbed_by: str | None) -> Product:
@@ -126,13 +129,15 @@ def _by_another_exit(product: Product, name: str, source: int, kept: str) -> Pro
         if name not in product.basis.transitions or product.model.ends(name)[0] != source:
             raise LifemodelError("it is not another way out of the same state.")
         own, flows = _force(product, name), dict(product.flows)
+        taken = {fold(other) for other in (*product.formulas, *product.inputs, *product.basis.tables)}
+        own_part = next(candidate for n in count(1) if (candidate := f"own_part_{n}") not in taken)
         both = f"({own}) + {kept}"
         for key, flow in _sums(product, name).items():
             if rest := _less(product, flow, name):
                 flows[f"{key} (other transitions)"] = rest
-            amount = f"({flow.payment}) * own_part"
+            amount = f"({flow.payment}) * {own_part}"
             flows[key] = changed(flow, transition=name, amount=amount)
         # Where the extra force is nil, or the exit's own is infinite, the exit keeps its whole sum.
         part = f"1 - {kept} / ({both}) if {kept} != 0 else 1"
         basis = changed(product.basis, transitions=product.basis.transitions | {name: Rate(force=both)})
-        return changed(product, flows=flows, basis=basis, formulas={**product.formulas, "own_part": part})
+        return changed(product, flows=flows, basis=basis, formulas={**product.formulas, own_part: part})
