@@ -27,6 +27,7 @@ from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
 
 _NOBODY = 1e-30
+_SETTLED = 1e-13  # the share of lives still on the move in a panel that is no longer followed
 _MOST_ROUNDS = 200
 _MOST_PROBES = 400_000
 
@@ -154,7 +155,7 @@ class _Chain:
             arrivals[:, state, part] += sums(lives.policy[lanes], share, policies.size)
         # Those who enter during the panel may move again before it ends.
         for _ in range(_MOST_ROUNDS):
-            policy, state_of, part_of = np.nonzero(np.abs(arrivals) > 1e-15)
+            policy, state_of, part_of = np.nonzero(np.abs(arrivals) > _SETTLED)
             if not len(policy):
                 break
             t, entering = entry_points(grid, policy, np.full(len(policy), panel), part_of)

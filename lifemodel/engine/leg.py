@@ -142,9 +142,11 @@ class _Builder:
 
     def _measured(self) -> dict[Expr, Expr]:
         """Each gauge, raised to the values in hand. A higher moment may be nil, so it borrows from the mean."""
-        sizes: dict[Expr, Expr] = {}
-        for gauge, x in zip(self.gauges, self.unknowns, strict=True):
-            sizes[gauge] = ex.greatest(sizes.get(gauge, gauge), abs(x))
+        pairs = list(zip(self.gauges, self.unknowns, strict=True))
+        sizes = {
+            gauge: ex.greatest(gauge, *(abs(x) for own, x in pairs if own is gauge))
+            for gauge in dict.fromkeys(self.gauges)
+        }
         if (second := var("gauge01")) in sizes:
             small = 1e-2 * sizes[var("gauge00")]
             sizes[second] = ex.greatest(sizes[second], small * small)

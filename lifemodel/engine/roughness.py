@@ -25,7 +25,7 @@ class Shape:
 
     marks: list[Mark | Knots]  # those that a value on entry can feel
     other_marks: list[Mark | Knots]
-    switches: list[Expr]
+    switches: list[tuple[Expr, Expr]]  # each with the time after which it no longer matters
     forces: dict[int, Expr]  # out of each state
     timed: int  # how many states are
     entered_at_a_point: set[int]
@@ -47,7 +47,7 @@ class Shape:
         return cls(
             list(dict.fromkeys(mark for leg in legs for mark in leg.marks)),
             list(dict.fromkeys(mark for leg in every.values() if leg not in legs for mark in leg.marks)),
-            list(dict.fromkeys(switch for leg in legs for switch in leg.switches)),
+            list(dict.fromkeys((switch, leg.last_moment) for leg in legs for switch in leg.switches)),
             {s: total(m.rate.value for m in flowing if m.source == s) for s in sorted({m.source for m in flowing})},
             len(systems[0].timed),
             entered,
@@ -64,8 +64,9 @@ def sampled(x: Expr, policy: Policies, t: Floats, entry: Floats | float) -> Floa
 def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) -> tuple[Floats, Floats]:
     """The times, and the durations, at which a condition that is not linear flips."""
     times, durations = [np.zeros(0)], [np.zeros(0)]
-    for switch in (x for x in shape.switches if x.free <= {*policy.values, *MOVING, ENTRY}):
-        t = np.append(np.arange(start, end, WIDEST / 4), end)
+    for switch, last_moment in (pair for pair in shape.switches if pair[0].free <= {*policy.values, *MOVING, ENTRY}):
+        last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if ENTRY in switch.free else end
+        t = np.append(np.arange(start, last, WIDEST / 4), last)
         below = sampled(switch, policy, t, start) < 0
         flips = np.flatnonzero(below[1:] != below[:-1])
         low, high = t[flips], t[flips + 1]

@@ -85,16 +85,12 @@ def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None)
         advance |= dict(zip(first_signs, signs, strict=True)) if stage == 0 else {}
         body += [evaluate, Assign(advance, scratch=True)]
 
-    sizes: dict[Expr, Expr] = {}
-    errors: dict[Expr, Expr] = {}
-    for i in moving:
-        gauge = problem.gauges[i]
-        sizes[gauge] = ex.greatest(sizes.get(gauge, gauge), abs(problem.trial[i]))
-        if not fixed:
-            errors[gauge] = errors.get(gauge, ZERO) + abs(combined(i, scheme.errors))
+    kinds = {gauge: [i for i in moving if problem.gauges[i] is gauge] for gauge in dict.fromkeys(problem.gauges)}
+    sizes = {gauge: ex.greatest(gauge, *(abs(problem.trial[i]) for i in own)) for gauge, own in kinds.items()}
     kept, finish = ~FALSE, {WORK: WORK + 1}
     if not fixed:
         body.append(evaluate)
+        errors = {gauge: total(abs(combined(i, scheme.errors)) for i in own) for gauge, own in kinds.items()}
         excess = total(errors[gauge] / sizes[gauge] for gauge in errors) * (5 / tolerance)
         kept, finish = _control(excess, first_signs, signs, problem.broken, remaining)
     finish |= {problem.unknowns[i]: where(kept, problem.trial[i], problem.unknowns[i]) for i in moving}
@@ -128,9 +124,9 @@ def closed_form(problem: Problem, length: Expr) -> list[Expr] | None:
 
     That is so when each stands alone as y' = a + b y, with b constant and a at most a parabola in time.
     """
-    solved = []
+    solved, trials = [], set(problem.trial)
     for unknown, trial, slope in zip(problem.unknowns, problem.trial, problem.slopes, strict=True):
-        straight = lines(slope, trial) if slope.free.isdisjoint({*problem.trial} - {trial}) else None
+        straight = lines(slope, trial) if slope.free & trials <= {trial} else None
         if straight is None or len(straight) > 1:
             return None
         [(b, a)] = straight

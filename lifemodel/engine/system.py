@@ -18,6 +18,8 @@ from lifemodel.engine.plan import Plan
 from lifemodel.engine.terms import OWN_PREMIUM, Paid, When, reserve_in
 from lifemodel.errors import LifemodelError
 
+MOST_UNKNOWNS = 2_000
+
 
 @frozen(eq=False)
 class Slot:
@@ -69,6 +71,11 @@ class System:
         self._shadows: dict[Paid, Slot] = {}
         needs = self._close([self.slot(account, state) for account in self.accounts for state in self.states])
         own = [slot for slot in needs if not slot.shadow]
+        if len(needs) > MOST_UNKNOWNS:
+            raise LifemodelError(
+                f"this takes {len(needs):,} equations at once, and the limit is {MOST_UNKNOWNS:,}. Use fewer states, "
+                "flows or transitions."
+            )
         self.timed = timed.union(*(timed_states(slot.payments, slot.moves) for slot in own))
         shared = Group(frozenset(range(len(plan.states))) - self.timed, timed=False)
         self._groups = [
@@ -76,7 +83,7 @@ class System:
         ]
         for slot in own:
             group = self._groups[slot.state]
-            group.slots = list(dict.fromkeys([*group.slots, slot, *(s for s in needs[slot] if s.shadow)]))
+            group.slots += [slot, *(s for s in dict.fromkeys(needs[slot]) if s.shadow and s not in group.slots)]
             group.reads.update(
                 self._groups[s.state] for s in needs[slot] if not s.shadow and s.state not in group.states
             )

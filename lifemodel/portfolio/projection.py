@@ -77,7 +77,8 @@ def _project(
     ledger.absorb({key: np.append(0, column @ weights) for key, column in columns.items()})
     costs = sum(upfront.values(), np.zeros(len(part)))
     if rows.job.date is None and rows.second:
-        at_issue = upfront | {CLOSING: reserve, CASH_FLOW: -costs}
+        at_issue = upfront | dict.fromkeys([IN_FORCE, ("lives", plan.states[0])], np.ones(len(part)))
+        at_issue |= {CLOSING: reserve, CASH_FLOW: -costs}
         for key, amounts in (at_issue | dict.fromkeys([PROFIT, ("margin", "expenses")], -costs - reserve)).items():
             ledger.add(key, 0, float(amounts @ weights))
     return np.asarray(costs - (run.cash_flow * run.discount.cumprod(axis=0)).sum(axis=0))

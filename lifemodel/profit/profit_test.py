@@ -79,7 +79,11 @@ class ProfitTest:
         ledger, size = self._run.ledger, len(self._run.t)
         profits = ledger.get(PROFIT, size)
         handled = sum(map(np.abs, ledger.group(size, *KINDS).values()), np.abs(ledger.get(OPENING, size)))
-        return np.where(np.abs(profits) > 10 * self.contract.product.basis.tolerance * handled, profits, 0.0)
+        return np.where(
+            np.abs(profits) > 10 * self.contract.product.basis.tolerance * np.maximum(handled, 0.1 * handled.max()),
+            profits,
+            0.0,
+        )
 
     @property
     def _factors(self) -> Floats:
@@ -131,11 +135,17 @@ class ProfitTest:
     def fair_premium(self) -> float:
         """The gross premium at which the cash flows are worth nothing, benefits and expenses held as they are."""
 
-        def value(gross: float) -> float:
-            run = ContractRun(self.contract, self.bases, 1, self.order, None, gross)
+        def value(run: ContractRun) -> float:
             return float(run.valued.get(CASH_FLOW, len(run.t)).sum())
 
-        return self._premium_where(value, "makes the cash flows worth nothing", low=-1e12)
+        # Where premium flows are in proportion to the premium, this first guess is the answer.
+        guess = self.contract.at_issue.premiums.gross * (1 - value(self._run) / (self._run.premiums or np.inf))
+        return self._premium_where(
+            lambda gross: value(ContractRun(self.contract, self.bases, 1, self.order, None, gross)),
+            "makes the cash flows worth nothing",
+            guess,
+            low=-1e12,
+        )
 
     def premium_for(self, *, npv: float | None = None, profit_margin: float | None = None) -> float:
         """The gross premium that reaches a target, the contract being issued again with it."""
@@ -152,10 +162,9 @@ class ProfitTest:
             test = evolve(self, contract=evolve(self.contract, at_issue=again, solved_for=None))
             return test.npv - wanted - share * test._premiums
 
-        return self._premium_where(gap, "reaches that target", low=0.0)
+        return self._premium_where(gap, "reaches that target", terms.premiums.gross, low=0.0)
 
-    def _premium_where(self, gap: Callable[[float], float], what: str, low: float) -> float:
-        start = self.contract.at_issue.premiums.gross
+    def _premium_where(self, gap: Callable[[float], float], what: str, start: float, low: float) -> float:
         nil = np.array([1e-10 * (abs(self._run.premiums) + np.abs(self._run.valued.columns[CASH_FLOW]).sum())])
 
         def residual(_: Ints, gross: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ Equal expressions are one object, so whatever two formulas share is computed onc
 `number`: known, but an argument of the generated code, so that changing it changes no source.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 from weakref import WeakValueDictionary
@@ -204,12 +204,19 @@ def floor(x: Operand) -> Expr:
     return build("floor", x)
 
 
+def _folded(op: str, values: Sequence[Operand]) -> Expr:
+    """A long list is folded by halves: in a chain, every link would carry the variables of all before it."""
+    if len(values) > 16:
+        return build(op, _folded(op, values[: len(values) // 2]), _folded(op, values[len(values) // 2 :]))
+    return const(reduce(lambda a, b: build(op, a, b), values))
+
+
 def least(*values: Operand) -> Expr:
-    return const(reduce(lambda a, b: build("min", a, b), values))
+    return _folded("min", values)
 
 
 def greatest(*values: Operand) -> Expr:
-    return const(reduce(lambda a, b: build("max", a, b), values))
+    return _folded("max", values)
 
 
 def clamp(x: Expr, low: Operand, high: Operand) -> Expr:
@@ -218,11 +225,11 @@ def clamp(x: Expr, low: Operand, high: Operand) -> Expr:
 
 
 def total(values: Iterable[Expr]) -> Expr:
-    return reduce(lambda a, b: a + b, values, ZERO)
+    return _folded("add", [ZERO, *values])
 
 
 def any_of(conditions: Iterable[Expr]) -> Expr:
-    return reduce(lambda a, b: a | b, conditions, FALSE)
+    return _folded("or", [FALSE, *conditions])
 
 
 def ordered(roots: Iterable[Expr], enter: Callable[[Expr], bool]) -> list[Expr]:
