@@ -43,7 +43,7 @@ def projection(first, mixes, premium, frequency):
             rows.append([lives.back(reserves[end], end, 0)["active"][1, 0], *expected["active"][1:, 0]])
         return rows
 
-    return lattice.limit(figures, first.per_year, (2, 3, 4, 6, 8, 12))
+    return lattice.limit(figures, first.per_year, (2, 3, 4, 5, 6, 8))
 
 
 @pytest.mark.parametrize(("name", "frequency"), [("recovery", 1), ("forced", 1), ("only experience is timed", 2)])

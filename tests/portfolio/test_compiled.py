@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 from book_rows import DATE, endowments, figures, results
-from duration_cases import NO_RECOVERY, Case, paid
+from duration_cases import Case, dated, force, lump, paid
 
 import lifemodel as lm
 
@@ -46,8 +46,14 @@ def test_a_refusal_from_inside_the_step(tmp_path):
 
 
 def test_cash_flows_and_margins():
-    book = BOOK.rename({"capital": "rente"}).drop("term").with_columns(age=pl.col("age") / 2 + 60)[:150]
-    compiled, plain = (lm.value("rente-immediate", book, date=DATE, basis="vie", compiled=x) for x in (True, False))
+    book = BOOK.rename({"capital": "rente"})[:150]
+    case = Case(
+        {"single": lump("active", "premium", 0) | {"kind": "premium"}, "income": paid("active", "rente", "arrears")},
+        {"active -> dead": dated("x / 1000", "end")},
+        inputs={"rente": 1},
+    )
+    basis = case.but(interest=0.05, rates={"active -> dead": dated("x / 900", "end")}).basis()
+    compiled, plain = (lm.value(case.product(), book, date=DATE, basis=basis, compiled=x) for x in (True, False))
     assert compiled.policies["best_estimate"].to_list() == close(plain.policies["best_estimate"])
     assert compiled.cash_flows.to_numpy() == close(plain.cash_flows.to_numpy())
     assert compiled.margins.to_numpy() == close(plain.margins.to_numpy())
@@ -55,7 +61,7 @@ def test_cash_flows_and_margins():
 
 def test_duration():
     income = paid("sick", "100 * (duration > 0.25)", "arrears", frequency=12, clock="entry")
-    case = Case({"income": income}, NO_RECOVERY)
+    case = Case({"income": income}, {"active -> sick": force(0.2), "sick -> dead": force("0.1 + 0.4 * duration")})
     # The policy year from 2023-07-01 has 366 days, so these dates fall on sixths of it.
     rows = [("sick", "2023-08-31"), ("active", None), ("sick", "2023-12-31")]
     same = {"age": 40, "term": 2, "premium": 0, "issue_date": "2023-07-01"}
