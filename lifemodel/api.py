@@ -14,6 +14,7 @@ from lifemodel.errors import LifemodelError, within
 from lifemodel.files import contracts, saving, tables
 from lifemodel.files.atomic import replacing, write_text
 from lifemodel.files.products import load_basis, load_product, load_states
+from lifemodel.files.toml import catalogue_names
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Product, StateModel
 from lifemodel.model.fields import MAX_FREQUENCY, flag, whole
@@ -234,6 +235,8 @@ def save(value: Product | Basis | StateModel | Contract | Curve, path: Source) -
 
 def load(source: Source | Contract) -> Contract:
     """A contract that `save` wrote, with its history."""
-    if not isinstance(source, str | Path | Contract):
+    if not isinstance(source, str | Path | Contract) or (
+        isinstance(source, str) and source in catalogue_names("products")
+    ):
         raise LifemodelError(f"expected a contract from lm.issue, or the path of a saved one, got {source!r:.60}.")
     return source if isinstance(source, Contract) else contracts.load_contract(Path(source))

@@ -27,10 +27,9 @@ def pairs(words: Iterable[str]) -> dict[str, str]:
 
 def number(text: str, name: str) -> float:
     """A number as typed, with a decimal point or comma, or in per cent."""
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
-        raise LifemodelError(
-            f"{name}={text} could be {text.replace(',', '')} or {text.replace(',', '.')}. Write one of those."
-        )
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3}|\.\d\d0)", text):
+        whole, decimal = re.sub("[,.]", "", text), float(text.replace(",", "."))
+        raise LifemodelError(f"{name}={text} could be {whole} or {decimal:g}. Write one of those.")
     try:
         return float(text.replace(",", ".").removesuffix("%").strip() + "e-2" * text.endswith("%"))
     except ValueError:

@@ -104,7 +104,12 @@ def _check(args: argparse.Namespace) -> None:
     keys = read_document(Path(args.product)) if os.path.isfile(args.product) else {"flows": None}
     if args.inputs or is_contract_file(args.product):
         contract = arguments.contract(args)
-        show(args, f"{args.product} is sound", {"product": contract.product.name, "premium": contract.premium}, {})
+        show(
+            args,
+            f"{args.product} is sound",
+            {"product": contract.product.name, "premium": contract.premium} | _doubts(contract.product),
+            {},
+        )
     elif "states" in keys:
         show(args, f"{args.product} is a sound state model", {"states": lm.state_model(args.product).states}, {})
     elif "interest" in keys and "flows" not in keys:
@@ -115,10 +120,17 @@ def _check(args: argparse.Namespace) -> None:
         show(args, f"{args.product} reads as a second-order basis", facts, {})
     else:
         product = lm.product(args.product)
-        unrated = [name for name in product.model.transitions if name not in product.basis.transitions]
-        facts = {
-            "required inputs": _required(product),
-            "flows": list(product.flows),
-            "transitions at rate zero": unrated or "none",
-        }
+        facts = {"required inputs": _required(product), "flows": list(product.flows)} | _doubts(product)
         show(args, f"{args.product} is a sound product: {product.name}", facts, {})
+
+
+def _doubts(product: lm.Product) -> dict[str, Any]:
+    """What is allowed, but may not be meant."""
+    found = {
+        "transitions at rate zero": [
+            name for name in product.model.transitions if name not in product.basis.transitions
+        ],
+        "inputs that nothing reads": product.unused_inputs(),
+        "cover": "" if "term" in product.inputs else "for life, as there is no input named term",
+    }
+    return {name: doubt for name, doubt in found.items() if doubt}

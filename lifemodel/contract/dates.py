@@ -21,9 +21,14 @@ def as_date(value: object, name: str) -> datetime.date:
     try:
         if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value.strip()):
             return datetime.date.fromisoformat(value.strip())
+        # With a day above 12, or equal to the month, the order is beyond doubt.
+        if isinstance(value, str) and (found := re.fullmatch(r"(\d\d?)/(\d\d?)/(\d{4})", value.strip())):
+            day, month, year = map(int, found.groups())
+            if day > 12 or day == month:
+                return datetime.date(year, month, day)
     except ValueError:
         pass
-    raise LifemodelError(f"{name}: {value!r:.60} is not a date. Write it as 2026-12-31.")
+    raise LifemodelError(f"{name}: {value!r:.60} is not a date, or could be two. Write it as 2026-12-31.")
 
 
 def days(date: datetime.date | None) -> Days:

@@ -83,7 +83,8 @@ class Operations:
                 whole = self.floor(a, moment) if name == "floor" else -self.floor(-a, moment)
                 if INSTANT in whole.free and lines(a, INSTANT) is None and not _reads_values(a):
                     # A zigzag that is nil at each whole number.
-                    self.switches[abs(a + 0.5 - 2 * floor(0.5 * a + 0.75)) - 0.5] = None
+                    held = (a if name == "floor" else -a) + SAME
+                    self.switches[abs(held + 0.5 - 2 * floor(0.5 * held + 0.75)) - 0.5] = None
                 return whole, {}
             case "round":
                 unit = ex.build("pow", 10, values[1]) if values[1:] else ONE

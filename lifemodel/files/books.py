@@ -54,7 +54,8 @@ def value_book(
         for key in filter(None, asked.bases):
             choose(key, [*filter(None, known), *catalogue_names("products")], "product")
     job = evolve(job, bases=bases, order=sources(transitions, order)[: len(order or ())])
-    notes = (*book.notes, *check_columns(book, job.known.values(), job.date is not None))
+    declined = [name for name, header in (options.get("columns") or {}).items() if header == ""]
+    notes = (*book.notes, *check_columns(book, job.known.values(), job.date is not None, declined))
     run = Run(job, book, repeated_ids(book), means, unchanged)
     if out is None:
         frames: list[pl.DataFrame] = []
@@ -126,6 +127,7 @@ def _open(
             source,
             numbers=[*(name for name in inputs if name not in texts), "issue_year"],
             texts=texts,
+            labels={name: spec.label for name, spec in inputs.items()},
             **options | changes,
         )
 

@@ -1,6 +1,7 @@
 """A book of policies: a row per policy and a column per input."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -52,7 +53,12 @@ def usual_headers(name: str) -> tuple[str, ...]:
 
 
 def open_policies(
-    source: "pl.DataFrame | str | Path", *, numbers: Collection[str], texts: Collection[str] = (), **options: Any
+    source: "pl.DataFrame | str | Path",
+    *,
+    numbers: Collection[str],
+    texts: Collection[str] = (),
+    labels: Mapping[str, str] | None = None,
+    **options: Any,
 ) -> PolicyFile:
     """Open a DataFrame, a CSV, a workbook or Parquet, whose inputs are `numbers` and `texts`.
 
@@ -61,7 +67,16 @@ def open_policies(
     """
     from lifemodel.files.reading.sources import open_records
 
-    fields = [Field(name, "number", usual_headers(name)) for name in dict.fromkeys(numbers) if name not in _FIXED]
-    fields += [Field(name, "text", usual_headers(name)) for name in dict.fromkeys(texts) if name not in _FIXED]
+    def headers(name: str) -> tuple[str, ...]:
+        """An input also goes by its label, up to any bracket or comma."""
+        label = (labels or {}).get(name, "")
+        short = re.split(r"[(,:]", label)[0].strip()
+        return (
+            *usual_headers(name),
+            *(text for text in (label, short) if len(key(text)) > 3 and not usual_headers(text)),
+        )
+
+    fields = [Field(name, "number", headers(name)) for name in dict.fromkeys(numbers) if name not in _FIXED]
+    fields += [Field(name, "text", headers(name)) for name in dict.fromkeys(texts) if name not in _FIXED]
     fields += [Field(name, kind, usual_headers(name)) for name, kind in _FIXED.items()]
     return open_records(source, fields, to_options(options, RECORD_OPTIONS))

@@ -57,6 +57,11 @@ class TablesBy(Checked):
 TableEntry = Table | ClaimTable | TableFormula | TablesBy
 
 
+def is_generational(entry: TableEntry) -> bool:
+    tables = entry.tables.values() if isinstance(entry, TablesBy) else [entry]
+    return any(isinstance(table, Table) and table.kind == "generational" for table in tables)
+
+
 def unit_of(entry: TableEntry) -> str | None:
     """The month or year of a table by duration; None for a table by age."""
     table = next(iter(entry.tables.values())) if isinstance(entry, TablesBy) else entry

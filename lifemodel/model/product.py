@@ -68,6 +68,23 @@ class Product(Checked):
         """The names that formulas may use, with the tables of `basis` (by default the product's own)."""
         return Scope(self.inputs, self.formulas, (basis or self.basis).tables, self.model)
 
+    def unused_inputs(self) -> list[str]:
+        """The inputs that no formula of the product reads: often a misnamed term, or a forgotten second life."""
+        rates, interest = self.basis.transitions.values(), self.basis.interest
+        blocks: list[Flow | Rate] = [*self.flows.values(), *rates]
+        formulas = [formula for block in blocks for _, formula in block.dates()]
+        formulas += [*self.formulas.values(), *(flow.payment for flow in self.flows.values())]
+        others = [
+            interest.force if isinstance(interest, Force) else interest,
+            *(spec.default for spec in self.inputs.values()),
+        ]
+        formulas += [
+            x for x in (*others, *(rate.force or rate.probability for rate in rates)) if isinstance(x, Formula)
+        ]
+        scope = self.scope()
+        read = {"age", "term", "issue_year"}.union(*(scope.check(formula, "amount") for formula in formulas))
+        return [name for name in self.inputs if fold(name) not in read]
+
     def input_name(self, name: object) -> str:
         """The product's spelling of an input, or `premium`."""
         return choose(name, [*self.inputs, "premium"], "input")

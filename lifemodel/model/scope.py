@@ -7,7 +7,7 @@ from attrs import field, frozen
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import FUNCTIONS, Call, Formula, Name, Node, Operation, Text, walk
 from lifemodel.formula.parse import MAX_DEPTH
-from lifemodel.model.basis import Rate, TableEntry, TableFormula, TablesBy, unit_of
+from lifemodel.model.basis import Rate, TableEntry, TableFormula, TablesBy, is_generational, unit_of
 from lifemodel.model.fields import Named
 from lifemodel.model.inputs import Input
 from lifemodel.model.states import StateModel
@@ -172,6 +172,13 @@ class Scope:
             two_way = unit_of(self.tables[node.name]) is not None
             if len(node.args) != 1 + two_way:
                 raise LifemodelError(f"read this table as {node.name}({'entry_age, duration' if two_way else 'x'}).")
+            if is_generational(self.tables[node.name]):
+                reads = self._reads(node.args[0], path)[0]
+                if "x" not in reads or "age" in reads:
+                    raise LifemodelError(
+                        f"'{node.name}' is by generation, and must know whose age it is given. Write {node.name}(x); "
+                        'for another life, add age = "its_age" to the transition.'
+                    )
         elif node.name not in FUNCTIONS:
             known = [*self.tables, *FUNCTIONS, "reserve", "premiums_paid"]
             raise LifemodelError(f"unknown table or function '{node.name}'. {suggestion(node.name, known)}")

@@ -1,6 +1,7 @@
 """What must be known of a whole book before any of it is valued."""
 
 import difflib
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -11,6 +12,8 @@ from lifemodel.names import fold
 from lifemodel.portfolio.job import Book
 
 FIXED_COLUMNS = ("id", "product", "count", "birth_date", "issue_date", "issue_year", "state", "entry_date", "premium")
+# Words in a header that the reader does not trust alone: a monthly premium, say, is not the yearly one.
+_HINTS = {"prime": "premium", "cotisation": "premium"}
 _SIZE = 200_000
 
 
@@ -20,20 +23,28 @@ def product_names(book: Book) -> list[str | None]:
     return list({name: None for batch in book.batches(_SIZE) for name in batch["product"].unique(maintain_order=True)})
 
 
-def check_columns(book: Book, products: Collection[Product], in_force: bool) -> list[str]:
-    """Refuse a column that is missing or looks misspelt. Give a note on each default that stands in for one."""
+def check_columns(book: Book, products: Collection[Product], in_force: bool, declined: Collection[str]) -> list[str]:
+    """Refuse a column that is missing, or that seems meant for one that is; give notes on what plays no part.
+
+    The user has said that the book has no column for the names in `declined`.
+    """
     inputs = [(name, spec) for product in products for name, spec in product.inputs.items()]
     by_dates = "birth_date" in book.columns and "age" not in book.columns
     book.require(*["issue_date"] * (in_force or by_dates))
     book.require(*(name for name, spec in inputs if spec.default is None and not (name == "age" and by_dates)))
     known = [*FIXED_COLUMNS, *(name for name, _ in inputs)]
     absent = {fold(name): name for name in known if name not in book.columns and name != "id"}
-    for header in (header for header in book.columns if header not in known):
-        for near in difflib.get_close_matches(fold(header), absent, n=1, cutoff=0.88):
+    wanted = absent.keys() - set(map(fold, declined))
+    unused = [header for header in book.columns if header not in known]
+    for header in unused:
+        hinted = [_HINTS[word] for word in re.findall("[a-z]+", fold(header)) if _HINTS.get(word) in wanted]
+        for near in difflib.get_close_matches(fold(header), wanted, n=1, cutoff=0.88) or hinted:
             raise LifemodelError(
                 f"{book.name}: the column '{header}' would be passed over, but it looks like '{absent[near]}'. "
-                f'Say so with columns={{"{absent[near]}": "{header}"}}, or give it a name that is less alike.'
+                f'If it is, say columns={{"{absent[near]}": "{header}"}}; if not, columns={{"{absent[near]}": ""}}.'
             )
+    notes = [f"kept, but not used in any figure: {', '.join(map(repr, unused))}"] * bool(unused)
+    notes += ["with no premium column, each premium is solved for at issue"] * (in_force and "premium" in absent)
     defaults = {
         product.name: [
             f"{name} = {spec.default}"
@@ -42,7 +53,7 @@ def check_columns(book: Book, products: Collection[Product], in_force: bool) -> 
         ]
         for product in products
     }
-    return [
+    return notes + [
         f"with no column of their own, {name} takes these defaults: {', '.join(own)}"
         for name, own in defaults.items()
         if own

@@ -1,6 +1,6 @@
 """The profit test that users hold, and its measures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -177,12 +177,14 @@ class ProfitTest:
             raise LifemodelError(f"no premium {what}. Check that premiums are due, and that the target can be met.")
         return float(search.x[0])
 
-    def sensitivities(self, shifts: Sequence[Shift] | None = None) -> "pl.DataFrame":
+    def sensitivities(self, shifts: Sequence[Shift] | Shift | None = None) -> "pl.DataFrame":
         """A row for the basis as it is, then one for each shift; by default interest, expenses and each transition."""
         import polars as pl
 
         tests = [("base", self)]
-        for shift in usual_shifts(self.basis) if shifts is None else shifts:
+        for shift in (
+            usual_shifts(self.basis) if shifts is None else shifts if isinstance(shifts, Iterable) else [shifts]
+        ):
             if not isinstance(shift, Shift):
                 raise LifemodelError(
                     f"each shift is a Shift, such as lm.Shift('interest', add=-0.01), not {shift!r:.60}."

@@ -13,7 +13,7 @@ from lifemodel.files.tables import load_table, table_names
 def test_every_table_is_named_closed_and_sourced(name):
     table = load_table(name.lower())
     assert (table.name, table.is_closed) == (name, True)
-    assert "No official gazette was opened" in table.origin
+    assert "Not checked against the official gazette" in table.origin
     assert load_table(name) is table
 
 
