@@ -183,7 +183,7 @@ class _Visit:
             ]
         lookups = self.owner.lookups[node.name]
         age = args[0] if args[0].op == "floor" else self.operations.floor(args[0], moment)
-        born = BIRTH_YEAR if moment.life is AGE else ISSUE_YEAR - floor(moment.life + SAME)
+        born = moment.born or (BIRTH_YEAR if moment.life is AGE else ISSUE_YEAR - floor(moment.life + SAME))
         value, closed_from = ZERO, INFINITY
         for index, lookup in enumerate(lookups):
             if isinstance(lookup, ClaimLookup):

@@ -64,11 +64,17 @@ def lower_rate(name: str, rate: Rate, timing: Timing, fractional: str) -> Iterat
     if not (formula := rate.force or rate.probability):
         return
     life = timing.date("age", AGE)
-    timing.require(life >= 0, "age", "{value:g} is not an age.", life)
+    timing.require((life >= 0) & (life <= 200), "age", "{value:g} is not an age.", life)
+
+    born = timing.date("birth_year", ZERO) if rate.birth_year else None
+    if born:
+        timing.require(floor(born).equals(born), "birth_year", "{value:g} is not a year.", born)
 
     def read(moment: Moment) -> Lowered:
         key = f"{timing.key}: {'force' if rate.force else 'probability'}"
-        return timing.lowerer.lower(formula, key, evolve(moment, life=life, whole_age=not rate.force), in_rate=True)
+        return timing.lowerer.lower(
+            formula, key, evolve(moment, life=life, born=born, whole_age=not rate.force), in_rate=True
+        )
 
     active, marks = timing.window()
     flowing = read(moment_of(When.CONTINUOUS))

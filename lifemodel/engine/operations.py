@@ -32,6 +32,7 @@ class Moment:
     years: Expr
     birthday: Expr  # the time at which the age last birthday is read
     life: Expr = AGE
+    born: Expr | None = None  # the year of birth, where a transition states it
     whole_age: bool = False
     state: int = 0
     premium: Expr = PREMIUM

@@ -31,7 +31,7 @@ _SYNONYMS = (
     "id, identifiant, police, n° de police, numéro de police, num police, n° de contrat, numéro de contrat, "
     "num contrat, id police, id contrat, policy, policy id, policy number, policy no",
     "product, produit, code produit, nom du produit",
-    "count, nombre, effectif, nombre de polices, nb polices, nombre de contrats, nb contrats, policy count",
+    "count, nombre, nb, effectif, nombre de polices, nb polices, nombre de contrats, nb contrats, policy count",
     "birth_date, date de naissance, naissance, né le, née le, né(e) le, date naiss, ddn, date of birth, dob",
     "issue_date, date d'effet, effet, date de prise d'effet, date de souscription, date d'émission, effective date",
     "state, état, état de l'assuré",

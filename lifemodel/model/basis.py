@@ -85,6 +85,7 @@ class Rate(Checked):
     start: Formula | None = checked(as_formula, None)
     end: Formula | None = checked(as_formula, None)
     age: Formula | None = checked(as_formula, None)
+    birth_year: Formula | None = checked(as_formula, None)
     after: Formula | None = checked(as_formula, None)
 
     def __attrs_post_init__(self) -> None:
@@ -107,7 +108,7 @@ class Rate(Checked):
 
     def dates(self) -> Iterator[tuple[str, Formula]]:
         """The formulas that place the transition in time, by key."""
-        for key in ("start", "end", "age", "after", "frequency"):
+        for key in ("start", "end", "age", "birth_year", "after", "frequency"):
             if (formula := getattr(self, key)) is not None:
                 yield key, formula
 

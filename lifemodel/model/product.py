@@ -6,7 +6,7 @@ from attrs import field
 
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, as_formula
-from lifemodel.model.basis import Basis, Force, TablesBy
+from lifemodel.model.basis import Basis, Force, Rate, TablesBy
 from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, instance, named, one_of, text
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
 from lifemodel.model.inputs import Input

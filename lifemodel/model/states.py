@@ -5,6 +5,7 @@ from typing import Any
 
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.model.fields import Checked, checked, frozen_value, text, texts
+from lifemodel.names import find, suggestion
 
 MAX_STATES = 50
 MAX_TRANSITIONS = 300
@@ -43,7 +44,12 @@ class StateModel(Checked):
 
     def transition(self, name: object) -> str:
         """The model's own spelling of a transition."""
-        return choose(arrow(name), self.transitions, "transition")
+        written = arrow(name)
+        for end in written.split(" -> "):
+            if not find(end, self.states):
+                hint = suggestion(end, self.states)
+                raise LifemodelError(f"unknown transition '{written}': the model has no state '{end}'. {hint}")
+        return choose(written, self.transitions, "transition")
 
     def ends(self, transition: str) -> tuple[int, int]:
         source, target = self.transition(transition).split(" -> ")

@@ -13,7 +13,7 @@ from lifemodel.portfolio.job import Book
 
 FIXED_COLUMNS = ("id", "product", "count", "birth_date", "issue_date", "issue_year", "state", "entry_date", "premium")
 # Words in a header that the reader does not trust alone: a monthly premium, say, is not the yearly one.
-_HINTS = {"prime": "premium", "cotisation": "premium"}
+_HINTS = {"prime": "premium", "cotisation": "premium", "statut": "state"}
 _SIZE = 200_000
 
 

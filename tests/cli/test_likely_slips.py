@@ -51,3 +51,17 @@ def test_a_day_first_date_is_taken_only_beyond_doubt():
     assert contract.reserve("31/12/2023") == contract.reserve(3)
     with pytest.raises(lm.LifemodelError, match="could be two"):
         contract.reserve("03/04/2023")
+
+
+def test_a_second_life_can_state_its_generation():
+    rate = lm.Rate(probability="q(x)", age="spouse", birth_year="born", timing="end_of_period")
+    product = lm.Product(
+        name="Spouse",
+        model=lm.state_model("vie"),
+        inputs={"term": lm.Input(), "spouse": lm.Input(), "born": lm.Input()},
+        flows={"terme": lm.LumpSum(kind="benefit", state="actif", at="term", amount=1)},
+        basis=lm.Basis(interest=0, tables={"q": lm.table("TGF05")}, transitions={"actif -> décédé": rate}),
+    )
+    contract = lm.issue(product, age=65, term=30, spouse=54, born=1971, issue_year=2026, premium=0)
+    survivors = lm.table("TGF05").l([54, 84], generation=1971)
+    assert contract.reserve(0) == approx(survivors[1] / survivors[0], rel=1e-12)
