@@ -13,7 +13,7 @@ from attrs import evolve
 import lifemodel as lm
 from benchmarks.timing import PRODUCTS, line, timed, verdict
 
-SIZE, DATE = 100_000, datetime.date(2026, 12, 31)
+SIZE, FEW, DATE = 100_000, 100, datetime.date(2026, 12, 31)
 
 
 def claims() -> pl.DataFrame:
@@ -46,6 +46,15 @@ def main() -> None:
     line("claims, Markov", plain, SIZE)
     line("claims, with duration", slow, SIZE)
     verdict("times a Markov annuity's CPU time", slow.cpu / plain.cpu, at_most=3)
+    sick = book.head(FEW).select(
+        birth_date=pl.col("birth_date").dt.offset_by("40y"),
+        issue_date=DATE - pl.duration(days=pl.int_range(1_000, 1_000 + FEW)),
+        entry_date=DATE - pl.duration(days=7 * pl.int_range(FEW)),
+    )
+    sick = sick.with_columns(state=pl.lit("incapacité"), indemnite=12_000, premium=0)
+    swept = timed(lambda: lm.value("arret-de-travail", sick, date=DATE, threads=1), 1)
+    assert swept.result.rejected.is_empty()
+    line("claims that can recover", swept, FEW, "(arret-de-travail: each needs the whole sweep)")
     short, long = peak_memory(timed_twin, 20), peak_memory(timed_twin, 80)
     print(f"peak memory of one contract: {short / 1e6:.2f} MB for 20 years, {long / 1e6:.2f} MB for 80")
     verdict("memory, four times the grid (its square would give 16)", long / short, at_most=5)

@@ -7,7 +7,7 @@ from attrs import frozen
 
 from lifemodel.engine.code.expr import Expr, Floats, total
 from lifemodel.engine.code.python import evaluate
-from lifemodel.engine.grid import ENTRY, MOVING, SAME, Knots, Mark
+from lifemodel.engine.grid import ENTRY, INSTANT, MOVING, SAME, Knots, Mark
 from lifemodel.engine.leg import leg_of
 from lifemodel.engine.policies import Policies
 from lifemodel.engine.system import System
@@ -67,14 +67,18 @@ def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) ->
     for switch, last_moment in (pair for pair in shape.switches if pair[0].free <= {*policy.values, *MOVING, ENTRY}):
         last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if ENTRY in switch.free else end
         t = np.append(np.arange(start, last, WIDEST / 4), last)
-        below = sampled(switch, policy, t, start) < 0
+        samples = sampled(switch, policy, t, start)
+        below = samples < 0
         flips = np.flatnonzero(below[1:] != below[:-1])
         low, high = t[flips], t[flips + 1]
         for _ in range(40 if len(flips) else 0):
             middle = (low + high) / 2
             before = (sampled(switch, policy, middle, start) < 0) == below[flips]
             low, high = np.where(before, middle, low), np.where(before, high, middle)
-        (durations if ENTRY in switch.free else times).append(high - start * (ENTRY in switch.free))
+        # A switch that jumps over nil does so on a date that is known already.
+        leap = np.abs(sampled(switch, policy, high + 1e-7, start) - sampled(switch, policy, low - 1e-7, start))
+        roots = high[leap < 1e-3 * np.abs(samples[flips + 1] - samples[flips])]
+        (durations if ENTRY in switch.free else times).append(roots - start * (ENTRY in switch.free))
     return np.concatenate(times), np.concatenate(durations)
 
 
@@ -90,8 +94,9 @@ def steep_durations(
         while len(own) > 1:
             widths = np.diff(own)
             inside = own[:-1, None] + widths[:, None] * np.linspace(0.01, 0.99, 5)
-            # The policy's own dates have edges already, so its clock is held and the entry moves back.
-            forces = sampled(force, policy, np.full(inside.shape, start + 1e-5), start + 1e-5 - inside)
+            # Whatever holds still between dates is read once for each interval: its jumps have edges already.
+            held = dict.fromkeys(MOVING, start + inside[:, 2:3]) | {INSTANT: start + inside, ENTRY: start}
+            forces = np.broadcast_to(evaluate([force], {**policy.values, **held})[0], inside.shape)
             exits = widths * forces.mean(axis=1)
             left = np.exp(exits - exits.cumsum())
             error = np.maximum(
