@@ -17,7 +17,7 @@ import pandas as pd
 import polars as pl
 
 import lifemodel as lm
-from benchmarks.timing import PRODUCTS, line, timed, verdict
+from benchmarks.timing import PRODUCTS, line, side_by_side, timed, verdict
 
 MODEL = Path(lifelib.__file__).parent / "libraries" / "basiclife" / "BasicTerm_M"
 COPIES = 10
@@ -113,9 +113,10 @@ def main() -> None:
 
     net, loaded = products(rates, first_age, spots)
     book = pl.DataFrame({"age": ages, "term": terms, "capital": capitals})
+    loop, ours = side_by_side(lambda: by_hand(*inputs), lambda: with_lifemodel(net, loaded, book), runs=30)
     timings = {
-        "numba loop": timed(lambda: by_hand(*inputs), 15),
-        "lifemodel": timed(lambda: with_lifemodel(net, loaded, book), 15),
+        "numba loop": loop,
+        "lifemodel": ours,
         "heavylight": timed(lambda: with_heavylight(*inputs), 3),
         "lifelib": timed(with_lifelib, 1),
     }

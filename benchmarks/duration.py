@@ -5,13 +5,14 @@ Whole-life dépendance with a monthly annuity: one contract, uncompiled; then 10
 
 import datetime
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import polars as pl
 from attrs import evolve
 
 import lifemodel as lm
-from benchmarks.timing import PRODUCTS, line, timed, verdict
+from benchmarks.timing import PRODUCTS, line, side_by_side, timed, verdict
 
 SIZE, FEW, DATE = 100_000, 100, datetime.date(2026, 12, 31)
 
@@ -34,14 +35,14 @@ def peak_memory(product: lm.Product, years: int) -> int:
 
 
 def main() -> None:
-    markov, timed_twin = (lm.product(PRODUCTS / f"care-{name}.toml") for name in ("markov", "duration"))
+    twins = [lm.product(PRODUCTS / f"care-{name}.toml") for name in ("markov", "duration")]
     for age in (50, 50.4):
-        plain, slow = (timed(lambda: lm.issue(product, age=age, rente=12_000)) for product in (markov, timed_twin))  # noqa: B023
+        plain, slow = side_by_side(*(partial(lm.issue, product, age=age, rente=12_000) for product in twins))
         line(f"Markov, age {age}", plain, 1)
         line(f"with duration, age {age}", slow, 1)
         verdict("times the twin's CPU time", slow.cpu / plain.cpu, at_most=30)
     book = claims()
-    plain, slow = (timed(lambda: lm.value(product, book, date=DATE, threads=1), 3) for product in (markov, timed_twin))  # noqa: B023
+    plain, slow = side_by_side(*(partial(lm.value, product, book, date=DATE, threads=1) for product in twins))
     assert plain.result.rejected.is_empty() and slow.result.rejected.is_empty()
     line("claims, Markov", plain, SIZE)
     line("claims, with duration", slow, SIZE)
@@ -55,6 +56,6 @@ def main() -> None:
     swept = timed(lambda: lm.value("arret-de-travail", sick, date=DATE, threads=1), 1)
     assert swept.result.rejected.is_empty()
     line("claims that can recover", swept, FEW, "(arret-de-travail: each needs the whole sweep)")
-    short, long = peak_memory(timed_twin, 20), peak_memory(timed_twin, 80)
+    short, long = peak_memory(twins[1], 20), peak_memory(twins[1], 80)
     print(f"peak memory of one contract: {short / 1e6:.2f} MB for 20 years, {long / 1e6:.2f} MB for 80")
     verdict("memory, four times the grid (its square would give 16)", long / short, at_most=5)

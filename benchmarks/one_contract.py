@@ -5,28 +5,33 @@ The premium and the yearly reserves of the floor, at age 40 for 8 years; then a 
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 
 import lifemodel as lm
 from benchmarks.baselines import floor_premium, floor_reserves
-from benchmarks.timing import PRODUCTS, line, timed, verdict
+from benchmarks.timing import PRODUCTS, line, side_by_side, verdict
 
 AGE, TERM, CAPITAL = 40, 8, 100_000
 
 
 def main() -> None:
     product = lm.product(PRODUCTS / "floor.toml")
-    ours = timed(lambda: lm.issue(product, age=AGE, term=TERM, capital=CAPITAL).reserve(range(TERM)), 50)
-    theirs = timed(lambda: floor_reserves(AGE, TERM, CAPITAL, floor_premium(AGE, TERM, CAPITAL, 1e-9), 1e-9), 50)
+    ours, theirs = side_by_side(
+        lambda: lm.issue(product, age=AGE, term=TERM, capital=CAPITAL).reserve(range(TERM)),
+        lambda: floor_reserves(AGE, TERM, CAPITAL, floor_premium(AGE, TERM, CAPITAL, 1e-9), 1e-9),
+        runs=100,
+    )
     assert np.abs(ours.result - theirs.result).max() < 1e-7 * CAPITAL
     line("lifemodel", ours, 1)
     line("scipy", theirs, 1)
     verdict("times faster", theirs.cpu / ours.cpu, at_least=10)
     price = ["-m", "lifemodel", "price", PRODUCTS / "floor.toml", f"age={AGE}", f"term={TERM}", f"capital={CAPITAL}"]
-    whole, imports = (
-        timed(lambda: subprocess.run([sys.executable, *command], check=True, capture_output=True)).wall  # noqa: B023
-        for command in (price, ["-c", "import numpy, polars, scipy.optimize"])
+    commands = (price, ["-c", "import numpy, polars, scipy.optimize"])
+    processes = (
+        partial(subprocess.run, [sys.executable, *command], check=True, capture_output=True) for command in commands
     )
+    whole, imports = (timing.wall for timing in side_by_side(*processes))
     print(f"lifemodel price {whole:.2f} s; importing numpy, polars and scipy.optimize {imports:.2f} s")
     verdict("start-up over the imports", whole / imports, at_most=1.5)

@@ -3,12 +3,14 @@
 The baseline runs on a sample, at lifemodel's own tolerance. Errors are measured against it at a far finer one.
 """
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 
 import lifemodel as lm
 from benchmarks.baselines import disability_reserve, floor_premium
-from benchmarks.timing import PRODUCTS, line, timed, verdict
+from benchmarks.timing import PRODUCTS, line, side_by_side, verdict
 
 SIZE, SAMPLE, CHECKED = 100_000, 30, 200
 
@@ -19,6 +21,10 @@ def distinct_policies(size: int) -> pl.DataFrame:
     return pl.DataFrame({name: random.uniform(*bounds, size) for name, bounds in ranges.items()})
 
 
+def one_by_one(baseline, policies: pl.DataFrame, tolerance: float) -> np.ndarray:
+    return np.array([baseline(*row, tolerance) for row in policies.rows()])
+
+
 def main() -> None:
     book = distinct_policies(SIZE)
     for name, policies, figure, baseline, target in (
@@ -26,11 +32,14 @@ def main() -> None:
         ("floor", book, "premium", floor_premium, 2_000),
     ):
         product = lm.product(PRODUCTS / f"{name}.toml")
-        ours = timed(lambda: lm.value(product, policies, threads=1).policies)  # noqa: B023
-        theirs = timed(lambda: [baseline(*row, 1e-9) for row in policies.head(SAMPLE).rows()], 3)  # noqa: B023
-        assert ours.result.height == SIZE
-        exact = np.array([baseline(*row, 1e-13) for row in policies.head(CHECKED).rows()])
-        error = ((ours.result[figure].head(CHECKED) - exact).abs() / policies["capital"].head(CHECKED)).max()
+        ours, theirs = side_by_side(
+            partial(lm.value, product, policies, threads=1),
+            partial(one_by_one, baseline, policies.head(SAMPLE), 1e-9),
+            runs=5,
+        )
+        assert ours.result.rejected.is_empty()
+        exact = one_by_one(baseline, policies.head(CHECKED), 1e-13)
+        error = ((ours.result.policies[figure].head(CHECKED) - exact).abs() / policies["capital"].head(CHECKED)).max()
         line(f"{name}, lifemodel", ours, SIZE)
         line(f"{name}, scipy", theirs, SAMPLE)
         verdict(f"largest error in the {figure}, over the capital", error, at_most=1e-7)

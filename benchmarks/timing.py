@@ -18,14 +18,20 @@ class Timing(NamedTuple):
     result: Any
 
 
-def timed(work: Callable[[], Any], runs: int = 7) -> Timing:
-    cpu, wall = [], []
+def side_by_side(*works: Callable[[], Any], runs: int = 7) -> list[Timing]:
+    """Contenders take turns, so that a machine whose speed drifts treats them alike."""
+    cpu, wall, results = [[] for _ in works], [[] for _ in works], [None] * len(works)
     for _ in range(runs + 1):
-        started = time.process_time(), time.perf_counter()
-        result = work()
-        cpu.append(time.process_time() - started[0])
-        wall.append(time.perf_counter() - started[1])
-    return Timing(median(cpu[1:]), median(wall[1:]), wall[0], result)
+        for i, work in enumerate(works):
+            started = time.process_time(), time.perf_counter()
+            results[i] = work()
+            cpu[i].append(time.process_time() - started[0])
+            wall[i].append(time.perf_counter() - started[1])
+    return [Timing(median(c[1:]), median(w[1:]), w[0], result) for c, w, result in zip(cpu, wall, results, strict=True)]
+
+
+def timed(work: Callable[[], Any], runs: int = 7) -> Timing:
+    return side_by_side(work, runs=runs)[0]
 
 
 def line(name: str, timing: Timing, policies: int, note: str = "") -> None:

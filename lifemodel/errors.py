@@ -23,6 +23,8 @@ def within(place: object) -> Iterator[None]:
 def choose(name: object, known: Iterable[str], what: str) -> str:
     """The known spelling of `name`, or a refusal that offers the nearest one."""
     known = list(known)
+    if isinstance(name, str) and name in known:
+        return name
     found = find(name, known) if isinstance(name, str) else None
     if found is None:
         raise LifemodelError(f"unknown {what} '{name}'. {suggestion(str(name), known)}")

@@ -223,10 +223,10 @@ class Contract:
         return evolve(self, history=(*self.history, event))
 
     def _times(self, t: Any) -> Floats:
-        times = np.array([self._time(x) for x in (t if _is_list(t) else [t])])
-        if len(outside := times[(times < -SAME) | (times > self.horizon + SAME)]):
-            raise LifemodelError(f"t = {outside[0]:g} is outside the contract, which runs from 0 to {self.horizon:g}.")
-        return np.asarray(times.clip(0, self.horizon))
+        times, end = [self._time(x) for x in (t if _is_list(t) else [t])], self.horizon
+        if outside := [x for x in times if not -SAME <= x <= end + SAME]:
+            raise LifemodelError(f"t = {outside[0]:g} is outside the contract, which runs from 0 to {end:g}.")
+        return np.array([min(max(x, 0.0), end) for x in times])
 
     def _time(self, t: object) -> float:
         if not isinstance(t, str | datetime.date | np.datetime64):

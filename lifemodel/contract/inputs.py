@@ -17,7 +17,7 @@ from lifemodel.formula import Formula
 
 def refuse(refusals: Refusals, size: int, failed: Any, why: Callable[..., str], *figures: Any) -> None:
     """Refuse the policies where `failed` holds; `why` words it from each one's `figures`."""
-    if failed is not False and np.any(failed):
+    if np.count_nonzero(failed):
         columns = [np.broadcast_to(column, size) for column in figures]
         for i in np.flatnonzero(np.broadcast_to(failed, size)).tolist():
             if i not in refusals:
@@ -60,7 +60,7 @@ def with_defaults(plan: Plan, given: Policies, refusals: Refusals) -> Policies:
     )
     for name in plan.keep("default order", plan.lowerer.scope.default_order):
         column = policies.values[plan.variables[name]]
-        if np.any(missing := np.isnan(column)):
+        if np.count_nonzero(missing := np.isnan(column)):
             failed = Refusals()
             default = default_of(plan, policies, name, failed)
             for i in failed:

@@ -123,4 +123,7 @@ def unknown_input(
 def terms_from(plan: Plan, policies: Policies, earlier: Terms | None = None) -> Terms:
     years = [None if math.isnan(year := policies[x][0]) else float(year) for x in (ISSUE_YEAR, BIRTH_YEAR)]
     inputs = filling.by_name(plan, policies.values)
-    return Terms(plan.product, inputs, Premiums.of(plan, policies), years[0], years[1], policies.since, earlier)
+    terms = Terms(plan.product, inputs, Premiums.of(plan, policies), years[0], years[1], policies.since, earlier)
+    # The terms would work these very numbers out again on their first reading.
+    vars(terms)["policies"] = policies
+    return terms

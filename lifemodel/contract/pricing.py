@@ -146,12 +146,11 @@ def solve(
         failed = Refusals()
         some = unknown.place(policies if len(lanes) == size else policies.take(lanes), x, failed)
         gap, nil = np.full(len(lanes), np.nan), np.zeros(len(lanes))
-        valid = sound(len(lanes), failed)
-        if len(valid):
-            later = Refusals()
-            found = equation.gap(plan, some.take(valid) if failed else some, level, later)
-            gap[valid], nil[valid] = found.values, _nil(plan, found.gauge)
-            failed |= {int(valid[i]): why for i, why in later.items()}
+        if not failed:
+            found = equation.gap(plan, some, level, failed)
+            gap, nil = found.values, _nil(plan, found.gauge)
+        elif len(valid := np.delete(np.arange(len(lanes)), list(failed))):
+            gap[valid], nil[valid] = residual(lanes[valid], x[valid])
         for i, why in failed.items():
             gap[i] = np.nan
             faults.setdefault(int(lanes[i]), why)
@@ -165,7 +164,7 @@ def solve(
 
     search = find_roots(residual, np.clip(first, low, high), second, low, high)
     # A root at the very first try may only mean that the unknown does nothing.
-    if len(lucky := np.flatnonzero(search.found & (search.lowest == search.highest))):
+    if len(lucky := search.at_once):
         x, reach = search.x[lucky], np.abs(search.x[lucky]) + 1
         others = [residual(lucky, np.clip(x + way * reach, low[lucky], high[lucky]))[0] for way in (-0.5, 0.1, 100)]
         search.found[lucky] = np.any(np.abs(others) > search.nil[lucky], axis=0)
@@ -181,11 +180,6 @@ def solve(
     solved = unknown.place(policies, np.where(search.found, search.x, first), failed)
     refusals.update(failed | refusals)
     return solved
-
-
-def sound(size: int, refusals: Refusals) -> Ints:
-    """The policies not refused."""
-    return np.delete(np.arange(size), list(refusals)) if refusals else np.arange(size)
 
 
 def with_other_levels(plan: Plan, policies: Policies, equation: Equation, refusals: Refusals) -> Policies:

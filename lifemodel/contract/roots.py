@@ -3,37 +3,34 @@
 from collections.abc import Callable
 
 import numpy as np
-from attrs import define
 
 from lifemodel.engine.code.expr import Floats
 from lifemodel.engine.policies import Ints
 
 # For some lanes at some points: the residuals (NaN where there is none), and the size below which each is nil.
 Residual = Callable[[Ints, Floats], tuple[Floats, Floats]]
+Trial = tuple[Ints, Floats, Floats, Floats]  # the lanes, the points, their residuals and their nils
 
-_SECANTS = 10
+_SECANTS = 8
+_MOST_MISSES = 10
 _ROUNDS = 200
 _NOISE = 5_000  # a bracket that has closed on a residual under this many nils has met noise, not a jump
 
 
-@define
 class Search:
-    """Where `found` is false, either `a` and `b` enclose a jump, or `lowest` and `highest` bound all residuals seen."""
+    """Where `found` is false, either `a` and `b` enclose a jump, or `lowest` and `highest` bound all residuals seen.
 
-    x: Floats
-    fx: Floats
-    nil: Floats
-    a: Floats
-    fa: Floats
-    b: Floats
-    fb: Floats
-    lowest: Floats
-    highest: Floats
-    found: np.ndarray
+    `x` is NaN where the residual itself failed. `at_once` lists the lanes whose first point was a root.
+    """
 
-    def note(self, lanes: Ints, x: Floats, residual: Residual) -> None:
-        """Try `x`, keeping the nearest points on each side of nil."""
-        f, nil = residual(lanes, x)
+    def __init__(self, size: int) -> None:
+        self.x, self.fx, self.nil, self.a, self.fa, self.b, self.fb, self.lowest, self.highest = np.full(
+            (9, size), np.nan
+        )
+        self.found, self.at_once = np.zeros(size, bool), np.zeros(0, np.intp)
+
+    def note(self, lanes: Ints, x: Floats, f: Floats, nil: Floats) -> None:
+        """Keep the latest points on each side of nil."""
         valid = ~np.isnan(f)
         lanes, x, f = lanes[valid], x[valid], f[valid]
         self.x[lanes], self.fx[lanes], self.nil[lanes] = x, f, nil[valid]
@@ -45,55 +42,73 @@ class Search:
 
     @property
     def bracketed(self) -> np.ndarray:
-        return ~np.isnan(self.fa + self.fb)
+        return np.asarray(~np.isnan(self.fa + self.fb))
 
 
 def find_roots(
     residual: Residual, first: Floats, second: Callable[[Floats], Floats], low: Floats, high: Floats
 ) -> Search:
     """Start at `first`, then at `second` of its residual, and stay between `low` and `high`."""
-    size = len(first)
-    search = Search(*np.full((9, size), np.nan), np.zeros(size, bool))  # type: ignore[call-arg]
+    search = Search(len(first))
     with np.errstate(all="ignore"):
-        search.note(np.arange(size), first, residual)
-        before, f_before, trial = first.copy(), search.fx.copy(), np.clip(second(search.fx), low, high)
-        going, misses = ~search.found, np.zeros(size)
-        for round_ in range(_ROUNDS):
-            bracketed = search.bracketed
-            width = np.abs(search.b - search.a)
-            going &= np.where(bracketed, width > 1e-12 * np.maximum(np.abs(search.x), 1e-3), round_ < _SECANTS)
-            # A secant that leaves its bracket, or has had its chance, gives way to halving.
-            strays = ~((trial - search.a) * (trial - search.b) < 0) | (round_ > _SECANTS and round_ % 3 > 0)
-            trial = np.where(bracketed & strays, (search.a + search.b) / 2, trial)
-            going &= np.isfinite(trial) & (trial != search.x)
-            if not going.any():
-                lost = np.flatnonzero(~search.found & ~bracketed)
-                if not len(lost) or not _scan(search, residual, lost, first, low, high):
-                    break
-                going[lost] = search.bracketed[lost] & ~search.found[lost]
-                trial[lost] = np.nan
-                continue
-            lanes = np.flatnonzero(going)
-            before[lanes], f_before[lanes] = search.x[lanes], search.fx[lanes]
-            search.note(lanes, trial[lanes], residual)
-            misses[lanes] += search.x[lanes] != trial[lanes]
-            going &= ~search.found & (misses <= _SECANTS)
-            secant = search.x - search.fx * (search.x - before) / (search.fx - f_before)
-            trial = np.where(search.x == trial, np.clip(secant, low, high), (trial + search.x) / 2)
-        # A bracket with holes in it shows no jump: the residual's own fault is the reason.
-        search.x[search.bracketed & ~search.found & (misses > _SECANTS)] = np.nan
-        search.found |= search.bracketed & ~np.isnan(search.x) & (np.abs(search.fx) <= _NOISE * search.nil)
+        trials = _secants(search, residual, first, second, low, high)
+        if len(search.at_once) or not search.found.all():
+            for trial in trials:
+                search.note(*trial)
+            _scan(search, residual, first, low, high)
+            _close_in(search, residual)
     return search
 
 
-def _scan(search: Search, residual: Residual, lanes: Ints, first: Floats, low: Floats, high: Floats) -> bool:
-    """Try points across the whole range, nearest to `first` first; tell whether any lane is the better for it."""
+def _secants(
+    search: Search, residual: Residual, x: Floats, second: Callable[[Floats], Floats], low: Floats, high: Floats
+) -> list[Trial]:
+    lanes, trials, before, f_before = np.arange(len(x)), list[Trial](), x, x
+    for round_ in range(_SECANTS):
+        f, nil = residual(lanes, x)
+        trials.append((lanes, x, f, nil))
+        done, failed = np.abs(f) <= nil, np.isnan(f)
+        search.x[lanes], search.found[lanes] = np.where(done, x, np.nan), done
+        if not round_:
+            search.at_once = lanes[done]
+        if done.all():
+            break
+        trial = np.minimum(np.maximum(x - f * (x - before) / (f - f_before) if round_ else second(f), low), high)
+        if round_ and failed.any():
+            # From a point with no residual, go halfway back.
+            trial, x, f = np.where(failed, ((x + before) / 2, before, f_before), (trial, x, f))
+        before, f_before, x = x, f, trial
+        if not (going := ~done & np.isfinite(x) & (x != before)).all():
+            lanes, x, before, f_before, low, high = lanes[going], *(v[going] for v in (x, before, f_before, low, high))
+            if not len(lanes):
+                break
+    return trials
+
+
+def _scan(search: Search, residual: Residual, first: Floats, low: Floats, high: Floats) -> None:
+    """Where there is no bracket yet, try points across the whole range, nearest to `first` first."""
+    lanes = np.flatnonzero(~(search.found | search.bracketed))
     reach = np.where(np.isfinite(high - low), high - low, 1e12)[lanes]
     shares = np.concatenate([np.linspace(0, 1, 25), 10.0 ** np.arange(-16, -1.5, 0.5)])[:, None]
     points = low[lanes] + shares * reach
-    points = np.take_along_axis(points, np.argsort(np.abs(points - first[lanes]), axis=0), axis=0)
-    for row in points:
-        lost = ~(search.found | search.bracketed)[lanes]
-        if lost.any():
-            search.note(lanes[lost], row[lost], residual)
-    return bool((search.found | search.bracketed)[lanes].any())
+    for row in np.take_along_axis(points, np.argsort(np.abs(points - first[lanes]), axis=0), axis=0):
+        if (lost := ~(search.found | search.bracketed)[lanes]).any():
+            search.note(lanes[lost], row[lost], *residual(lanes[lost], row[lost]))
+
+
+def _close_in(search: Search, residual: Residual) -> None:
+    """Shrink each bracket, by its chord and by halves in turn, until it holds a root or nothing but a jump."""
+    misses = np.zeros(len(search.x))
+    for round_ in range(_ROUNDS):
+        wide = np.abs(search.b - search.a) > 1e-12 * np.maximum(np.abs(search.x), 1e-3)
+        if not len(lanes := np.flatnonzero(wide & ~search.found & (misses <= _MOST_MISSES))):
+            break
+        share = 0.5 if round_ % 2 else search.fa / (search.fa - search.fb)
+        x = (search.a + share * (search.b - search.a))[lanes]
+        f, nil = residual(lanes, x)
+        search.note(lanes, x, f, nil)
+        misses[lanes] += np.isnan(f)
+    # A bracket with holes in it shows no jump: the residual's own fault is the reason.
+    holed = ~search.found & (misses > _MOST_MISSES)
+    search.x[holed] = np.nan
+    search.found |= search.bracketed & ~holed & (np.abs(search.fx) <= _NOISE * search.nil)

@@ -38,8 +38,10 @@ def alone(work: Callable[[Refusals], T]) -> T:
 
 
 def as_number(value: object, name: str) -> float:
-    with within(name):
+    try:
         return number(value)
+    except LifemodelError as error:
+        raise LifemodelError(f"{name}: {error}") from None
 
 
 def coded(product: Product, name: str, value: object) -> float:

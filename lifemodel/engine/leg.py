@@ -182,5 +182,7 @@ class _Builder:
         # A step that the user fixed is slow by choice.
         spent = Check((WORK > MOST_WORK) & ~broken, Fault(self.system.plan.product.source or "product", detail))
         overrun = [] if basis.step else self.watch.now([spent], NOW, each_time=True)
-        start = Assign(self._measured() | {NOW: where(self.equations.ghost, LEFT, NOW)})
+        # The moment past the horizon is there for the lump sums at the term, and needs no step.
+        idle = self.equations.ghost | (abs(SPAN_MIDDLE - HORIZON - MOMENT / 2) < MOMENT / 4)
+        start = Assign(self._measured() | {NOW: where(idle, LEFT, NOW)})
         return [*before, start, While(loop.condition, [*loop.body, *overrun])]

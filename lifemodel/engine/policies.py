@@ -63,8 +63,9 @@ def run_leg(
     """The unknowns and the largest amount met, for each lane; `lanes` gives its policy, or is None for one each."""
     own = policies if lanes is None else policies.take(lanes)
     results = policies.runner(leg.program, {**own.values, **given}, own.size)
-    values, (gauge, codes, times, figures) = results[:-4], results[-4:]
+    values, gauge, codes = results[:-4], results[-4], results[-3]
     if not math.isfinite(results.sum()) or np.count_nonzero(codes):
+        times, figures = results[-2:]
         failed = np.flatnonzero((codes > 0) | ~np.isfinite(values).all(axis=0))
         ages: dict[Fault, Floats] = {}
         for lane in failed[np.argsort(times[failed], kind="stable")].tolist():

@@ -110,7 +110,7 @@ class Term:
         """The value for each of `size` policies; those that fail a check go in `refusals`."""
         value, *failures = evaluate([self.value, *(check.failed for check in self.checks)], values)
         for check, failed in zip(self.checks, failures, strict=True):
-            if failed is not False and np.any(failed):
+            if np.count_nonzero(failed):
                 found = evaluate([check.value, check.fault.life], {AGE: np.nan, **values})
                 shown, age, times = (np.broadcast_to(column, size) for column in (*found, t))
                 for i in np.flatnonzero(np.broadcast_to(failed, size)).tolist():

@@ -3,7 +3,6 @@
 import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
@@ -106,13 +105,12 @@ def flag(value: Any) -> bool:
 
 
 def number(value: Any) -> float:
-    with suppress(OverflowError, ValueError):
-        if (
-            not isinstance(value, bool)
-            and isinstance(value, float | numbers.Real | Decimal)
-            and abs(float(value)) < 1e300
-        ):
+    is_real = isinstance(value, (float, int, numbers.Real, Decimal)) and not isinstance(value, bool)
+    try:
+        if is_real and abs(float(value)) < 1e300:
             return float(value)
+    except (OverflowError, ValueError):
+        pass
     raise LifemodelError(f"expected a finite number, got {value!r:.80}.")
 
 

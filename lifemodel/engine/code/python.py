@@ -125,6 +125,9 @@ def run(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
 
 def on_floats(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
     step, inputs = _translation(program, arrays=False)
+    if lanes == 1:
+        row = [c.item() if isinstance(c := values[x], np.ndarray) else c for x in inputs]
+        return np.array(step(*row), dtype=np.float64)[:, None]
     lists = [c.tolist() if isinstance(c := values[x], np.ndarray) else repeat(c, lanes) for x in inputs]
     return np.array(list(map(step, *lists)), dtype=np.float64).reshape(lanes, len(program.outputs)).T
 
