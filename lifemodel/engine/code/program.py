@@ -1,7 +1,6 @@
 """A program over lanes: assignments and loops, with every expression placed where it changes least often."""
 
 from collections.abc import Iterator, Sequence
-from itertools import count
 
 from attrs import Factory, define, field, frozen
 
@@ -84,14 +83,15 @@ def blocks(body: Sequence[Block | Loop]) -> Iterator[Block]:
 
 def schedule(program: Program, masked: bool) -> Schedule:
     """Lay a program out in blocks. If `masked`, lanes run side by side, and one that has left a loop stays as it is."""
-    homes, made, loops = [Block()], dict[Assign, Block](), count()
+    homes, made, masks = [Block()], dict[Assign, Block](), set[Expr]()
     home_of: dict[Expr, int | None] = {}
 
     def lay(body: Sequence[Statement], mask: Expr) -> list[Block | Loop]:
         steps: list[Block | Loop] = []
         for statement in body:
             if isinstance(statement, While):
-                inner = var(f"go{next(loops)}", logical=True)
+                inner = var(f"go{len(masks)}", logical=True)
+                masks.add(inner)
                 again = inner if masked else TRUE
                 laid = lay(statement.body, again)
                 for block in blocks(laid):
@@ -111,6 +111,9 @@ def schedule(program: Program, masked: bool) -> Schedule:
         return steps
 
     body = [homes[0], *lay(program.body, TRUE)]
+    read = masks.union(program.outputs, *(value.free for block in blocks(body) for value in block.values.values()))
+    for block in blocks(body):
+        block.values = {x: value for x, value in block.values.items() if x in read}
     hoisted: set[Expr] = set()
     inputs: dict[Expr, None] = {}
     knowns: dict[Expr, None] = {}

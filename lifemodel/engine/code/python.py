@@ -83,8 +83,13 @@ def source(plan: Schedule, arrays: bool) -> str:
             else:
                 names[node] = f"v{next(serial)}"
                 lines.append(f"{names[node]} = {code}")
-        if block.values:
-            lines.append(f"{', '.join(map(text, block.values))} = {', '.join(map(text, block.values.values()))}")
+        # One by one is quicker than through a tuple, but a variable must keep its value for as long as it is read.
+        pending = dict(block.values)
+        for x in block.values:
+            if not any(x in value.free for other, value in pending.items() if other is not x):
+                lines.append(f"{x.name} = {text(pending.pop(x))}")
+        if pending:
+            lines.append(f"{', '.join(map(text, pending))} = {', '.join(map(text, pending.values()))}")
         return lines
 
     def walk(body: Sequence[Block | Loop]) -> list[str]:
