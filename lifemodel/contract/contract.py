@@ -243,10 +243,10 @@ class Contract:
         found = np.zeros(len(times))
         for terms, until in self._phases:
             if (here := (times >= terms.since - SAME) & (times < (np.inf if until is None else until - SAME))).any():
-                index = _index(terms, state)
-                entry = terms.entries(times[here], index, duration)
-                terms.check_alive(times[here], index, entry)
-                found[here] = get(terms, times[here], index, entry)
+                own, index = times[here], _index(terms, state)
+                entry = terms.entries(own, index, duration)
+                terms.check_alive(own, index, entry)
+                found[here] = get(terms, own, index, entry)
         return found if _is_list(t) else float(found[0])
 
     def _at(self, t: Time, state: str | None, duration: float | None) -> tuple[Terms, Point]:

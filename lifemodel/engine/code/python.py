@@ -121,7 +121,7 @@ def _translation(program: Program, arrays: bool) -> tuple[Callable[..., Any], li
         plan = schedule(program, masked=arrays)
         knowns = [known.value.tolist() if known.op == "data" and not arrays else known.value for known in plan.knowns]
         program.translations[key] = partial(_define(source(plan, arrays)), knowns), plan.inputs
-    return cast(tuple[Callable[..., Any], list[Expr]], program.translations[key])
+    return cast("tuple[Callable[..., Any], list[Expr]]", program.translations[key])
 
 
 def run(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
@@ -161,6 +161,6 @@ def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Any]:
     step, inputs = _translation(program, arrays=False)
     columns = [values[x] for x in inputs]
     if all(type(column) is float for column in columns):
-        return cast(list[Any], step(*columns))
+        return cast("list[Any]", step(*columns))
     with np.errstate(all="ignore"):
-        return cast(list[Any], _translation(program, arrays=True)[0](*columns))
+        return cast("list[Any]", _translation(program, arrays=True)[0](*columns))
