@@ -36,10 +36,11 @@ def peak_memory(product: lm.Product, years: int) -> int:
 
 def main() -> None:
     twins = [lm.product(PRODUCTS / f"care-{name}.toml") for name in ("markov", "duration")]
-    for age in (50, 50.4):
-        plain, slow = side_by_side(*(partial(lm.issue, product, age=age, rente=12_000) for product in twins))
+    smooth = lm.product(PRODUCTS / "care-smooth.toml")
+    for name, twin, age in (("stepwise", twins[1], 50), ("stepwise", twins[1], 50.4), ("smooth", smooth, 50)):
+        plain, slow = side_by_side(*(partial(lm.issue, product, age=age, rente=12_000) for product in (twins[0], twin)))
         line(f"Markov, age {age}", plain, 1)
-        line(f"with duration, age {age}", slow, 1)
+        line(f"{name} in duration, {age}", slow, 1)
         verdict("times the twin's CPU time", slow.cpu / plain.cpu, at_most=30)
     book = claims()
     plain, slow = side_by_side(*(partial(lm.value, product, book, date=DATE, threads=1) for product in twins))
