@@ -13,6 +13,7 @@ from lifemodel.errors import LifemodelError
 from lifemodel.files import saving
 from lifemodel.files.atomic import write_text
 from lifemodel.files.contracts import is_contract_file
+from lifemodel.files.products import BASES
 from lifemodel.files.toml import catalogue_names, label, locate, read_document
 
 
@@ -87,7 +88,7 @@ def _new(args: argparse.Namespace) -> None:
     if os.path.lexists(args.file):
         raise LifemodelError(f"{args.file} exists already. Choose another name, or remove it first.")
     if args.basis:
-        text = locate(args.basis, "states", "second-order basis", None, "second-order").read_text(encoding="utf-8")
+        text = locate(args.basis, "states", "second-order basis", None, BASES).read_text(encoding="utf-8")
     else:
         product, path = lm.product(args.origin), locate(args.origin, "products", "product", None)
         text = path.read_text(encoding="utf-8") if label(path) == path.stem else ""

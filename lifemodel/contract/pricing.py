@@ -15,7 +15,7 @@ from lifemodel.engine.code.expr import ZERO, Column, Expr, Floats, const
 from lifemodel.engine.code.shape import is_affine
 from lifemodel.engine.grid import Mark
 from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Ints, Policies
+from lifemodel.engine.policies import Ints, Policies, pass_up
 from lifemodel.engine.system import System, plan_system
 from lifemodel.engine.terms import OWN_PREMIUM, PREMIUM, Refusals, reserve_in
 from lifemodel.model import LEVELS
@@ -204,7 +204,7 @@ def with_given_premium(
         fair = with_other_levels(plan, fair, Equation(), failed) if every_level else fair
         why = "the equivalence premium is nil, so a given premium cannot be split by level."
         refuse(failed, len(paying), fair[PREMIUM] == 0, lambda: why)
-        refusals.update({int(paying[i]): why for i, why in failed.items() if paying[i] not in refusals})
+        pass_up(failed, paying, refusals)
         with np.errstate(all="ignore"):
             for x in variables:
                 if x in fair.values:

@@ -11,7 +11,7 @@ from lifemodel.engine.discounting import Interest
 from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT
 from lifemodel.engine.leg import leg_of
 from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Policies, run_leg
+from lifemodel.engine.policies import Policies, pass_up, run_leg
 from lifemodel.engine.sweep import output_rows, sweep
 from lifemodel.engine.system import System
 from lifemodel.engine.terms import Refusals
@@ -72,7 +72,7 @@ def read_many(
             np.minimum.at(stops[:, 0], own.policy, own.t)
         grid = paneling.smooth([system], some, stops, failed) if system.linked else paneling.on_dates(some, stops)
         values[:, asked], gauge[asked] = sweep(system, some, grid, own, failed)
-        refusals.update({first + i: why for i, why in failed.items() if first + i not in refusals})
+        pass_up(failed, index, refusals)
     return Reading(values, gauge)
 
 

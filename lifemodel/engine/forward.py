@@ -15,12 +15,13 @@ from lifemodel.engine.code.expr import Column, Expr, Floats
 from lifemodel.engine.cohorts import Probes, entry_points
 from lifemodel.engine.discounting import NO_INTEREST
 from lifemodel.engine.entries import PANEL_END, PANEL_START, PARTS, weights
+from lifemodel.engine.graph import reachable
 from lifemodel.engine.grid import ENTRY, HORIZON, SAME
 from lifemodel.engine.leg import leg_of
 from lifemodel.engine.moves import Move
 from lifemodel.engine.panels import Panels
 from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Ints, Policies, run_leg, sums
+from lifemodel.engine.policies import Ints, Policies, pass_up, run_leg, sums
 from lifemodel.engine.sweep import output_rows, sweep
 from lifemodel.engine.system import System, timed_states
 from lifemodel.engine.terms import Refusals
@@ -84,7 +85,6 @@ def project(
     for first in range(0, policies.size, size):
         index, part, failed = np.arange(first, min(first + size, policies.size)), slice(first, first + size), Refusals()
         some, here = policies.take(index), start.take((start.policy >= first) & (start.policy < first + size), first)
-        some = some.having(some.values)
         systems = [*([system] if system else []), *chain.systems.values()]
         grid = paneling.smooth(systems, some, dates[part], failed) if linked else paneling.on_dates(some, dates[part])
         seen = list(chain.follow(some, grid, here, failed))
@@ -102,7 +102,7 @@ def project(
             for row, column in enumerate(found):
                 totals = sums(date[asked] * some.size + probed.policy, column * probed.share, count * some.size)
                 values[:, row, part] = totals.reshape(count, some.size)
-        refusals.update({first + i: why for i, why in failed.items() if first + i not in refusals})
+        pass_up(failed, index, refusals)
     return Projection(lives, values, Lives.joined(ends))
 
 
@@ -130,9 +130,7 @@ class _Chain:
 
     def linked(self, states: Ints) -> bool:
         """Whether lives that start in `states` can pass from one group to another."""
-        reach = set(np.unique(states).tolist())
-        while new := {move.target for move in self.moves if move.source in reach} - reach:
-            reach |= new
+        reach = reachable(np.unique(states).tolist(), self.moves)
         return any(a.arrival for own, system in self.systems.items() if reach & set(own) for a in system.accounts)
 
     def follow(

@@ -56,7 +56,6 @@ def smooth(systems: Sequence[System], policies: Policies, dates: Floats, refusal
     rows = []
     for i in range(policies.size):
         one = policies.take(np.array([i]))
-        one = one.having(one.values)
         try:
             edges = _narrowed(_edges(shape, one, dates[i]), shape, one)
         except LifemodelError as error:

@@ -11,6 +11,7 @@ from lifemodel.engine.accounts import Account
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import INFINITY, ZERO, Expr, var
 from lifemodel.engine.discounting import CURVE_DATE, Interest, flat, lower_interest
+from lifemodel.engine.graph import in_force
 from lifemodel.engine.grid import SAME
 from lifemodel.engine.lowering import Lowerer, input_variable
 from lifemodel.engine.moves import Move, lower_rate
@@ -136,7 +137,7 @@ class Plan:
 
     def _emptied_by(self, basis: LoweredBasis) -> Expr:
         """An anniversary by which nobody is left in any state that has a payment or a way out."""
-        busy = {p.state for p in self.first.payments + basis.payments} | {move.source for move in basis.moves}
+        busy = set(in_force(self.first.payments + basis.payments, basis.moves))
         closings = [
             ex.least(INFINITY, *(move.closed_from for move in basis.moves if move.source == state))
             for state in sorted(busy)

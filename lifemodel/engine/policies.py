@@ -44,7 +44,7 @@ class Policies:
         return Policies(merged, self.size, self.runner, self.since, self.paid_before)
 
     def take(self, index: Ints) -> "Policies":
-        values = {x: c.take(index) if isinstance(c, np.ndarray) else c for x, c in self.values.items()}
+        values = {x: plain(c.take(index)) if isinstance(c, np.ndarray) else c for x, c in self.values.items()}
         return Policies(values, len(index), self.runner, self.since, self.paid_before)
 
     def work_out(self, term: Term, refusals: Refusals, t: Column = 0.0) -> Any:
@@ -83,3 +83,9 @@ def run_leg(
 def sums(cells: Ints, amounts: Floats, size: int = 0) -> Floats:
     """The total of the amounts in each cell."""
     return np.bincount(cells, amounts, size).astype(np.float64, copy=False)
+
+
+def pass_up(failed: Refusals, index: Ints, refusals: Refusals) -> None:
+    """Add the refusals of the policies taken at `index` to those of the whole. A policy's first reason stands."""
+    for i, why in failed.items():
+        refusals.setdefault(int(index[i]), why)

@@ -168,6 +168,6 @@ def sweep(
     system: System, policies: Policies, grid: Panels, probes: Probes, refusals: Refusals
 ) -> tuple[Floats, Floats]:
     """For each probe, a column of the accounts' values, and the largest amount met."""
-    march = _March(system, policies.having(policies.values), grid, probes, refusals)
+    march = _March(system, policies, grid, probes, refusals)
     march.run()
     return march.values, march.gauge

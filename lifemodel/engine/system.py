@@ -11,6 +11,7 @@ from attrs import Factory, define, frozen
 
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.code.expr import ZERO
+from lifemodel.engine.graph import reachable
 from lifemodel.engine.grid import ENTRY
 from lifemodel.engine.moves import Move
 from lifemodel.engine.payments import Payment
@@ -105,9 +106,7 @@ class System:
         return self._slots[account, state]
 
     def _make(self, account: Account, state: int) -> Slot | None:
-        reach = {state}
-        while not account.one_path and (new := {m.target for m in account.moves if m.source in reach} - reach):
-            reach |= new
+        reach = {state} if account.one_path else reachable([state], account.moves)
         moves = tuple(move for move in account.moves if move.source in reach)
         ways = {(move.source, move.target) for move in moves}
         payments = tuple(

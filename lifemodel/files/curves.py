@@ -11,6 +11,7 @@ from lifemodel.files.reading import limits
 from lifemodel.files.reading.curve_files import point_curve
 from lifemodel.files.reading.grid import read_document
 from lifemodel.files.reading.options import FILE_OPTIONS, to_options, to_path
+from lifemodel.files.saving import toml_text
 from lifemodel.files.text import read_text
 from lifemodel.interest import Curve
 
@@ -40,9 +41,7 @@ def read_curve(path: Path, given: Mapping[str, object]) -> tuple[Curve, str]:
 
 def curve_text(curve: Curve) -> str:
     """The TOML from which `load_curve` gives the same curve back."""
-    import tomli_w
-
-    return tomli_w.dumps({"format": 1, **curve_to_data(curve)})
+    return toml_text(curve_to_data(curve))
 
 
 def _saved_curve(path: Path, given: Mapping[str, object]) -> Curve:

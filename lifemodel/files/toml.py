@@ -54,11 +54,8 @@ def locate(source: object, kind: Literal["states", "products"], what: str, base:
 
 def label(path: Path) -> str:
     """How refusals name a file: one of the catalogue goes by its name."""
-    return (
-        path.stem
-        if path.is_relative_to(folder("products").parent / "products") or path.is_relative_to(folder("states"))
-        else str(path)
-    )
+    shipped = path.is_relative_to(folder("products")) or path.is_relative_to(folder("states"))
+    return path.stem if shipped else str(path)
 
 
 def read_document(path: Path) -> dict[str, Any]:

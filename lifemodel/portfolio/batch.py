@@ -8,6 +8,7 @@ from attrs import frozen
 
 from lifemodel.engine.code.expr import Floats
 from lifemodel.engine.plan import plan_of
+from lifemodel.engine.policies import pass_up
 from lifemodel.engine.terms import Refusals
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.projection import project_rows
@@ -76,7 +77,7 @@ def _figures(job: Job, frame: "pl.DataFrame", refusals: Refusals, ledger: Ledger
                 figures[column] = found[column]
             else:
                 figures[column][slice(None) if whole else index] = found[column]
-        refusals |= {int(index[i]): why for i, why in failed.items()}
+        pass_up(failed, index, refusals)
     return figures
 
 

@@ -9,7 +9,7 @@ from lifemodel.engine.code.expr import Floats
 from lifemodel.engine.discounting import CURVE_DATE
 from lifemodel.engine.forward import Lives
 from lifemodel.engine.grid import HORIZON, MOMENT, SAME
-from lifemodel.engine.policies import Ints, Policies
+from lifemodel.engine.policies import Ints, Policies, pass_up
 from lifemodel.engine.terms import PREMIUM, Refusals
 from lifemodel.portfolio.rows import Rows, at
 from lifemodel.profit.ledger import CASH_FLOW, CLOSING, IN_FORCE, OPENING, PROFIT, Key, Ledger
@@ -36,7 +36,7 @@ def project_rows(rows: Rows, reserve: Floats, ledger: Ledger) -> Floats:
         chosen, order = np.split(order, [max(1, _CELLS // count)])
         part, failed = index[chosen], Refusals()
         best[part] = _project(projector, rows, policies.take(part), part, count, reserve[part], ledger, failed)
-        rows.refusals.update({int(part[i]): why for i, why in failed.items()})
+        pass_up(failed, part, rows.refusals)
     return best
 
 
@@ -64,11 +64,8 @@ def _project(
     growth = np.where(last[:, 1:], 1 / rest, 1).T
     weights = np.broadcast_to(rows.count, rows.size)[part].copy()
     weights[list(failed)] = 0
-    running, alive = (
-        ~last[:, :-1].T,
-        sorted({m.source for m in projector.basis.moves} | {p.state for p in projector.real}),
-    )
-    columns: dict[Key, Floats] = {IN_FORCE: run.lives[:-1, alive].sum(axis=1) * running}
+    running = ~last[:, :-1].T
+    columns: dict[Key, Floats] = {IN_FORCE: run.lives[:-1, projector.in_force].sum(axis=1) * running}
     columns |= {("lives", name): run.lives[:-1, state] * running for state, name in enumerate(plan.states)}
     columns |= run.flows | {OPENING: run.reserves[:-1], CLOSING: run.reserves[1:], CASH_FLOW: run.cash_flow * growth}
     columns |= {PROFIT: run.profit * growth} | {

@@ -15,9 +15,10 @@ from lifemodel.contract.schedule import as_paid, flow_accounts
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.backward import read
 from lifemodel.engine.code.expr import Column, Expr, Floats
+from lifemodel.engine.graph import in_force
 from lifemodel.engine.grid import HORIZON, SAME
 from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Ints, Policies
+from lifemodel.engine.policies import Ints, Policies, pass_up
 from lifemodel.engine.system import plan_system, timed_states
 from lifemodel.engine.terms import AGE, ISSUE_YEAR, OWN_PREMIUM, PREMIUM, Refusals
 from lifemodel.errors import LifemodelError, choose
@@ -146,7 +147,7 @@ class Rows:
     def _before_the_end(self) -> Column:
         """Cover for life does not mature: a life still in it at its end is older than the basis allows."""
         first = self.plan.first
-        alive = np.isin(self.state, [*(move.source for move in first.moves), *(p.state for p in first.payments)])
+        alive = np.isin(self.state, in_force(first.payments, first.moves))
         why = "at age {:g} on the valuation date, the life is past the last age of its table."
         self._refuse(self.matured & alive, why, self.policies.values[AGE] + self.t)
         self.matured = np.False_
@@ -170,7 +171,7 @@ class Rows:
             return slice(0), None
         failed = Refusals()
         result = work(self.policies.take(index), index, failed)
-        self.refusals.update({int(index[i]): why for i, why in failed.items()})
+        pass_up(failed, index, self.refusals)
         return index, result
 
     def price(self) -> Floats:

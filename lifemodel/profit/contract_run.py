@@ -115,7 +115,7 @@ class ContractRun:
         run = alone(lambda refusals: projector.run(policies, dates[None, :], lives, refusals))
         rows, factors = np.maximum(self._row(t[1:]), 1), self._discount(t)
         plan = terms.plan
-        alive = sorted({m.source for m in projector.basis.moves} | {p.state for p in projector.real})
+        alive = projector.in_force
         if until is not None or run.lives[0, alive].any():
             self.end = max(self.end, end)
         on_grid = np.abs(t * self.frequency - self._row(t)) <= SAME * self.frequency

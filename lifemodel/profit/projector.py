@@ -11,6 +11,7 @@ from lifemodel.engine.backward import discount_factors, read
 from lifemodel.engine.code.expr import Floats, log, var
 from lifemodel.engine.discounting import NO_INTEREST, flat
 from lifemodel.engine.forward import Lives, project
+from lifemodel.engine.graph import in_force
 from lifemodel.engine.grid import HORIZON
 from lifemodel.engine.payments import Payment
 from lifemodel.engine.plan import LoweredBasis, Plan
@@ -61,6 +62,7 @@ class Projector:
         self.plan, self.basis, self.order = plan, second or plan.first, order
         costs = tuple(p for p in second.payments if not p.upfront) if second else ()
         self.real = plan.payments("premium", "benefit") + costs if second else plan.first.payments
+        self.in_force = in_force(self.real, self.basis.moves)
         self.names = list(dict.fromkeys((p.kind, p.flow) for p in self.real))
         premiums = self._account(plan.payments("premium"))
         self.mixes = self._mixes() if second else {}

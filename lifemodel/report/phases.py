@@ -7,6 +7,7 @@ from lifemodel.contract import schedule
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.terms import Terms
 from lifemodel.engine.code.expr import Floats
+from lifemodel.engine.graph import in_force
 from lifemodel.errors import LifemodelError
 from lifemodel.model import Product
 from lifemodel.report.language import Language
@@ -50,7 +51,7 @@ def reserve_curves(contract: Contract) -> list[ReserveCurve]:
     curves = []
     for number, (terms, until) in enumerate(phases_of(contract)):
         first = terms.plan.first
-        for state in sorted({0} | {move.source for move in first.moves} | {p.state for p in first.payments}):
+        for state in sorted({0, *in_force(first.payments, first.moves)}):
             name, t = terms.plan.states[state], schedule.yearly(terms, until, state)
             t = t if until is None else np.append(t, until)
             try:

@@ -13,7 +13,6 @@ CURRENCY = r"(?i)^(?:€|eur) *| *(?:€|euros?|eur)$"
 MINUS = "[−–]"
 GROUPING = "[ '’]"
 SHARES = {"%": "e-2", "‰": "e-3"}
-SHARE = " *[%‰]$"
 
 
 def _pattern(decimal: str, thousands: str) -> str:

@@ -16,6 +16,7 @@ from lifemodel.engine.code.expr import Floats, const
 from lifemodel.engine.cohorts import Probes
 from lifemodel.engine.discounting import NO_INTEREST, flat
 from lifemodel.engine.forward import Lives, project
+from lifemodel.engine.graph import in_force, reachable
 from lifemodel.engine.grid import MOMENT, SAME
 from lifemodel.engine.plan import Plan
 from lifemodel.engine.policies import Policies
@@ -70,13 +71,10 @@ class Course:
     @property
     def live(self) -> list[int]:
         """The states that a life can leave, or in which something is paid."""
-        return sorted({move.source for move in self.account.moves} | {p.state for p in self.account.payments})
+        return in_force(self.account.payments, self.account.moves)
 
     def reach(self, states: Iterable[int]) -> list[int]:
-        found = set(states)
-        while new := {move.target for move in self.account.moves if move.source in found} - found:
-            found |= new
-        return sorted(found)
+        return sorted(reachable(states, self.account.moves))
 
     def rates(self) -> Floats:
         """The yearly effective interest of each period."""
