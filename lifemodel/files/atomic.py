@@ -32,7 +32,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
             f"{path}: it cannot be written ({error.strerror or error}). Nothing was changed."
         ) from None
     finally:
-        _remove(draft)
+        remove(draft)
 
 
 def _swap(draft: Path, target: Path) -> None:
@@ -47,12 +47,19 @@ def _swap(draft: Path, target: Path) -> None:
     finally:
         if not target.exists():
             os.replace(old, target)
-        _remove(old)
+        remove(old)
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
+    """Clear a draft away. This never fails, so it cannot hide why a run stopped."""
     with suppress(OSError):
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+        if not path.is_dir():
+            path.unlink()
+            return
+        # A worker may outlive an interrupted run. Once the folder has moved, it can start no other file there.
+        gone = path.rename(path.with_name(path.name + ".gone"))
+        for _ in range(3):
+            shutil.rmtree(gone, ignore_errors=True)
 
 
 def write_text(path: str | Path, text: str) -> None:

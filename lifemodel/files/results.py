@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from attrs import frozen
 
 from lifemodel.errors import LifemodelError, choose
-from lifemodel.files.atomic import replacing
+from lifemodel.files.atomic import remove, replacing
 
 if TYPE_CHECKING:
     import polars as pl
@@ -45,8 +45,8 @@ class Parts:
 
     def __call__(self, number: int, table: "pl.DataFrame") -> None:
         draft = self.folder / f".{secrets.token_hex(8)}.draft"
-        with _writing():
-            table.write_parquet(draft)
+        with _writing(draft) as file:
+            table.write_parquet(file)
         draft.replace(self.folder / f"part-{number:06}.parquet")
 
     def scan(self) -> "pl.LazyFrame":
@@ -56,12 +56,13 @@ class Parts:
 
 
 @contextmanager
-def _writing() -> Iterator[None]:
-    """Polars words a full disk in its own way."""
+def _writing(path: Path) -> Iterator[IO[bytes]]:
+    """Given a path, polars may create it after an interrupt has been cleared up. It words a full disk its own way."""
     import polars as pl
 
     try:
-        yield
+        with path.open("wb") as file:
+            yield file
     except pl.exceptions.PolarsError as error:
         raise OSError(str(error)) from None
 
@@ -101,7 +102,9 @@ def result_parts(out: str | Path) -> Iterator[tuple[Parts, Callable[[], "pl.Lazy
                 leftover.unlink()
             return
         # CSV and Excel lose types and digits, so the parts stay, out of sight, for as long as the results are held.
-        scratch = TemporaryDirectory(prefix=".lifemodel", dir=None if keep else draft.parent)
+        scratch = TemporaryDirectory(
+            prefix=".lifemodel", dir=None if keep else draft.parent, ignore_cleanup_errors=True
+        )
         try:
             parts = Parts(Path(scratch.name))
             yield (
@@ -114,6 +117,7 @@ def result_parts(out: str | Path) -> Iterator[tuple[Parts, Callable[[], "pl.Lazy
             raise
         finally:
             if not keep:
+                remove(Path(scratch.name))
                 scratch.cleanup()
 
 
@@ -125,16 +129,16 @@ def write_table(table: "pl.DataFrame", out: str | Path) -> None:
 def _write(parts: Parts, path: Path) -> None:
     import polars as pl
 
-    with _writing():
+    if path.suffix.lower() == ".xlsx":
+        _write_workbook(parts.scan(), path)
+        return
+    with _writing(path) as file:
         if path.suffix.lower() == ".parquet":
-            parts.scan().sink_parquet(path)
-        elif path.suffix.lower() == ".csv":
-            with path.open("wb") as file:
-                for number, part in enumerate(sorted(parts.folder.glob("part-*.parquet"))):
-                    table = harmless(pl.read_parquet(part, glob=False))
-                    table.write_csv(file, include_header=not number, include_bom=not number)
+            parts.scan().sink_parquet(file)
         else:
-            _write_workbook(parts.scan(), path)
+            for number, part in enumerate(sorted(parts.folder.glob("part-*.parquet"))):
+                table = harmless(pl.read_parquet(part, glob=False))
+                table.write_csv(file, include_header=not number, include_bom=not number)
 
 
 def _write_workbook(table: "pl.LazyFrame", path: Path) -> None:

@@ -1,8 +1,10 @@
 """Books from files and results to files, which appear whole or not at all."""
 
-import signal
+import itertools
+import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import openpyxl
 import polars as pl
@@ -10,6 +12,8 @@ import pytest
 from book_rows import DATE, endowments
 
 import lifemodel as lm
+from lifemodel.files.results import result_parts
+from lifemodel.profit.ledger import Ledger
 
 KINDS = ["out.parquet", "parts", "out.csv", "out.xlsx"]
 BOOK = endowments(20)
@@ -92,20 +96,45 @@ def test_a_bad_destination_is_refused(tmp_path, name, message):
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_an_interrupt_leaves_the_previous_results(tmp_path, monkeypatch, name):
+@pytest.mark.parametrize(
+    ("owner", "step", "call"),
+    [(pl.DataFrame, "write_parquet", 2), (Ledger, "absorb", 2), (os, "fsync", 1)],
+    ids=["in a worker", "while workers write", "at the very end"],
+)
+def test_an_interrupt_leaves_the_previous_results(tmp_path, monkeypatch, name, owner, step, call):
+    """It is raised at a known place. A signal lands anywhere, and inside polars it may become another error."""
     lm.value("mixte", BOOK[:3], date=DATE, out=tmp_path / name)
-    before, write, written = snapshot(tmp_path), pl.DataFrame.write_parquet, []
+    before, work, calls = snapshot(tmp_path), getattr(owner, step), itertools.count(1)
 
     def interrupted(*args, **options):
-        write(*args, **options)
-        written.append(args)
-        if len(written) == 2:
-            signal.raise_signal(signal.SIGINT)
+        result = work(*args, **options)
+        if next(calls) == call:
+            raise KeyboardInterrupt
+        return result
 
-    monkeypatch.setattr(pl.DataFrame, "write_parquet", interrupted)
+    monkeypatch.setattr(owner, step, interrupted)
     with pytest.raises(KeyboardInterrupt):
         lm.value("mixte", BOOK, date=DATE, out=tmp_path / name, batch_size=2)
     assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["out.parquet", "parts"])
+def test_a_worker_that_outlives_an_interrupt_leaves_nothing(tmp_path, monkeypatch, name):
+    """It writes at the worst moment: when the folder of parts has been emptied, and is about to go."""
+    rmdir, tries = os.rmdir, []
+
+    def too_late(*args, **options):
+        tries.append(args)
+        with suppress(OSError):
+            parts(1, BOOK)
+        rmdir(*args, **options)
+
+    with pytest.raises(KeyboardInterrupt), result_parts(tmp_path / name) as (parts, _):
+        parts(0, BOOK)
+        monkeypatch.setattr(os, "rmdir", too_late)
+        raise KeyboardInterrupt
+    assert tries
+    assert not list(tmp_path.iterdir())
 
 
 FULL_DISK = """
