@@ -72,23 +72,27 @@ def entry_windows(system: System, policies: Policies, probes: Probes) -> tuple[F
             return first, last
 
 
-@frozen
 class Readings:
-    """Sorted by panel. `target` is the probe that each answers, or the part of the panel that it stands for."""
+    """Sorted by panel. `target` is the probe that each answers, or the part of the panel that it stands for.
 
-    cohort: Ints
-    t: Floats
-    entering: Floats
-    panel: Ints
-    target: Ints
+    Each notes its cohort's values as the march goes by, and the edge where it did.
+    """
 
-    @classmethod
-    def of(cls, cohort: Ints, t: Floats, entering: Floats, panel: Ints, target: Ints) -> "Readings":
+    def __init__(
+        self, cohort: Ints, t: Floats, entering: Floats, panel: Ints, target: Ints, rows: int, edges: int
+    ) -> None:
         order = np.argsort(panel, kind="stable")
-        return cls(cohort[order], t[order], entering[order], panel[order], target[order])
+        self.cohort, self.panel, self.target = cohort[order], panel[order], target[order]
+        self.t, self.entering = t[order], entering[order]
+        self.starts: list[int] = self.panel.searchsorted(np.arange(edges)).tolist()
+        self.values, self.gauge, self.noted = np.zeros((rows, len(t))), np.zeros(len(t)), np.zeros(len(t), np.intp)
 
-    def within(self, first: int, last: int) -> slice:
-        return slice(*self.panel.searchsorted((first, last)).tolist())
+    def note(self, cohorts: "Cohorts", first: int, last: int) -> None:
+        """For the readings between two edges."""
+        if self.starts[first] < self.starts[last]:
+            part = slice(self.starts[first], self.starts[last])
+            own = self.cohort[part]
+            self.values[:, part], self.gauge[part], self.noted[part] = cohorts.values[:, own], cohorts.gauge[own], last
 
 
 class Cohorts:
@@ -121,14 +125,15 @@ class Cohorts:
         self.own = {x: np.append(column[asked], np.full(len(t), -1.0))[first] for x, column in probes.own.items()}
         self.values, self.gauge = np.zeros((len(group.rows), len(first))), np.zeros(len(first))
         self.last = policies.take(self.policy).having({ENTRY: self.entry}).evaluate(leg.last_moment)
-        self.arrivals = Readings.of(cohort[len(asked) :], t, entering, panel, part)
+        shape = len(group.rows), grid.edges.shape[1]
+        self.arrivals = Readings(cohort[len(asked) :], t, entering, panel, part, *shape)
 
         how = probes.own[ENTERING][asked] if ENTERING in probes.own else np.zeros(len(asked))
         holding = grid.holding(probes.policy[asked], probes.t[asked] - np.where(how < 0, MOMENT / 2, 0))
         on_edge = (np.abs(grid.edges[probes.policy[asked], holding] - probes.t[asked]) <= SAME) & (how == 0)
         on_edge &= np.isin(holding, stops)
         self.on_edges, self.inside = (
-            Readings.of(cohort[: len(asked)][x], probes.t[asked][x], how[x], holding[x], asked[x])
+            Readings(cohort[: len(asked)][x], probes.t[asked][x], how[x], holding[x], asked[x], *shape)
             for x in (on_edge, ~on_edge)
         )
         # The earliest edge that each cohort must reach.

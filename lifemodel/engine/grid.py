@@ -46,7 +46,7 @@ class Mark:
         if not self.periodic:
             return -self.offset / self.slope
         rate, shift = self._rising()
-        date = (-floor(-(rate * (t - SAME) + shift)) - 1 - shift) / rate
+        date = (-1 - floor(-rate * (t - SAME) - shift) - shift) / rate
         return where(rate <= MOST_DATES_A_YEAR, date, -1)
 
     def after(self, t: Expr) -> Expr:

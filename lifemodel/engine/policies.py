@@ -44,6 +44,8 @@ class Policies:
         return Policies(merged, self.size, self.runner, self.since, self.paid_before)
 
     def take(self, index: Ints) -> "Policies":
+        if self.size == len(index) == 1:
+            return self
         values = {x: plain(c.take(index)) if isinstance(c, np.ndarray) else c for x, c in self.values.items()}
         return Policies(values, len(index), self.runner, self.since, self.paid_before)
 

@@ -7,20 +7,21 @@ import numpy as np
 
 from lifemodel.engine.accounts import Account
 from lifemodel.engine.code.expr import Column, Expr, Floats
-from lifemodel.engine.cohorts import Cohorts, Probes, entry_windows
+from lifemodel.engine.cohorts import Cohorts, Probes, Readings, entry_windows
 from lifemodel.engine.entries import (
     PANEL_END,
     PANEL_START,
     PARTS,
 )
 from lifemodel.engine.grid import ENTRY, SAME
-from lifemodel.engine.leg import Leg, leg_of
+from lifemodel.engine.leg import leg_of
 from lifemodel.engine.panels import Panels
 from lifemodel.engine.policies import Ints, Policies, plain, run_leg
 from lifemodel.engine.system import Group, System
 from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
 
+Index = Ints | slice
 _STRIDE = 24  # panels crossed at a time by a group that reads no other
 _MOST_ROUNDS = 60
 
@@ -73,13 +74,26 @@ class _March:
                 Cohorts(group, self.legs[group], self.policies, self.grid, self.probes, self.entries(group), stops)
                 for group in component
             ]
+            in_turn, resets = len(groups) > 1, self.resets.any(axis=0).tolist()
             for first, last in zip(stops[-2::-1], stops[:0:-1], strict=True):
-                if self.resets[:, last].any():
-                    for cohorts in groups:
+                for cohorts in groups:
+                    if resets[last]:
                         self._reset(cohorts, last)
-                self._enter(groups, first, last)
+                    cohorts.arrivals.note(cohorts, first, last)
+                    cohorts.inside.note(cohorts, first, last)
+                if in_turn:
+                    self._settle(groups, first)
                 for cohorts in groups:
                     self._cross(cohorts, first, last)
+                    cohorts.on_edges.note(cohorts, first, first + 1)
+            # What the march did not need on its way is finished at once, for all panels.
+            for cohorts in groups:
+                if not in_turn and len(cohorts.arrivals.t):
+                    table, cells = self._cells(cohorts, slice(None))
+                    table[cells], _ = self._finish(cohorts, cohorts.arrivals, slice(None))
+                self._answer(cohorts.on_edges.target, cohorts.on_edges.values, cohorts.on_edges.gauge)
+                if len(cohorts.inside.t):
+                    self._answer(cohorts.inside.target, *self._finish(cohorts, cohorts.inside, slice(None)))
 
     def _reset(self, cohorts: Cohorts, edge: int) -> None:
         due = self.resets[cohorts.policy, edge]
@@ -91,49 +105,49 @@ class _March:
             elif closing is not None:
                 np.copyto(cohorts.values[row], float(slot.state in closing), where=due)
 
-    def _enter(self, groups: list[Cohorts], first: int, last: int) -> None:
-        """Fill in the values on entry. Groups that lead to each other take turns until those settle."""
-        entered = [cohorts for cohorts in groups if cohorts.group in self.on_entry]
-        if len(groups) > 1 and last < self.count:
-            for cohorts in entered:
-                self.on_entry[cohorts.group][..., first] = self.on_entry[cohorts.group][..., last]
+    def _cells(self, cohorts: Cohorts, part: Index) -> tuple[Floats, tuple[Index, Ints, Ints, Ints]]:
+        """Where some of a group's values on entry are kept."""
+        found = cohorts.arrivals
+        cells = (slice(None), found.target[part], cohorts.policy[found.cohort[part]], found.panel[part])
+        return self.on_entry[cohorts.group], cells
+
+    def _settle(self, groups: list[Cohorts], panel: int) -> None:
+        """Groups that lead to each other take turns, until their values on entry in this panel settle."""
+        if panel + 1 < self.count:
+            for cohorts in groups:
+                self.on_entry[cohorts.group][..., panel] = self.on_entry[cohorts.group][..., panel + 1]
         unsettled = np.ones(self.policies.size, bool)
         for _ in range(_MOST_ROUNDS):
             # Each policy stops when it has settled, so that its figures owe nothing to its neighbours.
             going, unsettled = unsettled, np.zeros(self.policies.size, bool)
-            for cohorts in entered:
-                found, table = cohorts.arrivals, self.on_entry[cohorts.group]
-                part = np.arange(*found.panel.searchsorted((first, last)))
+            for cohorts in groups:
+                found = cohorts.arrivals
+                part = np.arange(found.starts[panel], found.starts[panel + 1])
                 part = part[going[cohorts.policy[found.cohort[part]]]]
                 if len(part):
-                    values, gauge = self._back(
-                        cohorts, found.cohort[part], first, last, found.t[part], found.entering[part]
-                    )
-                    cells = (slice(None), found.target[part], cohorts.policy[found.cohort[part]], found.panel[part])
-                    if len(groups) > 1:
-                        moved = np.abs(values - table[cells]) > 1e-8 * (np.abs(values) + 1e-2 * gauge)
-                        unsettled[cells[2][moved.any(axis=0)]] = True
+                    values, gauge = self._finish(cohorts, found, part)
+                    table, cells = self._cells(cohorts, part)
+                    moved = np.abs(values - table[cells]) > 1e-8 * (np.abs(values) + 1e-2 * gauge)
+                    unsettled[cells[2][moved.any(axis=0)]] = True
                     table[cells] = values
             if not (stuck := set(np.flatnonzero(unsettled).tolist()) - set(self.refusals)):
                 return
         for policy in stuck:
-            t = self.grid.edges[policy, first]
+            t = self.grid.edges[policy, panel]
             self.refusals[policy] = f"lives pass to and fro too fast near t = {t:g} for their durations to be followed."
 
     def _cross(self, cohorts: Cohorts, first: int, last: int) -> None:
-        found = cohorts.inside
-        part = found.within(first, last)
-        if part.start < part.stop:
-            values, gauge = self._back(cohorts, found.cohort[part], first, last, found.t[part], found.entering[part])
-            self._answer(found.target[part], values, gauge)
-        going = np.flatnonzero((cohorts.until <= first) & (cohorts.last > self.grid.edges[cohorts.policy, first]))
+        start = self.grid.edges[self._rows(cohorts.policy), first]
+        going = ((cohorts.until <= first) & (cohorts.last > start)).nonzero()[0]
         if len(going):
-            start = self.grid.edges[cohorts.policy[going], first]
-            cohorts.values[:, going], cohorts.gauge[going] = self._back(cohorts, going, first, last, start, 0.0)
-        found = cohorts.on_edges
-        part = found.within(first, first + 1)
-        if part.start < part.stop:
-            self._answer(found.target[part], cohorts.values[:, found.cohort[part]], cohorts.gauge[found.cohort[part]])
+            held = cohorts.values[:, going], cohorts.gauge[going]
+            cohorts.values[:, going], cohorts.gauge[going] = self._back(cohorts, going, first, last, *held)
+
+    def _finish(self, cohorts: Cohorts, found: Readings, part: Index) -> tuple[Floats, Floats]:
+        """Take some readings from the edge where they were noted to their own time."""
+        held = found.values[:, part], found.gauge[part]
+        until = {EARLIEST: found.t[part], ENTERING: found.entering[part]}
+        return self._back(cohorts, found.cohort[part], found.panel[part], found.noted[part], *held, until)
 
     def _answer(self, probes: Ints, values: Floats, gauge: Floats) -> None:
         self.gauge[probes] = gauge
@@ -144,24 +158,33 @@ class _March:
                 if row >= 0:
                     self.values[output, probes[here]] = values[row, here]
 
+    def _rows(self, policy: Ints) -> Ints | int:
+        """With one policy, whatever the cohorts share stays a plain number."""
+        return policy if self.policies.size > 1 else 0
+
     def _back(
-        self, cohorts: Cohorts, index: Ints, first: int, last: int, t: Floats, entering: Column
+        self,
+        cohorts: Cohorts,
+        index: Ints,
+        first: Ints | int,
+        last: Ints | int,
+        values: Floats,
+        gauge: Floats,
+        until: dict[Expr, Floats] | None = None,
     ) -> tuple[Floats, Floats]:
-        """The values of some cohorts, taken back from the edge `last` to `t`."""
-        leg: Leg = cohorts.leg
-        policy = cohorts.policy[index]
-        # With one policy, whatever the cohorts share stays a plain number.
-        row = policy if self.policies.size > 1 else 0
-        start, end = self.grid.edges[row, first], self.grid.edges[row, last]
+        """Some cohorts' `values` at the edge `last`, taken back to the edge `first` or to a time before they reach it."""
+        leg, policy = cohorts.leg, cohorts.policy[index]
+        row = self._rows(policy)
+        start, end = plain(self.grid.edges[row, first]), plain(self.grid.edges[row, last])
         given: dict[Expr, Column] = {x: column[index] for x, column in cohorts.own.items()}
-        given |= {PANEL_START: plain(start), PANEL_END: plain(end), LATEST: np.minimum(end, cohorts.last[index])}
-        given |= {EARLIEST: t, ENTERING: entering, ENTRY: cohorts.entry[index]}
-        given |= zip(leg.unknowns, cohorts.values[:, index], strict=True)
+        given |= {PANEL_START: start, PANEL_END: end, LATEST: np.minimum(end, cohorts.last[index])}
+        given |= {EARLIEST: start, ENTERING: 0.0, ENTRY: cohorts.entry[index], **(until or {})}
+        given |= zip(leg.unknowns, values, strict=True)
         for (slot, moment, part), x in leg.foreign.items():
             other = self.system.group(slot.state)
             given[x] = plain(self.on_entry[other][other.rows[slot, moment], part, row, first])
-        values, gauge = run_leg(leg, self.policies, policy, given, self.refusals)
-        return values, np.maximum(gauge, cohorts.gauge[index])
+        values, largest = run_leg(leg, self.policies, policy, given, self.refusals)
+        return values, np.maximum(largest, gauge)
 
 
 def sweep(

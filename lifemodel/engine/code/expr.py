@@ -180,6 +180,8 @@ def _simplify(op: str, args: tuple[Expr, ...]) -> Expr | None:
         case "min":
             return b if a is INFINITY or a is b else a if b is INFINITY else None
         case "where":
+            if args[1].op == "where" and args[1].args[2] is b and a.free:
+                return where(a & args[1].args[0], args[1].args[1], b)
             return args[1] if a is TRUE or args[1] is b else b if a is FALSE else None
     return None
 

@@ -10,7 +10,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from lifemodel.engine.code.expr import NUMPY, ZERO, Column, Expr, Floats, var
+from lifemodel.engine.code import arrays as for_arrays
+from lifemodel.engine.code.expr import ZERO, Column, Expr, Floats, var
 from lifemodel.engine.code.program import Assign, Block, Loop, Program, Schedule, blocks, schedule
 
 # Takes a program, its inputs and the number of lanes; gives a row per output.
@@ -54,7 +55,6 @@ def _power(base: float, exponent: float) -> float:
 
 
 _NAMES = {"exp": math.exp, "log": math.log, "sqrt": math.sqrt, "power": _power, "search": bisect_right}
-_NAMES |= {"any_lane": np.count_nonzero} | {f"np_{op}": function for op, function in NUMPY.items()}
 
 
 def source(plan: Schedule, arrays: bool) -> str:
@@ -70,14 +70,20 @@ def source(plan: Schedule, arrays: bool) -> str:
             uses[value] += 1 + (value not in inside)
 
     def text(node: Expr) -> str:
+        if arrays and node.op == "const" and not node.logical and node not in names:
+            # NumPy would convert a Python float on every use.
+            names[node] = f"k{len(constants)}"
+            constants.append(f"{names[node]} = number({node.value!r})\n")
         return names.get(node) or node.name or f"({node.value!r})"
 
     def write(block: Block) -> list[str]:
         lines, depth = [], dict[Expr, int]()
         for node in block.nodes:
             args = [text(arg) for arg in node.args]
-            code = f"np_{node.op}({', '.join(args)})" if arrays else _FLOATS[node.op].format(*args)
             deep = 1 + max(depth.get(arg, 0) for arg in node.args)
+            code = (for_arrays.CODE if arrays else _FLOATS)[node.op].format(*args, held=f"held{deep}")
+            if arrays and node.op == "where" and node.logical:
+                code = f"agreed({code})"
             if uses[node] == 1 and deep < _DEEPEST_LINE:
                 names[node], depth[node] = code, deep
             else:
@@ -96,21 +102,22 @@ def source(plan: Schedule, arrays: bool) -> str:
         lines = []
         for step in body:
             if isinstance(step, Loop):
-                lines.append(f"while {'any_lane' * arrays}({step.mask.name}):")
+                lines.append(f"while {step.mask.name}{' is not False' * arrays}:")
                 lines += [f"    {line}" for line in walk(step.body)]
             else:
                 lines += written.get(step) or written.setdefault(step, write(step))
         return lines
 
-    serial, written = iter(range(1 << 60)), dict[Block, list[str]]()
+    serial, written, constants = iter(range(1 << 60)), dict[Block, list[str]](), list[str]()
     head = f"[{', '.join(map(text, plan.knowns))}] = knowns"
     body = [head, *walk(plan.body), f"return [{', '.join(map(text, plan.outputs))}]"]
-    return f"def step(knowns, {', '.join(map(text, plan.inputs))}):\n" + "".join(f"    {line}\n" for line in body)
+    signature = f"def step(knowns, {', '.join(map(text, plan.inputs))}):\n"
+    return "".join([*constants, signature, *(f"    {line}\n" for line in body)])
 
 
 @lru_cache(maxsize=256)
 def _define(text: str) -> Callable[..., Any]:
-    scope: dict[str, Any] = {"inf": math.inf, "nan": math.nan, **_NAMES}
+    scope: dict[str, Any] = {"inf": math.inf, "nan": math.nan, **_NAMES, **for_arrays.NAMES}
     exec(compile(text, "<lifemodel step>", "exec"), scope)
     return cast(Callable[..., Any], scope["step"])
 
@@ -119,7 +126,8 @@ def _translation(program: Program, arrays: bool) -> tuple[Callable[..., Any], li
     key = "arrays" if arrays else "floats"
     if key not in program.translations:
         plan = schedule(program, masked=arrays)
-        knowns = [known.value.tolist() if known.op == "data" and not arrays else known.value for known in plan.knowns]
+        held = [np.asarray(known.value) for known in plan.knowns]
+        knowns = [known if arrays and known.dtype != bool else known.tolist() for known in held]
         program.translations[key] = partial(_define(source(plan, arrays)), knowns), plan.inputs
     return cast("tuple[Callable[..., Any], list[Expr]]", program.translations[key])
 
@@ -139,12 +147,12 @@ def on_floats(program: Program, values: Mapping[Expr, Column], lanes: int) -> Fl
 
 def on_arrays(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
     step, inputs = _translation(program, arrays=True)
-    columns = [values[x] for x in inputs]
+    columns = [np.asarray(values[x]) for x in inputs]
     results = np.empty((len(program.outputs), lanes))
     with np.errstate(all="ignore"):
         for first in range(0, lanes, _LANES_IN_CACHE):
             part = slice(first, first + _LANES_IN_CACHE)
-            for row, output in enumerate(step(*(c[part] if isinstance(c, np.ndarray) else c for c in columns))):
+            for row, output in enumerate(step(*(c[part] if c.ndim else c for c in columns))):
                 results[row, part] = output
     return results
 
@@ -156,11 +164,12 @@ def _straight(roots: tuple[Expr, ...]) -> Program:
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Any]:
-    """Work expressions out, on numbers or on arrays."""
+    """Work expressions out, on numbers or on arrays. A result that is the same throughout may be one number."""
     program = _straight(tuple(roots))
     step, inputs = _translation(program, arrays=False)
     columns = [values[x] for x in inputs]
     if all(type(column) is float for column in columns):
         return cast("list[Any]", step(*columns))
     with np.errstate(all="ignore"):
-        return cast("list[Any]", _translation(program, arrays=True)[0](*columns))
+        found = _translation(program, arrays=True)[0](*map(np.asarray, columns))
+    return [x[()] if type(x) is np.ndarray and not x.ndim else x for x in found]

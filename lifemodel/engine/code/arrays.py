@@ -1,0 +1,52 @@
+"""How each operation is written for NumPy.
+
+Lanes mostly agree: no check fails, nobody has left the loop. So a condition on which they agree is kept as a plain
+True or False, which costs nothing to combine and spares the branch that nobody takes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from lifemodel.engine.code.expr import NUMPY
+
+# `held` is a name that no operand uses.
+CODE = {op: f"np_{op}({{}})" for op in ("exp", "log", "sqrt", "floor", "abs")}
+CODE |= {op: f"np_{op}({{}}, {{}})" for op in ("pow", "min", "max", "gather", "search")}
+CODE |= {
+    "add": "({} + {})",
+    "sub": "({} - {})",
+    "mul": "({} * {})",
+    "div": "({} / {})",
+    "neg": "(-{})",
+    "lt": "agreed({} < {})",
+    "le": "agreed({} <= {})",
+    "eq": "agreed({} == {})",
+    "and": "(False if ({held} := {}) is False else both({held}, {}))",
+    "or": "(True if ({held} := {}) is True else either({held}, {}))",
+    "not": "(not {held} if type({held} := {}) is bool else ~{held})",
+    "where": "pick({held} := {}, {held} is False or {}, {held} is True or {})",
+}
+
+
+def _agreed(condition: Any) -> Any:
+    if type(condition) is not np.ndarray:
+        return bool(condition)
+    flags = condition.tobytes()  # a search in bytes is several times quicker than any() and all()
+    return False if 1 not in flags else True if 0 not in flags else condition
+
+
+def _both(a: Any, b: Any) -> Any:
+    return b if a is True or b is False else a if b is True else _agreed(a & b)
+
+
+def _either(a: Any, b: Any) -> Any:
+    return b if a is False or b is True else a if b is False else _agreed(a | b)
+
+
+def _pick(condition: Any, then: Any, otherwise: Any) -> Any:
+    return then if condition is True else otherwise if condition is False else np.where(condition, then, otherwise)
+
+
+NAMES = {"agreed": _agreed, "both": _both, "either": _either, "pick": _pick, "number": np.array}
+NAMES |= {f"np_{op}": function for op, function in NUMPY.items()}
