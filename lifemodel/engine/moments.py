@@ -39,8 +39,10 @@ def mixed(outcomes: Sequence[tuple[Expr, Value]]) -> Value:
 
 def growth(value: Value, interest: Expr, outgo: Expr, exits: Sequence[tuple[Expr, Value]]) -> Value:
     """The change for each year gone back: Thiele's equation, then Norberg's for the central moments."""
-    risk = total(force * (reached[0] - value[0]) for force, reached in exits)
-    mean = outgo + risk - interest * value[0]
+    # A move that leads to nothing acts as more interest does.
+    lost = total(force for force, reached in exits if reached[0] is ZERO)
+    gained = total(force * (reached[0] - value[0]) for force, reached in exits if reached[0] is not ZERO)
+    mean, risk = outgo + gained + (-interest - lost) * value[0], gained - lost * value[0]
     if len(value) == 1:
         return (mean,)
     second, third = (

@@ -38,11 +38,11 @@ class Watch:
         """The earliest fault in a rate wins, for it may be the cause of any other."""
         possible, noted = _possible(checks), {FAULT: FAULT, FAULT_TIME: FAULT_TIME, FAULT_VALUE: FAULT_VALUE}
         for in_rate in (False, True):
-            code, shown = ZERO, ZERO
-            for check in reversed([check for check in possible if check.fault.in_rate is in_rate]):
+            code, shown, own = ZERO, ZERO, [check for check in possible if check.fault.in_rate is in_rate]
+            for check in reversed(own):
                 self.faults.append(check.fault)
                 code, shown = where(check.failed, len(self.faults), code), where(check.failed, check.value, shown)
-            found = (code > 0) if in_rate else (code > 0) & FAULT.equals(0)
+            found = any_of(check.failed for check in own) & (TRUE if in_rate else FAULT.equals(0))
             noted = {x: where(found, new, noted[x]) for x, new in zip(noted, (code, t, shown), strict=True)}
         return {x: value for x, value in noted.items() if value is not x}
 

@@ -81,9 +81,10 @@ def source(plan: Schedule, arrays: bool) -> str:
         for node in block.nodes:
             args = [text(arg) for arg in node.args]
             deep = 1 + max(depth.get(arg, 0) for arg in node.args)
-            code = (for_arrays.CODE if arrays else _FLOATS)[node.op].format(*args, held=f"held{deep}")
-            if arrays and node.op == "where" and node.logical:
-                code = f"agreed({code})"
+            if arrays:
+                code = for_arrays.code(node, args, [arg in depth for arg in node.args], f"held{deep}")
+            else:
+                code = _FLOATS[node.op].format(*args)
             if uses[node] == 1 and deep < _DEEPEST_LINE:
                 names[node], depth[node] = code, deep
             else:
@@ -147,7 +148,7 @@ def on_floats(program: Program, values: Mapping[Expr, Column], lanes: int) -> Fl
 
 def on_arrays(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
     step, inputs = _translation(program, arrays=True)
-    columns = [np.asarray(values[x]) for x in inputs]
+    columns = [np.asarray(values[x], np.float64) for x in inputs]
     results = np.empty((len(program.outputs), lanes))
     with np.errstate(all="ignore"):
         for first in range(0, lanes, _LANES_IN_CACHE):
@@ -170,6 +171,9 @@ def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Any]:
     columns = [values[x] for x in inputs]
     if all(type(column) is float for column in columns):
         return cast("list[Any]", step(*columns))
+    columns = [np.asarray(column, np.float64) for column in columns]
+    if len(shapes := {column.shape for column in columns} - {()}) > 1:
+        columns = [np.broadcast_to(column, np.broadcast_shapes(*shapes)) for column in columns]
     with np.errstate(all="ignore"):
-        found = _translation(program, arrays=True)[0](*map(np.asarray, columns))
+        found = _translation(program, arrays=True)[0](*columns)
     return [x[()] if type(x) is np.ndarray and not x.ndim else x for x in found]
