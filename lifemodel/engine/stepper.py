@@ -8,7 +8,7 @@ from attrs import frozen
 from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import FALSE, ONE, ZERO, Expr, any_of, total, var, where
 from lifemodel.engine.code.program import Assign, Statement, While
-from lifemodel.engine.code.shape import degree, lines
+from lifemodel.engine.code.shape import Line, degree, lines
 from lifemodel.engine.grid import INSTANT, LEFT, RIGHT
 
 NOW, NEXT_STEP, WORK = var("now"), var("next_step"), var("work")
@@ -39,6 +39,11 @@ SCHEMES = {
         (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40),
     ),
 }
+# Boole's rule, for slopes that read time alone. Its error is put at twice its gap to two Simpson steps.
+_QUADRATURE = Scheme(
+    ((1 / 4,), (0, 1 / 2), (0, 0, 3 / 4), (0, 0, 0, 1), (7 / 90, 32 / 90, 12 / 90, 32 / 90, 7 / 90)),
+    (1 / 90, -4 / 90, 6 / 90, -4 / 90, 1 / 90),
+)
 
 
 @frozen
@@ -57,12 +62,15 @@ class Problem:
 def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None) -> While:
     """Go back from NOW to LEFT, by steps that meet `tolerance`, or by steps of a `fixed` length."""
     moving = [i for i, slope in enumerate(problem.slopes) if slope is not ZERO]
+    # Values that only decay are stepped by their logarithm: it takes fewer stages, and no force is stiff for it.
+    decays = None if fixed else _decays(problem)
+    scheme, slopes = (_QUADRATURE, decays) if decays else (scheme, problem.slopes)
     slope = {i: var(f"slope{i}") for i in moving}
     signs = [var(f"sign{i}") for i in range(len(problem.switches))]
     first_signs = [var(f"first_sign{i}") for i in range(len(signs))]
     drafts = {x: var(f"draft_{x.name}") for x in problem.watched}
     evaluate = Assign(
-        {slope[i]: problem.slopes[i] for i in moving}
+        {slope[i]: slopes[i] for i in moving}
         | dict(zip(signs, problem.switches, strict=True))
         | {drafts[x]: ex.substitute(value, drafts) for x, value in problem.watched.items()},
         scratch=True,
@@ -80,7 +88,10 @@ def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None)
 
     for stage, row in enumerate(scheme.stages):
         advance = {var(f"slope{i}_{stage}"): slope[i] for i in moving}
-        advance |= {problem.trial[i]: problem.unknowns[i] + combined(i, row) for i in moving}
+        if not decays:
+            advance |= {problem.trial[i]: problem.unknowns[i] + combined(i, row) for i in moving}
+        elif row is scheme.stages[-1]:
+            advance |= {problem.trial[i]: problem.unknowns[i] * ex.exp(combined(i, row)) for i in moving}
         advance[INSTANT] = NOW - round(sum(row), 14) * _STEP
         advance |= dict(zip(first_signs, signs, strict=True)) if stage == 0 else {}
         body += [evaluate, Assign(advance, scratch=True)]
@@ -89,8 +100,12 @@ def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None)
     sizes = {gauge: ex.greatest(gauge, *(abs(problem.trial[i]) for i in own)) for gauge, own in kinds.items()}
     kept, finish = ~FALSE, {WORK: WORK + 1}
     if not fixed:
-        body.append(evaluate)
-        errors = {gauge: total(abs(combined(i, scheme.errors)) for i in own) for gauge, own in kinds.items()}
+        body += [] if decays else [evaluate]
+        # A step that wrongly wipes a value out must still show its error.
+        scales = {i: ex.greatest(abs(problem.unknowns[i]), abs(problem.trial[i])) if decays else ONE for i in moving}
+        errors = {
+            gauge: total(abs(combined(i, scheme.errors)) * scales[i] for i in own) for gauge, own in kinds.items()
+        }
         excess = total(errors[gauge] / sizes[gauge] for gauge in errors) * (5 / tolerance)
         kept, finish = _control(excess, first_signs, signs, problem.broken, remaining)
     finish |= {problem.unknowns[i]: where(kept, problem.trial[i], problem.unknowns[i]) for i in moving}
@@ -119,19 +134,34 @@ def _control(
     return kept, {NEXT_STEP: ex.clamp(proposed, _SHORTEST, 1), WORK: WORK + cost}
 
 
+def _apart(problem: Problem) -> list[Line] | None:
+    """Each unknown's (b, a), if each stands alone as y' = a + b y."""
+    found, trials = [], set(problem.trial)
+    for trial, slope in zip(problem.trial, problem.slopes, strict=True):
+        straight = lines(slope, trial) if slope.free & trials <= {trial} else None
+        if straight is None or len(straight) > 1:
+            return None
+        found += straight
+    return found
+
+
+def _decays(problem: Problem) -> list[Expr] | None:
+    """Each unknown's b, if all go as y' = b y and nothing else reads them within a step."""
+    apart, watched = _apart(problem), [*problem.switches, *problem.watched.values()]
+    if not apart or any(a is not ZERO for _, a in apart) or any(x.free & set(problem.trial) for x in watched):
+        return None
+    return [b for b, _ in apart]
+
+
 def closed_form(problem: Problem, length: Expr) -> list[Expr] | None:
     """The unknowns after going back `length` from RIGHT, if none needs steps.
 
     That is so when each stands alone as y' = a + b y, with b constant and a at most a parabola in time.
     """
-    solved, trials = [], set(problem.trial)
-    for unknown, trial, slope in zip(problem.unknowns, problem.trial, problem.slopes, strict=True):
-        straight = lines(slope, trial) if slope.free & trials <= {trial} else None
-        if straight is None or len(straight) > 1:
-            return None
-        [(b, a)] = straight
-        if INSTANT in b.free or degree(a, {INSTANT}) > 2:
-            return None
+    solved, apart = [], _apart(problem)
+    if apart is None or any(INSTANT in b.free or degree(a, {INSTANT}) > 2 for b, a in apart):
+        return None
+    for unknown, (b, a) in zip(problem.unknowns, apart, strict=True):
         first, middle, last = (ex.substitute(a, {INSTANT: RIGHT - share * length}) for share in (0, 0.5, 1))
         weights = _exponential_moments(b * length)
         added = first * weights[0]

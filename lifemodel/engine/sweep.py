@@ -22,7 +22,7 @@ from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
 
 Index = Ints | slice
-_STRIDE = 24  # panels crossed at a time by a group that reads no other
+_STRIDE = 48  # panels crossed at a time by a group that reads no other
 _MOST_ROUNDS = 60
 
 
@@ -74,10 +74,10 @@ class _March:
                 Cohorts(group, self.legs[group], self.policies, self.grid, self.probes, self.entries(group), stops)
                 for group in component
             ]
-            in_turn, resets = len(groups) > 1, self.resets.any(axis=0).tolist()
+            in_turn, resets = len(groups) > 1, set(np.flatnonzero(self.resets.any(axis=0)).tolist())
             for first, last in zip(stops[-2::-1], stops[:0:-1], strict=True):
                 for cohorts in groups:
-                    if resets[last]:
+                    if last in resets:
                         self._reset(cohorts, last)
                     cohorts.arrivals.note(cohorts, first, last)
                     cohorts.inside.note(cohorts, first, last)
@@ -172,7 +172,7 @@ class _March:
         gauge: Floats,
         until: dict[Expr, Floats] | None = None,
     ) -> tuple[Floats, Floats]:
-        """Some cohorts' `values` at the edge `last`, taken back to the edge `first` or to a time before they reach it."""
+        """Some cohorts' `values` at the edge `last`, taken back to the edge `first`, or `until` some later time."""
         leg, policy = cohorts.leg, cohorts.policy[index]
         row = self._rows(policy)
         start, end = plain(self.grid.edges[row, first]), plain(self.grid.edges[row, last])

@@ -40,6 +40,23 @@ def test_the_tolerance_holds_under_a_large_force(mu):
     assert contract.probability("alive", 0.02) == approx(math.exp(-0.02 * mu), abs=1e-9)
 
 
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-9, 1e-11])
+@pytest.mark.parametrize(
+    "mu, area",
+    [
+        ("0.001 * exp(2 * t)", 0.0005 * math.expm1(6)),
+        ("50 * exp(-100 * t)", 0.5),
+        ("0.1 / (t + 0.001)", 0.1 * math.log(3001)),
+        ("0.1 * sqrt(t)", 0.2 * math.sqrt(3)),
+        ("min(0.4, 0.1 * t * t)", 0.8 / 3 + 0.4),
+        ("0.1 * t if t * t < 2 else 0.5", 0.1 + 0.5 * (3 - math.sqrt(2))),
+    ],
+)
+def test_the_tolerance_holds_for_a_value_that_only_decays(tolerance, mu, area):
+    value = worth([lump()], {DEATH: force(mu)}, term=3, tolerance=tolerance)
+    assert value == approx(math.exp(-area), abs=tolerance)
+
+
 def test_the_tolerance_holds_with_fast_recoveries():
     contract = cover([stream(1, "continuous", "sick")], {"alive -> sick": force(5), "sick -> alive": force(50)}, term=3)
     assert contract.reserve(0) == approx((3 - (1 - math.exp(-165)) / 55) / 11, abs=1e-9)
