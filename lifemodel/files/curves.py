@@ -1,18 +1,16 @@
 """Yield curves, from a file of points or from one that `curve_text` wrote."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from lifemodel.errors import LifemodelError, within
+from lifemodel.files import toml
 from lifemodel.files.curve_toml import curve_from_data, curve_to_data
-from lifemodel.files.reading import limits
 from lifemodel.files.reading.curve_files import point_curve
 from lifemodel.files.reading.grid import read_document
 from lifemodel.files.reading.options import FILE_OPTIONS, to_options, to_path
 from lifemodel.files.saving import toml_text
-from lifemodel.files.text import read_text
 from lifemodel.interest import Curve
 
 CURVE_OPTIONS = (*FILE_OPTIONS, "column", "where", "values", "unit", "compounding", "extrapolation", "interpolation")
@@ -47,12 +45,6 @@ def curve_text(curve: Curve) -> str:
 def _saved_curve(path: Path, given: Mapping[str, object]) -> Curve:
     with within(path):
         options = to_options(given, ("extrapolation", "encoding"))
-    text = read_text(path, limit=limits.MEGABYTE, encoding=options.encoding)
+    data = toml.read_document(path, options.encoding)
     with within(path):
-        try:
-            data = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise LifemodelError(f"this is not valid TOML ({error}). Write decimals with a point: 0.025.") from None
-        if repr(data.pop("format", None)) != "1":
-            raise LifemodelError("a curve file must begin with `format = 1`.")
         return curve_from_data(data | ({"extrapolation": options.extrapolation} if options.extrapolation else {}))

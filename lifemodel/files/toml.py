@@ -58,9 +58,9 @@ def label(path: Path) -> str:
     return path.stem if shipped else str(path)
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """The file's keys, less `format`."""
-    text = read_text(path, limit=MAX_BYTES)
+    text = read_text(path, limit=MAX_BYTES, encoding=encoding)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

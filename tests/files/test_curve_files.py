@@ -59,5 +59,5 @@ def test_a_saved_curve_reads_back(saved):
     assert load_curve(path, extrapolation="flat_spot").spot(50) == pytest.approx(0.031, rel=1e-13)
     with pytest.raises(LifemodelError, match="format = 1"):
         load_curve(saved('kind = "flat"\nrate = 0.01', "curve.toml"))
-    with pytest.raises(LifemodelError, match="not valid TOML"):
+    with pytest.raises(LifemodelError, match="Write decimals with a point"):
         load_curve(saved("rate = 2,5", "curve.toml"))
