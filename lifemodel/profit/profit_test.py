@@ -11,6 +11,7 @@ from lifemodel.contract.contract import Contract
 from lifemodel.contract.pricing import with_given_premium
 from lifemodel.contract.roots import find_roots
 from lifemodel.contract.terms import Premiums, alone, as_number
+from lifemodel.contract.transformation import scaled_premiums
 from lifemodel.engine.code.expr import Floats
 from lifemodel.engine.policies import Ints
 from lifemodel.errors import LifemodelError, within
@@ -148,21 +149,16 @@ class ProfitTest:
         )
 
     def premium_for(self, *, npv: float | None = None, profit_margin: float | None = None) -> float:
-        """The gross premium that reaches a target, the contract being issued again with it."""
+        """The gross premium that reaches a target: from issue, or from the last transformation if there is one."""
         if (npv is None) == (profit_margin is None):
             raise LifemodelError("give one target: npv=... or profit_margin=...")
-        if self.contract.history:
-            raise LifemodelError("a target premium is set at issue: profit-test the contract as it was issued.")
         wanted, share = as_number(npv or 0, "npv"), as_number(profit_margin or 0, "profit_margin")
-        terms = self.contract.at_issue
 
         def gap(gross: float) -> float:
-            policies = alone(lambda refusals: with_given_premium(terms.plan, terms.policies, gross, True, refusals))
-            again = evolve(terms, premiums=Premiums.of(terms.plan, policies))
-            test = evolve(self, contract=evolve(self.contract, at_issue=again, solved_for=None))
+            test = evolve(self, contract=_paying(self.contract, gross))
             return test.npv - wanted - share * test._premiums
 
-        return self._premium_where(gap, "reaches that target", terms.premiums.gross, low=0.0)
+        return self._premium_where(gap, "reaches that target", self.contract.premium, low=0.0)
 
     def _premium_where(self, gap: Callable[[float], float], what: str, start: float, low: float) -> float:
         nil = np.array([1e-10 * (abs(self._run.premiums) + np.abs(self._run.valued.columns[CASH_FLOW]).sum())])
@@ -197,3 +193,16 @@ class ProfitTest:
 
     def __repr__(self) -> str:
         return f"<ProfitTest of {self.contract.product.name!r}: NPV {self.npv:.2f}, IRR {self.irr_note}>"
+
+
+def _paying(contract: Contract, gross: float) -> Contract:
+    """The contract with another premium in its latest terms. Its other inputs and its past stay as they are."""
+    if not contract.history:
+        terms = contract.at_issue
+        policies = alone(lambda refusals: with_given_premium(terms.plan, terms.policies, gross, True, refusals))
+        return evolve(contract, at_issue=evolve(terms, premiums=Premiums.of(terms.plan, policies)), solved_for=None)
+    *earlier, last = contract.history
+    if last.after is None:
+        raise LifemodelError(f"the contract was surrendered at t = {last.at:g}, so no premium is left to set.")
+    after = evolve(last.after, premiums=scaled_premiums(last.after, gross))
+    return evolve(contract, history=(*earlier, evolve(last, after=after)))

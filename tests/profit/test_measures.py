@@ -99,6 +99,21 @@ def test_target_premiums():
         test.premium_for()
 
 
+def test_a_target_premium_runs_from_the_last_transformation():
+    """Two premiums of 130 were paid, and four are to come, against 400 and costs of 50 + 6 * 10."""
+    longer = lm.issue(SAVINGS, age=40, term=4).transform(at=2, set={"term": 6})
+    test = run(basis(upfront(50), stream(10)), longer)
+    assert test.premium_for(npv=110) == close((510 + 110 - 260) / 4)
+    assert test.premium_for(profit_margin=0.3) == close((510 / 0.7 - 260) / 4)
+    assert test.premium_for(npv=test.npv) == close(longer.premium)
+
+
+def test_a_surrendered_contract_has_no_target_premium():
+    product = evolve(SAVINGS, formulas={"surrender_value": "reserve"})
+    with refused("surrendered at t = 2"):
+        run(basis(), lm.issue(product, age=40, term=4).surrender(at=2)).premium_for(npv=0)
+
+
 def test_the_fair_premium_holds_benefits_and_expenses_as_they_are():
     contract = lm.issue(build([premiums(), lump("100 + 2 * premium")], {DEATH: force(0)}), age=40, term=4)
     assert run(basis(stream("0.1 * premium")), contract).fair_premium == close(55)
