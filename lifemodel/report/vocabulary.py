@@ -76,6 +76,11 @@ def title(say: Language, key: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def label(say: Language, text: str) -> str:
+    """An input's label is its author's, but for the one that the library gives to `age`."""
+    return say(text, "Âge à la souscription") if text == "Age at issue" else text
+
+
 def arrow(transition: str) -> str:
     return transition.replace(" -> ", " → ")
 

@@ -5,9 +5,12 @@ import zipfile
 import attrs
 import openpyxl
 import pytest
+from builders import DEATH, build, chance, lump, premiums
 from report.report_tools import ODD, fact, mixte, oddly_named, page_of, sickness, values, workbook_of
 
 import lifemodel as lm
+from lifemodel.files.reading.index import origin_in_french
+from lifemodel.files.tables import table_names
 from lifemodel.report.language import Language
 
 
@@ -152,3 +155,12 @@ def test_a_failed_report_leaves_the_old_one(tmp_path, monkeypatch):
     with pytest.raises(lm.LifemodelError, match="No space left on device"):
         lm.report(mixte(term=2), path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["signed"]
+
+
+def test_a_french_report_words_in_french_what_the_library_wrote(tmp_path):
+    product = build([premiums(), lump(100)], {DEATH: chance()}, q="XK")
+    page = page_of(lm.issue(product, age=40, term=5), tmp_path, "fr")
+    cells = [cell for rows in page.rows.values() for row in rows for cell in row]
+    assert [cell for cell in cells if cell.startswith("Belgique, unisexe") and "Non vérifiée" in cell]
+    assert not [cell for cell in cells if "Belgium" in cell or "Age at issue" in cell]
+    assert all(origin_in_french(origin) != origin for origin in (lm.table(name).origin for name in table_names()))

@@ -35,6 +35,15 @@ def shipped_table(name: str) -> Table:
     return evolve(table, name=name, origin=f"{entry['origin']} {index()['caveat']}")
 
 
+def origin_in_french(origin: str) -> str:
+    """That of a shipped table. Any other is given back as it was written."""
+    known = index()
+    for entry in known["tables"].values():
+        if origin == f"{entry['origin']} {known['caveat']}":
+            return f"{entry['origin_fr']} {known['caveat_fr']}"
+    return origin
+
+
 def _survivors(path: Path) -> Table:
     """Our own files are known to be plain, so they skip the search for a layout: pricing starts sooner."""
     *generations, ages, lx = np.loadtxt(path, delimiter=",", skiprows=1, dtype=np.int64, encoding="utf-8").T

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from lifemodel.files.reading.index import origin_in_french
 from lifemodel.formula import Formula
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Force, Rate, TableFormula, TablesBy
@@ -93,4 +94,6 @@ def _table(say: Language, table: LifeTable | ClaimTable) -> list[Cell]:
     else:
         closed = say("closed", "fermée") if table.is_closed else say("not closed", "non fermée")
         extent = f"{word(say, table.kind)}, {table.first_age}–{table.last_age} {say('years', 'ans')}, {closed}"
-    return [table.name, extent, table.origin or say("Not stated.", "Non précisée.")]
+    french = origin_in_french(table.origin)
+    origin = table.origin if french == table.origin else say(table.origin, french)
+    return [table.name, extent, origin or say("Not stated.", "Non précisée.")]

@@ -23,7 +23,7 @@ from lifemodel.report.document import (
 from lifemodel.report.language import Language
 from lifemodel.report.pages import basis, product, values
 from lifemodel.report.phases import phases_of, products_of
-from lifemodel.report.vocabulary import title
+from lifemodel.report.vocabulary import label, title
 
 
 def to_scale(say: Language, issued: Contract) -> Language:
@@ -97,7 +97,7 @@ def inputs(say: Language, contract: Contract) -> Iterator[Block]:
     rows: list[list[Cell]] = [
         [
             name,
-            terms.product.inputs[name].label,
+            label(say, terms.product.inputs[name].label),
             _input(x, name == contract.solved_for),
             solved * (name == contract.solved_for),
         ]

@@ -9,7 +9,7 @@ from lifemodel.report.diagram import state_diagram
 from lifemodel.report.document import Block, Cell, Code, Heading, Picture, Table, without_empty_columns
 from lifemodel.report.language import Language
 from lifemodel.report.plots import without_rate
-from lifemodel.report.vocabulary import arrow, title, word
+from lifemodel.report.vocabulary import arrow, label, title, word
 
 
 def inputs(say: Language, product: Product) -> Table:
@@ -17,7 +17,7 @@ def inputs(say: Language, product: Product) -> Table:
     rows: list[list[Cell]] = [
         [
             name,
-            spec.label,
+            label(say, spec.label),
             *(None if x is None else Code(str(x)) for x in (spec.default, spec.min, spec.max)),
             ", ".join(x if isinstance(x, str) else f"{x:g}" for x in spec.choices),
         ]
