@@ -18,7 +18,7 @@ from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EARLIEST, LATEST
 
 # Each policy with a duration brings thousands of lanes, so few are swept at a time.
-LINKED_POLICIES = 32
+LINKED_POLICIES = 64
 _RATE = var("paid_rate")
 
 
