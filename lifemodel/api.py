@@ -120,7 +120,7 @@ def value(
     """Value a book: new business at issue or, with `date`, policies in force.
 
     A `product` column chooses among `products`, then the catalogue; `basis` may go by product too. `out` names a
-    file, or a folder for Parquet parts. Other options go to the reader: `columns=`, `sheet=`, `dates=`, `decimal=`.
+    file, or a folder for Parquet parts. Other options go to the reader: `columns=`, `words=`, `sheet=`, `dates=`.
     """
     from lifemodel.files.books import value_book
 

@@ -18,6 +18,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "column": {"help": "one column among several: its header, some of its words, or its number"},
     "where": {"action": "append", "metavar": "HEADER=VALUE", "help": "keep only these rows"},
     "columns": {"action": "append", "metavar": "NAME=HEADER", "help": "the column that holds NAME"},
+    "words": {"action": "append", "metavar": "NAME:WORD=MEANING", "help": "what a word stands for, as in sex:H=M"},
     "values": {"help": "what the figures are: lx or qx in a table, rate or discount in a curve"},
     "unit": {"help": "what rates are out of: percent, 1000, 100000..."},
     "decimal": {"metavar": "MARK", "help": "the decimal mark: comma or point"},
@@ -52,7 +53,17 @@ def given_options(args: argparse.Namespace, names: Iterable[str]) -> dict[str, A
         if not all("=" in pair for pair in given[name]):
             raise LifemodelError(f"--{name} takes {_FLAGS[name]['metavar']}, not '{' '.join(given[name])}'.")
         given[name] = dict(pair.split("=", 1) for pair in given[name])
-    return given
+    return given | ({"words": _words(given["words"])} if "words" in given else {})
+
+
+def _words(flags: list[str]) -> dict[str, dict[str, str]]:
+    words: dict[str, dict[str, str]] = {}
+    for flag in flags:
+        if not (found := re.fullmatch(r"([^:=]+):(.+)=([^=]+)", flag)):
+            raise LifemodelError(f"--words takes {_FLAGS['words']['metavar']}, such as sex:H=M, not '{flag}'.")
+        if words.setdefault(found[1], {}).setdefault(found[2], found[3]) != found[3]:
+            raise LifemodelError(f"--words gives '{found[2]}' two meanings.")
+    return words
 
 
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:

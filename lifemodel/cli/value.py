@@ -12,7 +12,7 @@ from lifemodel.errors import LifemodelError
 from lifemodel.files.results import check_apart, is_folder, write_table
 from lifemodel.report.terminal import as_text
 
-_READING = ("columns", "sheet", "header_row", "decimal", "dates", "separator", "encoding")
+_READING = ("columns", "words", "sheet", "header_row", "decimal", "dates", "separator", "encoding")
 _SHOWN = 20
 
 

@@ -132,8 +132,12 @@ def _open(
         )
 
     # Until the products are known, only the column that names them matters.
-    mapped = {name: header for name, header in (options.get("columns") or {}).items() if fold(name) == "product"}
-    book = opened(list(offered.values()), **({} if None in offered else {"columns": mapped}))
+    narrowed = {
+        option: {name: x for name, x in given.items() if fold(str(name)) == "product"}
+        for option in ("columns", "words")
+        if None not in offered and isinstance(given := options.get(option), Mapping)
+    }
+    book = opened(list(offered.values()), **narrowed)
     if None not in offered:
         book.require("product")
     names = product_names(book)

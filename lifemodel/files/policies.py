@@ -62,8 +62,8 @@ def open_policies(
 ) -> PolicyFile:
     """Open a DataFrame, a CSV, a workbook or Parquet, whose inputs are `numbers` and `texts`.
 
-    Options: `columns`, `sheet`, `header_row`, `decimal`, `dates`, `separator`, `encoding`. What is ambiguous in the
-    file as a whole is refused here; a bad cell only marks its row, in `_problem`.
+    Options: `columns`, `words`, `sheet`, `header_row`, `decimal`, `dates`, `separator`, `encoding`. What is ambiguous
+    in the file as a whole is refused here; a bad cell only marks its row, in `_problem`.
     """
     from lifemodel.files.reading.sources import open_records
 
@@ -79,4 +79,4 @@ def open_policies(
     fields = [Field(name, "number", headers(name)) for name in dict.fromkeys(numbers) if name not in _FIXED]
     fields += [Field(name, "text", headers(name)) for name in dict.fromkeys(texts) if name not in _FIXED]
     fields += [Field(name, kind, usual_headers(name)) for name, kind in _FIXED.items()]
-    return open_records(source, fields, to_options(options, RECORD_OPTIONS))
+    return open_records(source, fields, to_options(options, (*RECORD_OPTIONS, "words")))

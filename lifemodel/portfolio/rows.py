@@ -79,7 +79,7 @@ class Rows:
             try:
                 codes[here] = words.index(choose(word, words, name))
             except LifemodelError as error:
-                self._refuse(here, "{}", str(error))
+                self._refuse(here, "{}", f"{error} If it stands for one of them, say which with words=.")
         return codes
 
     def _dates(self, name: str) -> Days:

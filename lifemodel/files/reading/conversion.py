@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 import polars as pl
-from attrs import evolve, frozen
+from attrs import Factory, evolve, frozen
 
 from lifemodel.errors import LifemodelError
 from lifemodel.files.reading.date_columns import date_order, order_evidence, to_dates
@@ -11,6 +11,7 @@ from lifemodel.files.reading.delimited import BLANKS
 from lifemodel.files.reading.fields import Field
 from lifemodel.files.reading.number_columns import decimal_evidence, to_numbers
 from lifemodel.files.reading.numbers import Evidence, decimal_mark
+from lifemodel.files.reading.wording import Wording
 
 _WANTED = {"number": "a number", "date": "a date such as 2026-12-31 or 31/12/2026", "text": "a name"}
 _SHEET_ERROR = r"^#(?:N/A|[A-Z/0 ]+[!?]|ERROR|UNCALCULATED FORMULA)$"
@@ -35,6 +36,7 @@ class Conversion:
     decimal: str | None = None
     dates: str | None = None
     serials: bool = True  # whether a whole number in a date column is a spreadsheet's day number
+    words: Mapping[int, Wording] = Factory(dict)
 
     def evidence(self, raw: pl.DataFrame) -> tuple[Evidence, Evidence]:
         """What the batch says of the decimal mark and of the order of dates, where these are not stated."""
@@ -43,6 +45,8 @@ class Conversion:
             cells, header = stripped(raw[str(position)]), self.headers[position]
             if f"#{position}" in raw:
                 cells = cells.set(raw[f"#{position}"].is_not_null(), None)
+            if position in self.words:
+                cells = cells.set(self.words[position].apply(cells).is_not_null(), None)
             if self.fields[position].kind == "number":
                 marks |= decimal_evidence(cells, raw["_row"], header)
             else:
@@ -63,6 +67,7 @@ class Conversion:
         renamed = [(self.headers[i], field.name) for i, field in sorted(self.fields.items())]
         return (
             *(f"column '{header}' read as {name}" for header, name in renamed if header != name),
+            *(f"in '{self.headers[i]}', read {wording}" for i, wording in self.words.items()),
             *(["decimal commas"] if self.decimal == "," else []),
             *([f"dates {self.dates.replace('_', ' ')}"] if self.dates else []),
         )
@@ -74,6 +79,8 @@ class Conversion:
             if field is not None and field.kind != "kept":
                 given = stripped(cells) if cells.dtype == pl.String else cells
                 cells = self._read(given, field, raw.get_column(f"#{position}", default=None))
+                if position in self.words:
+                    cells = self.words[position].apply(_as_text(given)).fill_null(cells)
                 if cells.null_count() > given.null_count():
                     problems.append(self._problems(given, cells, position))
             columns.append(cells.alias(name))

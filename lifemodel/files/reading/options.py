@@ -22,6 +22,7 @@ class Options:
     dates: str | None = None
     header_row: int | None = None
     columns: Mapping[str, str | int] = field(factory=dict)
+    words: Mapping[str, object] = field(factory=dict)
     column: str | int | None = None
     where: Mapping[str, str | int | float] = field(factory=dict)
     unit: str | int | float | None = None
@@ -57,6 +58,7 @@ _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "first_duration": ((int,), "0 or 1"),
     "survivors": ((str, Path, Mapping), "a file's name"),
     "columns": ((Mapping,), 'names and headers, such as {"capital": "Montant garanti"}'),
+    "words": ((Mapping,), 'for each column its words and their meanings, such as {"sex": {"H": "M"}}'),
     "where": ((Mapping,), 'headers and values, such as {"sex": "F"}'),
 }
 

@@ -17,6 +17,7 @@ from lifemodel.files.reading.heading import Heading, Row, find_heading, scores
 from lifemodel.files.reading.options import Options, refuse_unused
 from lifemodel.files.reading.records import Loader, Records, rebatched
 from lifemodel.files.reading.survey import survey
+from lifemodel.files.reading.wording import wordings
 from lifemodel.files.text import find_encoding
 
 
@@ -71,7 +72,9 @@ def _records(
     options: Options,
 ) -> Records:
     found = match_fields(heading.headers, fields, options.columns)
-    unsettled = Conversion(tuple(heading.headers), {}, found, options.decimal, options.dates)
+    unsettled = Conversion(
+        tuple(heading.headers), {}, found, options.decimal, options.dates, words=wordings(options.words, found)
+    )
     seen = survey(raw, unsettled)
     names = {i: column for i, column in enumerate(output_names(heading.headers, found, fields)) if i in seen.used}
     conversion = evolve(unsettled.settled(seen.marks, seen.orders, separator), names=names)

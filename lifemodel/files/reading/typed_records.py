@@ -12,6 +12,7 @@ from lifemodel.files.reading.numbers import Evidence
 from lifemodel.files.reading.options import Options, refuse_unused
 from lifemodel.files.reading.parquet import find_parts
 from lifemodel.files.reading.records import Loader, Records
+from lifemodel.files.reading.wording import wordings
 
 Slices = Callable[[int], Iterator[tuple[int, Loader]]]  # from a size to each slice's first row and its loader
 
@@ -43,7 +44,15 @@ def _records(
     found = match_fields(headers, fields, options.columns)
     names = output_names(headers, found, fields)
     # Here a whole number may count days from 1899, 1960 or 1970: it is not taken for a date.
-    conversion = Conversion(headers, dict(enumerate(names)), found, options.decimal, options.dates, serials=False)
+    conversion = Conversion(
+        headers,
+        dict(enumerate(names)),
+        found,
+        options.decimal,
+        options.dates,
+        serials=False,
+        words=wordings(options.words, found),
+    )
     if conversion.open_questions(_raw(0, partial(pl.DataFrame, schema=schema), found).schema):
         marks, orders = Evidence(), Evidence()
         for start, load in slices(250_000):
