@@ -49,6 +49,7 @@ _SYMBOLS: dict[type, str] = {
     ast.USub: "neg",
 }
 
+_FIGURE, _QUOTED = r"(?<![\w.])[0-9.][0-9_.]*", r"""("[^"]*"|'[^']*')"""
 _HINTS = (
     (r"\^", "Write a power as **, not ^."),
     (r"\d\s*%\s*($|[-+*/),])", "Write a rate as a decimal: 0.025 for 2.5 %."),
@@ -114,12 +115,22 @@ def _parse(text: str) -> Formula:
             body = ast.parse(" ".join(text.split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise _unreadable(text) from None
+    # Python would read "1% + 20" as the remainder of 1 by 20.
+    if re.search(rf"{_FIGURE}\s*%(?!\s*[0-9])|%\s*[-+]", re.sub(_QUOTED, "", text)):
+        raise _unreadable(text, "Write a rate as a decimal: 0.025 for 2.5 %. For a remainder, write (a) % (b).")
     return Formula(text, _convert(body, text, 1))
 
 
 def _unreadable(text: str, hint: str | None = None) -> LifemodelError:
     hint = hint or next((hint for pattern, hint in _HINTS if re.search(pattern, text)), _GRAMMAR)
     return LifemodelError(f"cannot read the formula {text!r:.200}. {hint}")
+
+
+def _cuts_a_number(call: ast.Call, text: str) -> bool:
+    """Whether a comma between two arguments may be a decimal one, as in max(reserve, 0,8 * capital)."""
+    line = " ".join(text.split()).encode()
+    sides = ((line[: arg.end_col_offset].decode(), line[arg.end_col_offset :].decode()) for arg in call.args[:-1])
+    return any(re.search(r"(?<![\w.])[0-9_]+$", before) and re.match(",[0-9]", after) for before, after in sides)
 
 
 def _convert(node: ast.expr, text: str, depth: int) -> Node:
@@ -157,5 +168,7 @@ def _convert(node: ast.expr, text: str, depth: int) -> Node:
             if not fewest <= len(node.args) <= most:
                 count = fewest if fewest == most else f"{fewest} to {most}"
                 raise _unreadable(text, f"{name}() takes {count} argument(s), not {len(node.args)}.")
+            if fold(name) in FUNCTIONS and len(node.args) > fewest and _cuts_a_number(node, text):
+                raise _unreadable(text, "Write decimals with a point, as in 0.8, and a space between two arguments.")
             return Call(fold(name), under(*node.args))
     raise _unreadable(text)
