@@ -3,12 +3,16 @@
 import argparse
 import io
 import os
+import re
 import sys
+import warnings
 from collections.abc import Sequence
+from contextvars import copy_context
 
 import lifemodel
 from lifemodel.cli import catalogue, curve, price, profit, report, table, transform, value
 from lifemodel.errors import LifemodelError
+from lifemodel.files.text import FILES_READ
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,10 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
     try:
-        args.run(args)
+        copy_context().run(_run, args)
         sys.stdout.flush()
     except LifemodelError as error:
-        print(f"lifemodel: {error}", file=sys.stderr)
+        print(f"lifemodel: {_with_flags(str(error), args)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("lifemodel: interrupted.", file=sys.stderr)
@@ -37,3 +41,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return 0
+
+
+def _run(args: argparse.Namespace) -> None:
+    FILES_READ.set(set())
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        args.run(args)
+
+
+def _with_flags(message: str, args: argparse.Namespace) -> str:
+    """Advice that is worded for Python, as it is typed on this command's line."""
+    for option in ("columns", "where"):
+        if hasattr(args, option):
+            message = re.sub(rf'{option}=\{{"([^"]*)": "?([^"}}]*)"?\}}', rf'--{option} "\1=\2"', message)
+    return message

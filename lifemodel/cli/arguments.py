@@ -36,6 +36,19 @@ def number(text: str, name: str) -> float:
         raise LifemodelError(f"{name}={text} is not a number.") from None
 
 
+def decimal(text: str) -> float:
+    """The type of a flag that takes a number."""
+    try:
+        return number(text, "value")
+    except LifemodelError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _formula(text: str, name: str) -> str | float:
+    """A bare number is read as any other. A % sign is not: 50 % could be a share of something."""
+    return number(text, name) if re.fullmatch(r"[-+]?\d+[.,]\d+", text.strip()) else text
+
+
 def typed(product: lm.Product, name: str, text: str) -> Any:
     is_number = fold(name) in ("premium", "issue_year") or (name in product.inputs and not product.inputs[name].words)
     return number(text, name) if is_number else text
@@ -77,7 +90,7 @@ def add_transformation(parser: argparse.ArgumentParser, required: bool) -> None:
     group.add_argument("--paid-in", metavar="FORMULA", help="added to the reserve")
     group.add_argument("--into", metavar="PRODUCT", help="convert into another product")
     group.add_argument("--state", help="the state of the life; by default the first")
-    group.add_argument("--duration", type=float, help="years already spent in that state")
+    group.add_argument("--duration", type=decimal, help="years already spent in that state")
 
 
 def transformed(args: argparse.Namespace) -> lm.Contract:
@@ -92,15 +105,21 @@ def transformed(args: argparse.Namespace) -> lm.Contract:
     if args.surrender is not None:
         if changes:
             raise LifemodelError("--surrender goes with no --set, --charge, --paid-in or --into.")
-        return old.surrender(at, args.surrender or None, **where)
+        return old.surrender(at, _formula(args.surrender, "--surrender") if args.surrender else None, **where)
     into = lm.product(args.into) if args.into else None
-    return old.transform(
-        at, set=pairs(args.set), charge=args.charge, paid_in=args.paid_in or 0, into=into, preset=args.preset, **where
-    )
+    charge, paid_in = args.charge and _formula(args.charge, "--charge"), _formula(args.paid_in or "0", "--paid-in")
+    new = {name: _formula(text, name) for name, text in pairs(args.set).items()}
+    return old.transform(at, set=new, charge=charge, paid_in=paid_in, into=into, preset=args.preset, **where)
 
 
 def add_projection(parser: argparse.ArgumentParser, required: bool) -> None:
-    parser.add_argument("--basis", required=required, metavar="FILE", help="a second-order basis, or an example's name")
+    parser.add_argument(
+        "--basis",
+        required=required,
+        action="append",
+        metavar="FILE",
+        help="a second-order basis, or an example's name; repeat it after a conversion, or as PRODUCT=FILE in a book",
+    )
     parser.add_argument("--frequency", type=int, default=1, metavar="M", help="periods a year")
     parser.add_argument(
         "--order", action="append", metavar="SOURCE", help="a source of profit to switch first; repeat it"

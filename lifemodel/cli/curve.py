@@ -4,7 +4,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lifemodel.cli.arguments import decimal
 from lifemodel.cli.output import add_format, show
+from lifemodel.cli.saving import save
 from lifemodel.cli.table import FILE_FLAGS, add_reading_flags, given_options
 from lifemodel.errors import LifemodelError
 
@@ -22,7 +24,7 @@ _USUAL_TERMS = (0.5, *range(1, 11), 15, 20, 25, 30, 40, 50, 60, 80, 100)
 def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
     parser = commands.add_parser("curve", help="show a yield curve, or fit one to bond prices")
     parser.add_argument("file", type=Path, help="a curve; or with --fit, bonds and their prices")
-    parser.add_argument("--at", type=float, nargs="+", metavar="T", help="the terms to show, in years")
+    parser.add_argument("--at", type=decimal, nargs="+", metavar="T", help="the terms to show, in years")
     parser.add_argument("--out", type=Path, metavar="FILE.toml", help="save the curve, for use in a basis")
     fitting = parser.add_argument_group("fitting")
     fitting.add_argument(
@@ -31,11 +33,11 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
         help="matrix, bootstrap, cubic_spline, exponential_spline, nelson_siegel, svensson or smith_wilson",
     )
     fitting.add_argument("--settlement", metavar="YYYY-MM-DD", help="the date of the prices, and so of the curve")
-    fitting.add_argument("--breaks", type=float, nargs="+", metavar="T", help="where a spline's pieces join")
-    fitting.add_argument("--long-force", type=float, help="the exponential spline's long-term force of interest")
-    fitting.add_argument("--ufr", type=float, help="Smith-Wilson's ultimate forward rate, such as 0.033")
-    fitting.add_argument("--alpha", type=float, help="Smith-Wilson's speed of convergence")
-    fitting.add_argument("--convergence", type=float, metavar="T", help="or the term by which it must have converged")
+    fitting.add_argument("--breaks", type=decimal, nargs="+", metavar="T", help="where a spline's pieces join")
+    fitting.add_argument("--long-force", type=decimal, help="the exponential spline's long-term force of interest")
+    fitting.add_argument("--ufr", type=decimal, help="Smith-Wilson's ultimate forward rate, such as 0.033")
+    fitting.add_argument("--alpha", type=decimal, help="Smith-Wilson's speed of convergence")
+    fitting.add_argument("--convergence", type=decimal, metavar="T", help="or the term by which it must have converged")
     add_reading_flags(parser, (*FILE_FLAGS, *_POINT_FLAGS, *_BOND_FLAGS, "extrapolation"))
     add_format(parser)
     parser.set_defaults(run=run)
@@ -51,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
     facts |= {name: value for name, value in curve_to_data(curve).items() if isinstance(value, str | float)}
     tables = {"curve": _points(curve, args.at), **tables}
     if args.out is not None:
-        _save(curve, args.out)
+        save(curve, args.out)
         facts["saved"] = str(args.out)
     show(args, args.file.name, facts, tables)
 
@@ -96,10 +98,3 @@ def _points(curve: "Curve", terms: list[float] | None) -> "pl.DataFrame":
         terms = list(curve.times)
     t = np.array(terms or sorted({min(term, curve.horizon) for term in _USUAL_TERMS}), dtype=np.float64)
     return pl.DataFrame({"t": t, "discount": curve.discount(t), "rate": curve.spot(t)})
-
-
-def _save(curve: "Curve", path: Path) -> None:
-    from lifemodel.files.atomic import write_text
-    from lifemodel.files.curves import curve_text
-
-    write_text(path, curve_text(curve))

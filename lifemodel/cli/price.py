@@ -10,6 +10,7 @@ from attrs import asdict
 import lifemodel as lm
 from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
+from lifemodel.cli.saving import save
 from lifemodel.errors import LifemodelError, within
 from lifemodel.names import fold
 
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
     if args.format == "table" and not (args.flows or args.guaranteed):
         table = table.select(name for name in _BRIEF if name in table)
     if args.save:
-        lm.save(contract, args.save)
+        save(contract, args.save)
     show(args, contract.product.name, facts, {"guaranteed_values" if args.guaranteed else "schedule": table})
 
 

@@ -2,9 +2,9 @@
 
 import argparse
 
-import lifemodel as lm
 from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
+from lifemodel.cli.saving import save
 from lifemodel.contract.dates import years_and_months
 from lifemodel.report.terminal import as_text
 
@@ -44,5 +44,5 @@ def run(args: argparse.Namespace) -> None:
         [(name, cell(name, a), cell(name, b)) for name, a, b in rows], ["item", "before", "after"], orient="row"
     )
     if args.save:
-        lm.save(contract, args.save)
+        save(contract, args.save)
     show(args, f"{event.before.product.name}: {event.kind}", facts, {} if args.format == "json" else {"terms": table})

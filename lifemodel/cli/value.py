@@ -1,6 +1,7 @@
 """`lifemodel value`: a book of policies."""
 
 import argparse
+import os
 import sys
 from typing import Any
 
@@ -8,8 +9,11 @@ import lifemodel as lm
 from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
 from lifemodel.cli.table import add_reading_flags, given_options
-from lifemodel.errors import LifemodelError
+from lifemodel.errors import LifemodelError, choose
+from lifemodel.files.policies import usual_headers
+from lifemodel.files.reading.headers import key
 from lifemodel.files.results import check_apart, is_folder, write_table
+from lifemodel.names import find
 from lifemodel.report.terminal import as_text
 
 _READING = ("columns", "words", "sheet", "header_row", "decimal", "dates", "separator", "encoding")
@@ -44,10 +48,42 @@ def add_book(parser: argparse.ArgumentParser) -> None:
     add_reading_flags(parser, _READING)
 
 
+def _codes(args: argparse.Namespace) -> dict[Any, str]:
+    return {**arguments.pairs(args.products), **({} if args.product == "-" else {None: args.product})}
+
+
+def _bases(given: list[str]) -> dict[Any, str]:
+    """By product, None standing for all that have no basis of their own."""
+    common = [word for word in given if "=" not in word or os.path.exists(word)]
+    if len(common) > 1:
+        raise LifemodelError("--basis is given twice. For a basis by product, write --basis PRODUCT=FILE for each.")
+    return {**arguments.pairs(word for word in given if word not in common), **({None: common[0]} if common else {})}
+
+
+def _groups(args: argparse.Namespace) -> list[str]:
+    """The columns of --by as the results name them, checked before anything is valued or written."""
+    from lifemodel.files.books import open_book
+
+    if not args.by:
+        return []
+    offered = {code: lm.product(source) for code, source in _codes(args).items()}
+    options = given_options(args, _READING)
+    names = [*open_book(args.policies, offered, options)[0].columns, "premium", *["status", "t"] * bool(args.date)]
+    headers = {key(header): name for name in names for header in usual_headers(name)}
+    headers |= {key(header): name for name, header in options.get("columns", {}).items() if header}
+    return [choose(find(by, names) or headers.get(key(by), by), names, "column") for by in args.by]
+
+
 def valuation(args: argparse.Namespace, policies: str, **options: Any) -> lm.Valuation:
-    codes: dict[Any, str] = arguments.pairs(args.products) | ({} if args.product == "-" else {None: args.product})
-    options |= {name: getattr(args, name) for name in ("date", "basis", "frequency", "order", "threads", "batch_size")}
-    book = lm.value(codes, policies, client=args.scheduler, **options, **given_options(args, _READING))
+    options |= {name: getattr(args, name) for name in ("date", "frequency", "order", "threads", "batch_size")}
+    book = lm.value(
+        _codes(args),
+        policies,
+        basis=_bases(args.basis or []),
+        client=args.scheduler,
+        **options,
+        **given_options(args, _READING),
+    )
     for note in book.notes:
         print(f"note: {as_text(note)}", file=sys.stderr)
     return book
@@ -67,8 +103,9 @@ def run(args: argparse.Namespace) -> None:
     check_apart(args.policies, args.out, args.rejected, args.cash_flows)
     for path in filter(None, (args.rejected, args.cash_flows)):
         is_folder(path)
+    groups = _groups(args)
     book = valuation(args, args.policies, out=args.out, present_values=args.present_values)
-    tables = {"totals": book.totals_by(*args.by)}
+    tables = {"totals": book.totals_by(*groups)}
     if not args.out and not args.by:
         tables = tables | {"policies": book.policies} if args.format != "csv" else {"policies": book.policies}
         if args.format == "table" and book.policies.height > _SHOWN:

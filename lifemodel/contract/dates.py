@@ -56,6 +56,12 @@ def years_between(start: Days, end: Days) -> Floats:
     return np.where(missing, np.nan, whole + (end - last) / (anniversary(whole + 1) - last))
 
 
+def date_at(start: datetime.date, t: float) -> datetime.date:
+    """The day nearest to `t` years after `start`."""
+    near = days(start) + np.arange(-3, 4) + round(365.25 * t)
+    return as_date(near[np.abs(years_between(days(start), near) - t).argmin()], "t")
+
+
 def age_at_issue(birth: Days, issue: Days, rule: str) -> Floats:
     if rule == "millesime":
         return year_of(issue) - year_of(birth)

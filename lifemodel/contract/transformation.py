@@ -149,7 +149,7 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
         alone(lambda refusals: filling.check_bounds(plan, policies, named, refusals))
     alone(lambda refusals: filling.check_start(plan, policies, point.t, state, point.entry, refusals))
     new = terms_from(plan, policies, old)
-    if into and name != "premium" and premium is None and _still_pays(new, point.t) and not _still_pays(old, point.t):
+    if into and name != "premium" and premium is None and still_pays(new, point.t) and not still_pays(old, point.t):
         raise LifemodelError(
             f"no premium was left to pay, and '{into.name}' would ask for {new.premiums.gross:,.2f} again. "
             "Set premium to 0, or to what is to be paid."
@@ -157,7 +157,7 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
     return evolve(event, after=new, solved_for=name)
 
 
-def _still_pays(terms: Terms, t: float) -> bool:
+def still_pays(terms: Terms, t: float) -> bool:
     so_far, in_all = terms.paid_until(np.array([t, terms.horizon + MOMENT]))(0.0)
     return bool(in_all > so_far * (1 + 1e-9))
 

@@ -56,7 +56,7 @@ class AgeLookup:
             (
                 cell.equals(_UNCLOSED),
                 "the table '{subject}' stops at age {value:g} without closing, and cannot price beyond it. "
-                "Shorten the term, or close the table with a last rate of 1.",
+                "Shorten the term, or give the table the age at which q = 1, as in close = 120.",
                 age - 1,
             ),
         )

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lifemodel.errors import LifemodelError
+from lifemodel.files.text import FILES_READ
 
 
 @contextmanager
@@ -18,6 +19,9 @@ def replacing(path: str | Path) -> Iterator[Path]:
     try:
         if not target.parent.is_dir():
             raise LifemodelError(f"{path}: its folder does not exist. Create it, or choose another path.")
+        # A saved contract may well replace its earlier self.
+        if target in (FILES_READ.get() or ()) and target.suffix.lower() != ".toml":
+            raise LifemodelError(f"{path}: the figures come from this file, which would be replaced. Name another.")
         yield draft
         if target.exists() and (target.is_dir() != draft.is_dir() or not (target.is_file() or target.is_dir())):
             raise LifemodelError(f"{path}: something else has that name. Choose another.")

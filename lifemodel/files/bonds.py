@@ -8,9 +8,10 @@ from attrs import evolve, field, frozen
 
 from lifemodel.errors import LifemodelError, within
 from lifemodel.files.reading.fields import Field
+from lifemodel.files.reading.limits import HIGHEST_PLAIN_RATE
 from lifemodel.files.reading.numbers import to_number
 from lifemodel.files.reading.options import RECORD_OPTIONS, Options, to_options
-from lifemodel.files.reading.units import HIGHEST_PLAIN_RATE, shifted, stated_unit
+from lifemodel.files.reading.units import shifted, stated_unit
 from lifemodel.interest import Bond, CurveFit, fit_curve
 from lifemodel.interest.bonds import LONGEST_TERM
 from lifemodel.interest.dates import to_date
@@ -80,7 +81,8 @@ def load_bonds(
             with within(f"row {row['_row']}"):
                 bonds.append(Bond(rate, row["maturity"], name=row.get("name") or f"row {row['_row']}", **terms))
                 bonds[-1].accrued(settlement=day)  # refuses a bond that has matured, by its row
-    notes = (*records.notes, f"prices {'without' if price == 'price' else 'with'} accrued interest")
+    highest = f"coupons up to {100 * max(bond.coupon for bond in bonds):g} %"
+    notes = (*records.notes, highest, f"prices {'without' if price == 'price' else 'with'} accrued interest")
     notes += _accrued_gaps(bonds, rows, day)
     return BondQuotes(tuple(bonds), tuple(row[price] for row in rows), day, price == "price", notes)
 
@@ -105,7 +107,7 @@ def _coupons(rows: list[dict[str, Any]], column: str, options: Options) -> list[
             raise LifemodelError(f"row {row['_row']}: the coupon '{text:.60}' is not a number.")
         bare += [] if text.endswith("%") or not figure else [figure]
         rates.append(figure if text.endswith("%") else shifted(figure, unit))
-    if stated is None and bare and (max(bare) > HIGHEST_PLAIN_RATE) == (unit == 1):
+    if stated is None and bare and (max(bare) >= HIGHEST_PLAIN_RATE) == (unit == 1):
         raise LifemodelError(
             f'the highest coupon is {max(bare):g}. Say unit="percent" if that means {max(bare):g} %, or unit=1 if it '
             f"means {max(bare) * 100:g} %."

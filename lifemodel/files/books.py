@@ -41,7 +41,7 @@ def value_book(
     in_parts = out is not None and is_folder(out)
     check_apart(source, out)
     unchanged = _watch(source)
-    book, products = _open(source, asked.known, options)
+    book, products = open_book(source, asked.known, options)
     job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
     transitions = list(dict.fromkeys(name for product in job.known.values() for name in product.model.transitions))
     bases = {name: _basis_for(name, product, asked.bases) for name, product in job.known.items() if asked.bases}
@@ -59,15 +59,17 @@ def value_book(
     run = Run(job, book, repeated_ids(book), means, unchanged)
     if out is None:
         frames: list[pl.DataFrame] = []
-        rows, rejected, ledger = run.gather(None, lambda _, frame: frames.append(frame))
+        rows, rejected, ledger, more = run.gather(None, lambda _, frame: frames.append(frame))
         scan = pl.concat(frames).lazy
     else:
         with result_parts(out) as (parts, scan):
             # A cluster's workers write a folder's parts themselves; they cannot see this machine's scratch files.
             where_valued = in_parts or means.client is None
-            rows, rejected, ledger = run.gather(parts, lambda *_: None) if where_valued else run.gather(None, parts)
+            rows, rejected, ledger, more = (
+                run.gather(parts, lambda *_: None) if where_valued else run.gather(None, parts)
+            )
         scan = scan if Path(out).suffix.lower() in (".csv", ".xlsx") else _guarded(scan, _watch(out))
-    return Valuation(rows, rejected, notes, run, scan, ledger if job.projects else None)
+    return Valuation(rows, rejected, (*notes, *more), run, scan, ledger if job.projects else None)
 
 
 def _watch(source: object) -> Callable[[], None]:
@@ -107,7 +109,8 @@ def _basis_for(name: str | None, product: Product, bases: Mapping[str | None, Ba
         raise LifemodelError(
             f"basis: there is none for the product '{name or product.name}'. Give one for each product."
         )
-    plan_of(product).second(bases[key])
+    with within(f"basis for '{name or product.name}'"):
+        plan_of(product).second(bases[key])
     return bases[key]
 
 
@@ -115,7 +118,7 @@ def _aliases(product: Product) -> list[str]:
     return [alias for alias in (product.name, Path(product.source).stem) if alias]
 
 
-def _open(
+def open_book(
     source: "pl.DataFrame | str | Path", offered: Mapping[str | None, Product], options: dict[str, Any]
 ) -> tuple[PolicyFile, dict[str | None, Product | str]]:
     """A row names one of the products `offered`, else one of the catalogue, else a file beside the book."""

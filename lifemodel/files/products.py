@@ -1,11 +1,13 @@
 """Products, bases and state models, from TOML."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from lifemodel.errors import LifemodelError, within
 from lifemodel.files.curve_toml import curve_from_data
+from lifemodel.files.reading.limits import HIGHEST_PLAIN_RATE
 from lifemodel.files.tables import load_table
 from lifemodel.files.toml import build, keys, label, locate, public_fields, read_document
 from lifemodel.interest.curve import Curve
@@ -120,6 +122,10 @@ def _basis(data: object, base: Path, parent: Basis | None) -> Basis:
 
 
 def _interest(value: object, base: Path) -> object:
+    if isinstance(value, float) and HIGHEST_PLAIN_RATE <= value < 1:
+        # 0.25 %, 0.5 % and 0.75 % are usual technical rates.
+        hint = f"interest = {value:g} means {100 * value:g} % a year. For {value:g} %, write {value / 100:g}."
+        warnings.warn(hint, stacklevel=1)
     if not isinstance(value, Mapping):
         return value
     if "curve" not in value:

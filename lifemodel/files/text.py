@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from lifemodel.errors import LifemodelError, within
@@ -21,6 +22,8 @@ _MARKS = (
 # Latin letters, spaces and signs as UTF-8 spells them: Windows-1252 text all but never holds these.
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3\xc5][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]")
 _FIX = "Save the file as UTF-8, or name its encoding with encoding="
+# Set by a command, so that none of its outputs can replace a file that it has read.
+FILES_READ: ContextVar[set[Path] | None] = ContextVar("files_read", default=None)
 
 
 def read_text(path: str | Path, *, limit: int, encoding: str | None = None) -> str:
@@ -51,6 +54,8 @@ def check_file(path: Path, limit: int | None) -> None:
         raise LifemodelError(f"this is {'a folder' if path.is_dir() else 'a device or a pipe'}, not a file.")
     if limit is not None and size > limit:
         raise LifemodelError(f"the file is too large: {size:,} bytes, and the limit is {limit:,}.")
+    if (read := FILES_READ.get()) is not None:
+        read.add(path.resolve())
 
 
 def first_bytes(path: Path, count: int) -> bytes:

@@ -30,6 +30,7 @@ _HINTS = (
         r'^\s*[^"\s=]*(\s*->|[^\x00-\x7f])[^=]*=',
         'Put a name that has accents or an arrow in quotes: "actif -> décédé".',
     ),
+    (r"\{[^}]*$", "Keep all that is between { and } on one line."),
     (r"=\s*[A-Za-z(]", 'Put a text or a formula in quotes: amount = "capital".'),
 )
 
@@ -65,7 +66,7 @@ def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()
+        line = text.split("\n")[int(found[1]) - 1 if found else -1].strip(" \t\r")
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Check the TOML there.")
         if re.search("overwrite|twice|Duplicate", str(error)):
             hint = "This key or section is there twice."

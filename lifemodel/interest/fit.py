@@ -129,7 +129,8 @@ def _market(
             yields.append(bond.yield_to_maturity(quote, settlement=settlement, clean=clean))
             require(
                 -0.5 <= yields[-1] <= 1,
-                "the price {} means a yield outside -50 % to 100 %. Prices are for a face of {}",
+                "the price {} means a yield outside -50 % to 100 %. Prices are for a face of {}, with no % sign; "
+                "a column of amounts held must not be read as the face",
                 quote,
                 bond.face,
             )

@@ -1,7 +1,8 @@
 """One batch of a book, from its rows to its results."""
 
+from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from attrs import frozen
@@ -24,6 +25,7 @@ class Results:
     policies: "pl.DataFrame"
     rejected: "pl.DataFrame"
     ledger: Mapping[Key, Floats]
+    blanks: Mapping[str, int]  # how many blank cells were filled in, by what took their place
 
 
 def figure_names(job: Job) -> list[str]:
@@ -40,11 +42,12 @@ def value_batch(job: Job, frame: "pl.DataFrame", repeats: Mapping[int, str]) -> 
         refusals |= dict(frame.select(pl.int_range(size), "_problem").drop_nulls().rows())
     if repeats:
         refusals = {i: repeats[row] for i, row in enumerate(frame["_row"].to_list()) if row in repeats} | refusals
-    figures = _figures(job, frame, refusals, ledger)
-    matured = figures.pop("status")
+    blanks = Counter[str]()
+    figures = _figures(job, frame, refusals, ledger, blanks)
+    status = figures.pop("status")
     results = pl.DataFrame(figures)
     if job.date:
-        results.insert_column(1, pl.Series("status", ["in force", "matured"]).gather(matured.astype(np.uint32)))
+        results.insert_column(1, pl.Series("status", ["in force", "matured", "ended"]).gather(status.astype(np.uint32)))
     columns = [column for column in frame.get_columns() if column.name not in ("_row", "_problem")]
     valued = _beside([column for column in columns if column.name != "premium"], results.get_columns())
     refused = pl.Series(sorted(refusals), dtype=pl.UInt32)
@@ -54,10 +57,12 @@ def value_batch(job: Job, frame: "pl.DataFrame", repeats: Mapping[int, str]) -> 
     ]
     rejected = _beside([column.gather(refused) if refusals else column.clear() for column in columns], reasons)
     valued_rows = pl.DataFrame(valued).filter(~np.isin(np.arange(size), refused)) if refusals else pl.DataFrame(valued)
-    return Results(valued_rows, pl.DataFrame(rejected[-2:] + rejected[:-2]), dict(ledger.columns))
+    return Results(valued_rows, pl.DataFrame(rejected[-2:] + rejected[:-2]), dict(ledger.columns), +blanks)
 
 
-def _figures(job: Job, frame: "pl.DataFrame", refusals: Refusals, ledger: Ledger) -> dict[str, Floats]:
+def _figures(
+    job: Job, frame: "pl.DataFrame", refusals: Refusals, ledger: Ledger, blanks: Counter[str]
+) -> dict[str, Floats]:
     """Value the rows product by product."""
     size, names = frame.height, [*["t"] * bool(job.date), "status", *figure_names(job)]
     figures = {name: np.zeros(size) for name in names}
@@ -69,7 +74,13 @@ def _figures(job: Job, frame: "pl.DataFrame", refusals: Refusals, ledger: Ledger
             continue
         failed = {i: refusals[row] for i, row in enumerate(index.tolist()) if row in refusals} if refusals else {}
         rows = Rows(job, name, plan_of(product), frame if whole else frame[index], failed)
-        found = {"t": rows.t, "status": rows.matured, "premium": rows.price(), **rows.figures()}
+        found: dict[str, Any] = {
+            "t": rows.t,
+            "status": np.where(rows.ended, 2, rows.matured),
+            "premium": rows.price(),
+            **rows.figures(),
+        }
+        blanks.update(rows.blanks())
         if job.projects:
             found["best_estimate"] = project_rows(rows, found["reserve"], ledger)
         for column in found.keys() & figures.keys():

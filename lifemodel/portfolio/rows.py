@@ -146,12 +146,21 @@ class Rows:
 
     def _before_the_end(self) -> Column:
         """Cover for life does not mature: a life still in it at its end is older than the basis allows."""
-        first = self.plan.first
-        alive = np.isin(self.state, in_force(first.payments, first.moves))
         why = "at age {:g} on the valuation date, the life is past the last age of its table."
-        self._refuse(self.matured & alive, why, self.policies.values[AGE] + self.t)
+        self._refuse(self.matured & ~self.ended, why, self.policies.values[AGE] + self.t)
         self.matured = np.False_
         return np.minimum(self.t, self.policies.values[HORIZON])
+
+    @property
+    def ended(self) -> Any:
+        """Whether each life is in a state where nothing more can happen."""
+        return ~np.isin(self.state, in_force(self.plan.first.payments, self.plan.first.moves))
+
+    def blanks(self) -> dict[str, int]:
+        inputs = self.plan.product.inputs
+        filled = {name: f"{name} = {spec.default}" for name, spec in inputs.items() if spec.default is not None}
+        filled |= {"premium": "premium solved for at issue"} if self.job.date else {}
+        return {how: self.frame[name].null_count() for name, how in filled.items() if name in self.frame}
 
     def states(self) -> Iterator[tuple[int, Any]]:
         """Each state that running policies are in, and which those are."""

@@ -42,6 +42,8 @@ def check_columns(book: Book, products: Collection[Product], in_force: bool, dec
             raise LifemodelError(
                 f"{book.name}: the column '{header}' would be passed over, but it looks like '{absent[near]}'. "
                 f'If it is, say columns={{"{absent[near]}": "{header}"}}; if not, columns={{"{absent[near]}": ""}}.'
+                + " A premium is yearly or single: convert a monthly one first."
+                * (near == "premium")
             )
     notes = [f"kept, but not used in any figure: {', '.join(map(repr, unused))}"] * bool(unused)
     notes += ["with no premium column, each premium is solved for at issue"] * (in_force and "premium" in absent)

@@ -1,6 +1,7 @@
 """The valuation of a book that users hold."""
 
 import datetime
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import cached_property
@@ -32,17 +33,18 @@ class Run:
     means: executors.Means
     unchanged: Callable[[], None]  # refuses if the book is no longer as it was
 
-    def gather(self, store: Store | None, take: Store) -> tuple[int, "pl.DataFrame", Ledger]:
-        """The number of rows read, those rejected, and the totals by period. `take` is given the others, in order."""
+    def gather(self, store: Store | None, take: Store) -> tuple[int, "pl.DataFrame", Ledger, list[str]]:
+        """The number of rows read, those rejected, the totals by period, and notes. `take` gets the others in order."""
         import polars as pl
 
-        rows, rejected, ledger = 0, [], Ledger()
+        rows, rejected, ledger, blanks = 0, [], Ledger(), Counter[str]()
         results = self.means.results(self.job, self.book, self.repeats, store)
         with executors.progress(self.book.rows, self.means.progress) as advance, closing(results):
             for number, (size, found) in enumerate(results):
                 take(number, found.policies)
                 rejected.append(found.rejected)
                 ledger.absorb(found.ledger)
+                blanks.update(found.blanks)
                 rows += size
                 advance(size)
         if not rejected:
@@ -50,7 +52,8 @@ class Run:
             found = value_batch(self.job, pl.DataFrame(schema=schema), {})
             (store or take)(0, found.policies)
             rejected.append(found.rejected)
-        return rows, pl.concat(rejected), ledger
+        filled = ", ".join(f"{how} ({count} row{'s' * (count > 1)})" for how, count in sorted(blanks.items()))
+        return rows, pl.concat(rejected), ledger, [f"in blank cells: {filled}"] * bool(filled)
 
 
 @frozen(slots=False, eq=False, repr=False)
@@ -91,7 +94,7 @@ class Valuation:
         return self.totals_by()
 
     def totals_by(self, *columns: str) -> "pl.DataFrame":
-        """The totals for each value of some columns. A policy that has matured pays no premium."""
+        """The totals for each value of some columns. Only a policy in force counts its premium."""
         import polars as pl
 
         table = self._scan()
@@ -115,7 +118,7 @@ class Valuation:
         if ledger is None:
             self._run.unchanged()
             again = evolve(self._run, job=evolve(self._run.job, projects=True, present_values=False))
-            rows, rejected, ledger = again.gather(None, lambda *_: None)
+            rows, rejected, ledger, _ = again.gather(None, lambda *_: None)
             if (rows, rejected.height) != (self.rows, self.rejected.height):
                 reason = next(iter(set(rejected["reason"]) - set(self.rejected["reason"])), "the file has changed")
                 raise LifemodelError(f"{self.source}: the rows that were valued cannot all be projected: {reason}")

@@ -62,6 +62,11 @@ _WORDS = {
     "status": ("status", "situation"),
     "in force": ("in force", "en vigueur"),
     "matured": ("matured", "échue"),
+    "ended": ("ended", "éteinte"),
+    "birth_date": ("date of birth", "date de naissance"),
+    "issue_date": ("issue date", "date d'effet"),
+    "entry_date": ("entry date", "date d'entrée"),
+    "count": ("count", "effectif"),
     "paid in": ("paid in", "versement"),
     "paid out": ("paid out", "retrait"),
 }

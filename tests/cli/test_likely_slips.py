@@ -65,3 +65,49 @@ def test_a_second_life_can_state_its_generation():
     contract = lm.issue(product, age=65, term=30, spouse=54, born=1971, issue_year=2026, premium=0)
     survivors = lm.table("TGF05").l([54, 84], generation=1971)
     assert contract.reserve(0) == approx(survivors[1] / survivors[0], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["100 * 1% + 20", "2 % - age", "2% age", "age% + 1", "max(age, 0,8 * age)", "min(age, 150,000)", "round(age*1,5)"],
+)
+def test_a_per_cent_sign_or_a_decimal_comma_is_not_read_as_python_would(text):
+    with pytest.raises(lm.LifemodelError, match=r"as a decimal|with a point"):
+        lm.issue("mixte", age=40, term=10, capital=1).evaluate(text, 0)
+
+
+@pytest.mark.parametrize(
+    "text, value", [("age % 12", 4), ("7 % 2", 1), ("(45) % age", 5), ("min(1,2*age)", 1), ("max(age,1, 50)", 50)]
+)
+def test_remainders_and_tight_commas_that_leave_no_doubt(text, value):
+    assert lm.issue("mixte", age=40, term=10, capital=1).evaluate(text, 0) == value
+
+
+@pytest.mark.filterwarnings("default:interest = ")
+def test_a_technical_rate_in_per_cent_gets_a_warning(tmp_path, capsys):
+    (tmp_path / "own.toml").write_text('format = 1\nextends = "mixte"\nbasis.interest = 0.75')
+    assert main(["check", str(tmp_path / "own.toml")]) == 0
+    assert capsys.readouterr().err == "warning: interest = 0.75 means 75 % a year. For 0.75 %, write 0.0075.\n"
+
+
+@pytest.mark.parametrize("flag", ["--surrender ", "--paid-in ", "--charge ", "--set capital="])
+def test_amounts_in_a_transformation_are_read_as_inputs_are(terminal, flag):
+    line = f"transform mixte age=50 term=10 capital=10000 --at 3 {flag}"
+    assert "could be 1000 or 1" in terminal.refusal(f"{line}1.000")
+    amount = "5000" if "set" in flag else "1000"
+    assert terminal.json(f"{line}{amount},5") == terminal.json(f"{line}{amount}.5")
+
+
+def test_an_output_replaces_nothing_that_a_user_wrote(terminal, tmp_path):
+    pl.DataFrame({"age": range(40, 60), "qx": 0.01}).write_excel(tmp_path / "tarif.xlsx")
+    (tmp_path / "own.toml").write_text('format = 1\nextends = "mixte"\nbasis.tables.q = "tarif.xlsx"')
+    (tmp_path / "points.csv").write_text("t,rate\n1,0.02")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    contract = "own.toml age=40 term=10 capital=1"
+    assert "come from this file" in terminal.refusal(f"report {contract} --out tarif.xlsx")
+    assert "not a saved contract" in terminal.refusal(f"price {contract} --save own.toml")
+    assert "not a saved curve" in terminal.refusal("curve points.csv --out own.toml")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    terminal.text(f"price {contract} --save saved.toml")
+    terminal.text("transform saved.toml --at 3 --reduce --save saved.toml")
+    assert lm.load("saved.toml").premium == 0

@@ -53,8 +53,12 @@ def test_a_reduced_contract(terminal):
         ("--reduce", "--at"),
         ("--order intrest", "'interest'"),
         ("--basis product.toml", "second-order"),
-        ("--basis invalidite", "invalide"),
+        ("--basis invalidite", "more bases than products"),
     ],
 )
 def test_refusals(terminal, options, word):
     assert word in terminal.refusal(f"{PROFIT} {options}")
+
+
+def test_a_basis_for_another_model_is_refused(terminal):
+    assert "invalide" in terminal.refusal(PROFIT.replace("real.toml", "invalidite"))

@@ -89,3 +89,29 @@ def test_a_refusal_is_one_message_and_writes_nothing(run, tmp_path, line, messag
     assert (status, out) == (1, "")
     assert message in err.splitlines()[-1]
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_group_goes_by_the_files_own_header_and_is_checked_first(run, tmp_path):
+    BOOK.with_columns(État=pl.Series(["actif", "décédé", "actif"])).write_csv("states.csv")
+    totals = pl.read_csv(io.StringIO(run("mixte states.csv --by État --by status --format csv")[1]))
+    assert totals.select("state", "status", "rows").rows() == [("actif", "in force", 2), ("décédé", "ended", 1)]
+    assert totals["premium"][1] == 0
+    status, _, err = run("mixte states.csv --by agenzy --out out.csv")
+    assert (status, "'agency'" in err, (tmp_path / "out.csv").exists()) == (1, True, False)
+
+
+def test_a_basis_for_each_product(run):
+    BOOK.with_columns(product=pl.Series(["mixte", "invalidite", "mixte"]), rente=1000).write_csv("mixed.csv")
+    assert "basis for 'invalidite'" in run("- mixed.csv --basis vie-rachat")[2]
+    assert "given twice" in run("- mixed.csv --basis vie-rachat --basis invalidite")[2]
+    found = json.loads(run("- mixed.csv --basis vie-rachat --basis invalidite=invalidite --format json")[1])
+    alone = json.loads(run("mixte book.csv --basis vie-rachat --format json")[1])
+    assert found["valued"] == 3
+    assert found["policies"][0]["best_estimate"] == pytest.approx(alone["policies"][0]["best_estimate"])
+
+
+def test_blank_cells_are_told_and_advice_is_in_flags(run):
+    BOOK.with_columns(taux=pl.Series([0.02, None, None])).write_csv("blanks.csv")
+    assert "in blank cells: taux = 0.01 (2 rows)" in run("mixte blanks.csv --batch-size 1")[2]
+    BOOK.rename({"capital": "Montant"}).write_csv("renamed.csv")
+    assert '--columns "capital=its header"' in run("mixte renamed.csv")[2]

@@ -164,3 +164,12 @@ def test_a_french_report_words_in_french_what_the_library_wrote(tmp_path):
     assert [cell for cell in cells if cell.startswith("Belgique, unisexe") and "Non vérifiée" in cell]
     assert not [cell for cell in cells if "Belgium" in cell or "Age at issue" in cell]
     assert all(origin_in_french(origin) != origin for origin in (lm.table(name).origin for name in table_names()))
+
+
+def test_a_report_gives_dates_and_marks_what_is_not_real(tmp_path):
+    contract = lm.issue("mixte", age=50, term=10, capital=10_000, issue_date="2020-07-01").reduce(at="2024-09-15")
+    page = page_of(lm.profit_test(contract, "vie-rachat"), tmp_path)
+    assert page.facts["Date"] == "2024-09-15"
+    assert "This example basis is illustrative" in page.text
+    annuity = mixte().transform(at=10, into=lm.product("rente-immediate"), solve_for="rente")
+    assert page_of(annuity, tmp_path).facts["New premium"] == "none is due"

@@ -9,9 +9,10 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from lifemodel.errors import LifemodelError
 from lifemodel.files.reading import limits
@@ -36,7 +37,7 @@ _BIFF = re.compile(
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+def opened(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(path) as archive:
             yield archive
@@ -47,7 +48,7 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
 def check_unpacked_size(path: Path) -> None:
     if first_bytes(path, 4) != ZIP:
         return
-    with _opened(path) as archive:
+    with opened(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
         if size > limits.UNPACKED_BYTES:
             raise LifemodelError(
@@ -73,38 +74,38 @@ def inspect_sheet(path: Path, position: int, limit: int) -> Errors:
     """The errors in the sheet at `position`, after checking that its values span at most `limit` cells."""
     if first_bytes(path, 4) != ZIP:
         return _binary_errors(path.read_bytes(), position)
-    with _opened(path) as archive:
+    with opened(path) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            return _open_document_errors(archive, position) if "content.xml" in archive.namelist() else {}
+            return _open_document_errors(archive, position)
         errors: Errors = {}
         small, rows, columns = False, 0, 0
-        for block in _rows_of(archive, _sheet_member(archive, position)):
+        for block in rows_of(archive, sheet_member(archive, position)):
             # The stated dimension also counts formatted blanks: when it is too large, look at the cells.
             if stated := _DIMENSION.search(block, 0, 4096):
-                small = int(stated[2]) * _column(stated[1]) <= limit
+                small = int(stated[2]) * column_of(stated[1]) <= limit
             if not small:
                 for letters, row in _FILLED.findall(block):
-                    rows, columns = max(rows, int(row)), max(columns, _column(letters))
+                    rows, columns = max(rows, int(row)), max(columns, column_of(letters))
                 check_extent(rows, columns, limit)
             for letters, row, text in _ERROR.findall(block) if b't="e"' in block else ():
-                errors[int(row) - 1, _column(letters) - 1] = text.decode(errors="replace")
+                errors[int(row) - 1, column_of(letters) - 1] = text.decode(errors="replace")
             for letters, row in _UNCALCULATED.findall(block) if re.search(rb"[<:]f[ >]", block) else ():
-                errors[int(row) - 1, _column(letters) - 1] = "#UNCALCULATED FORMULA"
+                errors[int(row) - 1, column_of(letters) - 1] = "#UNCALCULATED FORMULA"
         return errors
 
 
-def _column(letters: bytes) -> int:
+def column_of(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
-def _sheet_member(archive: zipfile.ZipFile, position: int) -> str:
+def sheet_member(archive: zipfile.ZipFile, position: int) -> str:
     sheet = parse_xml(archive.read("xl/workbook.xml")).findall("{*}sheets/{*}sheet")[position]
     link = next((value for name, value in sheet.items() if name.endswith("}id")), None)
     targets = {item.get("Id"): item.get("Target", "") for item in parse_xml(archive.read("xl/_rels/workbook.xml.rels"))}
     return posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/")
 
 
-def _rows_of(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
+def rows_of(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
     """The sheet's XML in blocks that end between rows."""
     rest = b""
     with archive.open(member) as part:
@@ -125,23 +126,31 @@ def _binary_errors(content: bytes, position: int) -> Errors:
     return errors
 
 
-def _open_document_errors(archive: zipfile.ZipFile, position: int) -> Errors:
-    if not any(b'value-type="error"' in block for block in _rows_of(archive, "content.xml")):
-        return {}
-    errors: Errors = {}
+def open_document_cells(
+    archive: zipfile.ZipFile, position: int, sign: bytes
+) -> Iterator[tuple[int, int, int, int, Element]]:
+    """Each cell of an ods sheet, after its row, height, column and width; none unless the file holds `sign`."""
+    if "content.xml" not in archive.namelist() or not any(sign in block for block in rows_of(archive, "content.xml")):
+        return
     top = 0
     for row in parse_xml(archive.read("content.xml")).findall(".//{*}table")[position].iterfind(".//{*}table-row"):
-        left, height = 0, _repeats(row.items(), "rows")
+        left, height = 0, count_of(row, "number-rows-repeated")
         for cell in row:
-            width = _repeats(cell.items(), "columns")
-            if any(name.endswith("value-type") and value == "error" for name, value in cell.items()):
-                check_extent(top + height, left + width, limits.SHEET_CELLS)
-                text = "".join(cell.itertext())
-                errors |= {(top + i, left + j): text for i in range(height) for j in range(width)}
+            width = count_of(cell, "number-columns-repeated")
+            yield top, height, left, width, cell
             left += width
         top += height
+
+
+def _open_document_errors(archive: zipfile.ZipFile, position: int) -> Errors:
+    errors: Errors = {}
+    for top, height, left, width, cell in open_document_cells(archive, position, b'value-type="error"'):
+        if any(name.endswith("value-type") and value == "error" for name, value in cell.items()):
+            check_extent(top + height, left + width, limits.SHEET_CELLS)
+            text = "".join(cell.itertext())
+            errors |= {(top + i, left + j): text for i in range(height) for j in range(width)}
     return errors
 
 
-def _repeats(attributes: Iterable[tuple[str, str]], what: str) -> int:
-    return next((int(value) for name, value in attributes if name.endswith(f"number-{what}-repeated")), 1)
+def count_of(element: Element, attribute: str) -> int:
+    return next((int(value) for name, value in element.items() if name.endswith(attribute)), 1)

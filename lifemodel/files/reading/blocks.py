@@ -77,11 +77,13 @@ def _block(grid: Grid, floor: int, top: int, below: int, anchor: int, span: rang
     if len(lines) > 1 and all(lines[-1]) and not all(lines[0]):
         groups, lines = [*groups, _spread(lines[0])], lines[1:]
     titles = " ".join(grid.text(row, p) for row in range(floor, top) for p in range(len(grid.rows[row])))
+    under = range(rows[-1] + 1, below) if below == len(grid.rows) else ()
+    footer = " ".join(grid.text(row, p) for row in under for p in range(len(grid.rows[row])))
     key_header = " ".join(filter(None, (grid.text(row, anchor) for row in heading)))
     decimal, columns = grid.decimal(rows, options), []
     for i, position in enumerate(others):
         group, header = (" ".join(filter(None, (line[i] for line in part))) for part in (groups, lines))
-        column = Column(position, group, header, anchor, key_header, rows, titles, grid, decimal)
+        column = Column(position, group, header, anchor, key_header, rows, titles, grid, decimal, footer)
         filled = next((row for row in rows if grid.text(row, position) not in MISSING), None)
         if filled is not None and not header and grid.separator and position >= len(grid.rows[top]):
             raise LifemodelError(

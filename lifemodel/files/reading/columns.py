@@ -28,6 +28,7 @@ class Column:
     titles: str  # what is written above the block
     grid: Grid = field(eq=False, repr=False)
     decimal: str | None = None
+    footer: str = ""  # what is written under the last block
 
     @property
     def label(self) -> str:

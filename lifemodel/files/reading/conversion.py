@@ -37,6 +37,7 @@ class Conversion:
     dates: str | None = None
     serials: bool = True  # whether a whole number in a date column is a spreadsheet's day number
     words: Mapping[int, Wording] = Factory(dict)
+    types: Mapping[int, pl.DataType] = Factory(dict)  # of the user's own columns in a sheet, where not text
 
     def evidence(self, raw: pl.DataFrame) -> tuple[Evidence, Evidence]:
         """What the batch says of the decimal mark and of the order of dates, where these are not stated."""
@@ -63,6 +64,17 @@ class Conversion:
             self, decimal=self.decimal or decimal_mark(marks, separator), dates=self.dates or date_order(orders)
         )
 
+    def own_types(self, sheet: pl.DataFrame) -> dict[int, pl.DataType]:
+        """A column that holds nothing but true numbers, or dates, stays so in the results."""
+        types: dict[int, pl.DataType] = {}
+        for position in self.names.keys() - self.fields.keys():
+            text, exact = sheet[str(position)].drop_nulls(), sheet[f"#{position}"].drop_nulls()
+            if len(exact) == len(text) > 0:
+                types[position] = pl.Int64() if ((exact % 1 == 0) & (exact.abs() < 1e15)).all() else pl.Float64()
+            elif len(text) and text.str.to_date("%Y-%m-%d", strict=False).cast(pl.String).equals(text):
+                types[position] = pl.Date()
+        return types
+
     def notes(self) -> tuple[str, ...]:
         renamed = [(self.headers[i], field.name) for i, field in sorted(self.fields.items())]
         return (
@@ -83,6 +95,8 @@ class Conversion:
                     cells = self.words[position].apply(_as_text(given)).fill_null(cells)
                 if cells.null_count() > given.null_count():
                     problems.append(self._problems(given, cells, position))
+            elif dtype := self.types.get(position):
+                cells = cells.str.to_date("%Y-%m-%d") if dtype == pl.Date else raw[f"#{position}"].cast(dtype)
             columns.append(cells.alias(name))
         if len(problems) > 1:
             joined = pl.concat_str(*(pl.lit(p) for p in problems), separator="; ", ignore_nulls=True)

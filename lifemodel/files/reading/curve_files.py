@@ -9,9 +9,10 @@ from lifemodel.files.reading.blocks import find_columns
 from lifemodel.files.reading.columns import Column, pick, refuse_repeats, several, source_note
 from lifemodel.files.reading.grid import Grid
 from lifemodel.files.reading.headers import listed, words
+from lifemodel.files.reading.limits import HIGHEST_PLAIN_RATE
 from lifemodel.files.reading.measures import stated_measure
 from lifemodel.files.reading.options import Options, refuse_unused
-from lifemodel.files.reading.units import HIGHEST_PLAIN_RATE, rates_of, unit_note
+from lifemodel.files.reading.units import rates_of, refuse_monthly, unit_note
 from lifemodel.interest import PointCurve
 
 _MATURITY = (
@@ -34,6 +35,8 @@ def point_curve(grid: Grid, options: Options) -> tuple[PointCurve, str]:
     refuse_repeats(column, columns, times, "maturity")
     if measure == "discount":
         refuse_unused(options, ("compounding",), "discount factors")
+    else:
+        _refuse_other_rates(column, options)
     figures, unit = rates_of(column, options, small=HIGHEST_PLAIN_RATE if measure == "rate" else 1)
     points = sorted(zip(times, figures, column.rows, strict=True))
     while len(points) > 1 and math.isnan(points[-1][1]):
@@ -79,6 +82,15 @@ def _choose(columns: Sequence[Column], options: Options) -> tuple[Column, str]:
             'Name one with column=, and say what it is with values="rate" or values="discount".'
         )
     return (named or columns)[0], measure
+
+
+def _refuse_other_rates(column: Column, options: Options) -> None:
+    refuse_monthly(column, options)
+    title = " ".join(words(column.titles))
+    named = re.search(r"\b(?:spot|zero|zc)\b", f"{title} {' '.join(words(column.label))}")
+    # An ultimate forward rate is a parameter of a spot curve.
+    if options.values is None and not named and re.search(r"(?<!ultimate )\b(?:forwards?|fwd)\b(?! ultime)", title):
+        raise LifemodelError('the title speaks of forward rates. If the column holds spot rates, say values="rate".')
 
 
 def _times(column: Column) -> list[float]:

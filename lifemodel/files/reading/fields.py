@@ -106,6 +106,7 @@ def _refuse_other_unit(field: Field, headers: Sequence[str]) -> None:
         if bare and field.rank(" ".join(bare)) is not None:
             raise LifemodelError(
                 f"the column '{header}' looks like {field.name} in another unit. Convert it and remove the unit from "
-                f'its header; or take its figures as they stand with columns={{"{field.name}": "{header}"}}; or '
+                "its header; or, if its cells need no converting (2.5 % must be 0.025), say "
+                f'columns={{"{field.name}": "{header}"}}; or '
                 f'leave it out with columns={{"{field.name}": ""}}.'
             )

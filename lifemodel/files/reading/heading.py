@@ -1,6 +1,7 @@
 """Which of a list's first rows is its header."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 from attrs import frozen
 
@@ -10,6 +11,7 @@ from lifemodel.files.reading.fields import OTHER_UNITS, PLAIN_UNITS, Field, coun
 from lifemodel.files.reading.headers import words
 from lifemodel.files.reading.numbers import marks_that_fit
 from lifemodel.files.reading.options import Options
+from lifemodel.names import fold
 
 Row = list[str]
 _UNIT_WORDS = PLAIN_UNITS | OTHER_UNITS | {"jj", "dd", "mm", "aaaa", "yyyy", "date"}
@@ -20,9 +22,21 @@ class Heading:
     headers: Row
     row: int  # from 0
     units: bool  # whether the next row gives units rather than a record
+    titles: list[str]
 
     def notes(self) -> list[str]:
-        return [f"header on row {self.row + 1}"] * (self.row > 0) + ["units under the header"] * self.units
+        notes = [f"header on row {self.row + 1}"] * (self.row > 0) + ["units under the header"] * self.units
+        return notes + scale_notes(self.titles)
+
+
+def scale_notes(texts: Iterable[str]) -> list[str]:
+    """For titles and closing notes that say that amounts are in thousands or millions."""
+    return [
+        f"the file says '{text:.100}', but its amounts are taken as they stand: results are in that same unit, and so "
+        "must be any fixed amount in the product or the basis"
+        for text in texts
+        if re.search(r"\b(?:milliers|millions?|thousands?|[km] ?(?:€|eur))(?![a-z])", fold(text))
+    ]
 
 
 def scores(rows: Sequence[Row], fields: Sequence[Field], options: Options) -> list[tuple[int, int]]:
@@ -57,7 +71,7 @@ def find_heading(rows: Sequence[Row], fields: Sequence[Field], options: Options)
     if units:
         marked = {i: cell for i, cell in enumerate(below) if set(words(cell)) & OTHER_UNITS}
         headers = [f"{header} ({marked[i]})" if i in marked else header for i, header in enumerate(headers)]
-    return Heading(headers, at, units)
+    return Heading(headers, at, units, [cell for row in rows[:at] for cell in row if cell])
 
 
 def _clean(row: Row) -> Row:

@@ -21,7 +21,7 @@ from lifemodel.files.reading.measures import (
     whole,
 )
 from lifemodel.files.reading.options import Options, refuse_unused
-from lifemodel.files.reading.units import rates_of, unit_note
+from lifemodel.files.reading.units import rates_of, refuse_monthly, unit_note
 from lifemodel.mortality.table import Floats, Kind, Table
 from lifemodel.names import fold
 
@@ -106,6 +106,7 @@ def _figures(column: Column, measure: str, options: Options) -> tuple[list[float
     if measure == "lx":
         refuse_unused(options, ("unit",), "survivors")
         return column.numbers(), "l(x)"
+    refuse_monthly(column, options)
     rates, unit = rates_of(column, options, small=1)
     return rates, f"q(x){unit_note(unit)}"
 

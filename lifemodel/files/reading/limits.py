@@ -12,3 +12,5 @@ LINES_IN_A_CELL = 50
 LINES_ABOVE_HEADER = 100
 XML_DEPTH = 32
 OLDEST_AGE = 200
+# Beyond this, a rate without a unit is more likely a percentage than a decimal.
+HIGHEST_PLAIN_RATE = 0.25

@@ -48,7 +48,7 @@ class Records:
             if name not in self.columns:
                 raise LifemodelError(
                     f"{self.name}: there is no column for {name}. {suggestion(name, self.columns)} "
-                    f'Name it with columns={{"{name}": "its header"}}.'
+                    f'Name it with columns={{"{name}": "its header"}}; no unit is converted.'
                 )
 
     def whole(self, filled: Sequence[str], where: Mapping[str, object]) -> pl.DataFrame:

@@ -14,6 +14,8 @@ from lifemodel.files.reading.csv_batches import CsvBatches, line_blocks
 from lifemodel.files.reading.delimited import SEPARATORS, declared_separator, split_record
 from lifemodel.files.reading.fields import Field, match_fields, output_names
 from lifemodel.files.reading.heading import Heading, Row, find_heading, scores
+from lifemodel.files.reading.merged import tall_merges
+from lifemodel.files.reading.numbers import to_number
 from lifemodel.files.reading.options import Options, refuse_unused
 from lifemodel.files.reading.records import Loader, Records, rebatched
 from lifemodel.files.reading.survey import survey
@@ -55,6 +57,15 @@ def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Reco
         _row=pl.int_range(1, pl.len() + 1, dtype=pl.Int64),
         _problem=pl.lit(None, pl.String),
     ).slice(heading.row + 1 + heading.units)
+    used = match_fields(heading.headers, fields, options.columns)
+    for merge in tall_merges(path, sheet.position):
+        covered = sheet.text[merge.top + 1 : merge.bottom + 1]
+        columns = [heading.headers[i] for i in used if merge.left <= i <= merge.right]
+        if columns and merge.top > heading.row + heading.units and any(column.count() for column in covered):
+            raise LifemodelError(
+                f"column '{columns[0]}': rows {merge.top + 1} to {merge.bottom + 1} are merged, and the value could "
+                "hold for each or be shared out. Unmerge them, and give each row its own value."
+            )
     return _records(str(path), heading, [raw], None, [f"sheet '{sheet.name}'"], fields, options)
 
 
@@ -79,9 +90,18 @@ def _records(
     names = {i: column for i, column in enumerate(output_names(heading.headers, found, fields)) if i in seen.used}
     conversion = evolve(unsettled.settled(seen.marks, seen.orders, separator), names=names)
 
+    if isinstance(raw, list):
+        conversion = evolve(conversion, types=conversion.own_types(seen.records_of(raw[0])))
+
     def loaders(size: int) -> Iterator[Loader]:
         converted = (conversion(seen.records_of(batch)) for batch in raw)
         return (partial(pl.DataFrame.clone, batch) for batch in rebatched(converted, size))
 
-    understood = (*notes, *heading.notes(), *seen.notes, *conversion.notes())
+    # Another cell may have settled 250.000 as 250, and wrongly so.
+    doubts = [
+        f"'{text}' read as {to_number(text, conversion.decimal) or 0:g} ({place})"
+        for place, text in seen.marks.doubtful
+        if separator != "," and text.endswith("00")
+    ]
+    understood = (*notes, *heading.notes(), *seen.notes, *conversion.notes(), *doubts)
     return Records(name, tuple(names.values()), seen.rows, understood, loaders)

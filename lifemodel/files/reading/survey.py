@@ -7,6 +7,7 @@ from attrs import frozen
 
 from lifemodel.files.reading.asides import classify
 from lifemodel.files.reading.conversion import Conversion, stripped
+from lifemodel.files.reading.heading import scale_notes
 from lifemodel.files.reading.numbers import Evidence
 
 
@@ -32,6 +33,7 @@ def survey(raw: Iterable[pl.DataFrame], conversion: Conversion) -> Survey:
     used = {position for position, header in enumerate(conversion.headers) if header} | set(conversion.fields)
     marks, orders = Evidence(), Evidence()
     empty, totals, doubtful, closing, rows = [], list[int](), list[int](), list[int](), 0
+    remarks: list[str] = []
     for whole in raw:
         kinds = classify(whole, width, conversion.fields).with_columns(whole["_row"])
         empty.append(kinds.filter("empty")["_row"])
@@ -42,12 +44,18 @@ def survey(raw: Iterable[pl.DataFrame], conversion: Conversion) -> Survey:
         # Notes are passed over only below the last record: among the records, they are reported.
         last = max(kinds.filter(note=False)["_row"].tail(1), default=0)
         closing = ([] if last else closing) + kinds.filter("note", pl.col("_row") > last)["_row"].to_list()
+        remarks.extend(
+            batch.filter(kinds["note"])
+            .select(pl.concat_str(pl.nth(range(width)), ignore_nulls=True))
+            .to_series()
+            .head(20)
+        )
         rows += batch.height
         used |= {position for position in set(range(width)) - used if stripped(batch[str(position)]).count()}
         more_marks, more_orders = conversion.evidence(batch.filter(pl.col("_problem").is_null()))
         marks, orders = marks | more_marks, orders | more_orders
     skipped = pl.concat([*empty, pl.Series("_row", totals + closing, pl.Int64)])
-    notes = (*_passed_over("totals", totals), *_passed_over("closing notes", closing))
+    notes = (*_passed_over("totals", totals), *_passed_over("closing notes", closing), *scale_notes(remarks))
     return Survey(rows - len(closing), frozenset(used), marks, orders, skipped, doubtful, notes)
 
 

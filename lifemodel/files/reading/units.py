@@ -8,22 +8,22 @@ from lifemodel.files.reading.columns import Column
 from lifemodel.files.reading.options import Options
 from lifemodel.names import fold
 
-# Beyond this, a rate without a unit is more likely a percentage than a decimal.
-HIGHEST_PLAIN_RATE = 0.25
 _WORDS = {
-    r"‰|%o\b|0/00|(?:pour|per|pro|par) ?mil(?:le)?\b|per thousand": 1000.0,
+    r"‱|%[o0]{2}\b|[0o°]/[0o°]{3}": 10_000.0,
+    r"‰|%[o0]\b|%°|[0o°]/[0o°]{2}|(?:pour|per|pro|par|\bp\.?) ?mil(?:le)?\b|per thousand": 1000.0,
     r"%|\bpct\b|(?:pour|per) ?cent(?:age)?s?\b(?! mil)": 100.0,
     r"(?:pour|per) cent mille": 100_000.0,
-    r"\bbps?\b|basis points?|points? de base": 10_000.0,
+    r"\b(?:bps?|pb|pdb)\b|basis points?|points? de base": 10_000.0,
 }
 _POWER = r"(?<![0-9.,])1(?:[ .,]?0){2,6}(?![0-9])"
-_COUNTED = rf"(?:\bpour|\bper|\bpar|\bp\.|\bsur|\bje|/|\bx|×|\*) ?({_POWER})|^({_POWER}) ?[x*×]? ?q"
+_COUNTED = rf"(?:\bpour|\bper|\bpar|\bp\.|\bsur|\bje|/|\bx|×|\*) ?({_POWER})|^({_POWER}) ?[x*×.·]? ?q"
 
 
 def unit_in(text: str) -> float | None:
     """The unit that a header or a title states: "qx (‰)", "pour 100 000", "1000 qx"."""
+    text = re.sub(r"10(?:\^([2-6])|([²³⁴⁵⁶]))", lambda power: "1" + "0" * int(fold(power[1] or power[2])), text)
     # The 80 % of "qx à 80 %" is a loading or an interest rate, not a unit.
-    plain = re.sub(r"[0-9] ?(?:%|‰|pct\b|bps?\b|pour ?cent\b|per ?cent\b)", "", fold(text).replace("_", " "))
+    plain = re.sub(r"[0-9] ?(?:%|‰|pct\b|bps?\b|pb\b|pour ?cent\b|per ?cent\b)", "", fold(text).replace("_", " "))
     if counted := re.search(_COUNTED, plain):
         return float(re.sub("[^0-9]", "", counted[1] or counted[2]))
     return next((unit for pattern, unit in _WORDS.items() if re.search(pattern, plain)), None)
@@ -50,18 +50,26 @@ def rates_of(column: Column, options: Options, *, small: float) -> tuple[list[fl
     unit = stated or written or 1
     bare = [abs(figure) for figure, sign in zip(figures, signed, strict=True) if not sign and abs(figure) > 0]
     if stated is None and bare:
-        titled = None if written else unit_in(column.titles)
+        titled = None if written else unit_in(column.titles) or unit_in(column.footer)
         if titled and max(bare) > 1:
             unit = titled
         # A cell formatted as a percentage shows 2,5 % and holds 0.025.
         elif max(bare) <= small and (titled or (unit == 100 and column.grid.sheet is not None)):
             raise LifemodelError(
-                f"column '{column.label}': the text above speaks of rates out of {titled or unit:g}, but the figures "
-                f"could be decimals already. State unit={titled or unit:g} or unit=1."
+                f"column '{column.label}': the text around it speaks of rates out of {titled or unit:g}, but the "
+                f"figures could be decimals already. State unit={titled or unit:g} or unit=1."
             )
         elif unit == 1 and (titled or (any(signed) and max(bare) != 1)):
             raise LifemodelError(f"column '{column.label}': the unit is not plain in every cell. State unit=.")
     return [figure if sign else shifted(figure, unit) for figure, sign in zip(figures, signed, strict=True)], unit
+
+
+def refuse_monthly(column: Column, options: Options) -> None:
+    if options.values is None and re.search(r"\b(?:mensuel|monthly)", fold(column.label)):
+        raise LifemodelError(
+            f"column '{column.label}' seems to hold monthly rates, where yearly ones are needed. Convert them; "
+            "or, if they are yearly, say what they are with values=."
+        )
 
 
 def shifted(figure: float, unit: float) -> float:

@@ -23,6 +23,7 @@ class Sheet:
     name: str
     text: pl.DataFrame
     numbers: pl.DataFrame
+    position: int
 
 
 def read_sheet(path: Path, wanted: str | int | None, limit: int) -> Sheet:
@@ -89,4 +90,4 @@ def _load(book: fastexcel.ExcelReader, path: Path, position: int, limit: int) ->
     for name, rows in faults.items():
         texts[name] = texts[name].scatter(list(rows), list(rows.values()))
         numbers[name] = numbers[name].scatter(list(rows), None)
-    return Sheet(book.sheet_names[position], pl.DataFrame(texts), pl.DataFrame(numbers))
+    return Sheet(book.sheet_names[position], pl.DataFrame(texts), pl.DataFrame(numbers), position)

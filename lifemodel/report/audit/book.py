@@ -34,7 +34,7 @@ def rebuild(say: Language, book: Valuation, most: int) -> Sheet:
     weights = [policies.put(say("Count", "Effectif"), row, count, "plain") for row, count in enumerate(counts)]
     gaps = []
     for row, name in enumerate(names):
-        # A policy that has matured pays no premium.
+        # Only a policy in force counts its premium.
         amounts = table[name] * (table["status"] == "in force") if name == "premium" and book.date else table[name]
         cells = [policies.put(title(say, name), i, amount, "money") for i, amount in enumerate(amounts)]
         value = sum(weight.value * cell.value for weight, cell in zip(weights, cells, strict=True))

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from lifemodel.files.curve_toml import KINDS, curve_to_data
+from lifemodel.files.products import BASES
 from lifemodel.files.reading.index import origin_in_french
+from lifemodel.files.toml import catalogue_names
 from lifemodel.formula import Formula
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Force, Rate, TableFormula, TablesBy
 from lifemodel.mortality import ClaimTable
 from lifemodel.mortality import Table as LifeTable
-from lifemodel.report.document import Block, Cell, Code, Facts, Heading, Number, Table, without_empty_columns
+from lifemodel.report.document import Block, Cell, Code, Facts, Heading, Note, Number, Table, without_empty_columns
 from lifemodel.report.language import Language
 from lifemodel.report.pages.product import bounds, flows, rhythm
 from lifemodel.report.vocabulary import arrow, word
@@ -28,7 +31,16 @@ def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | No
             (say("Within a year of age", "Au sein d'une année d'âge"), word(say, basis.fractional)),
         ]
     )
+    if basis.source in catalogue_names("states", BASES):
+        text = say(
+            "This example basis is illustrative: it is nobody's experience.",
+            "Ces bases sont un exemple : elles ne reflètent aucune expérience.",
+        )
+        yield Note(text, warning=True)
     if isinstance(curve := basis.interest, Curve):
+        stated = curve_to_data(curve) if type(curve) in KINDS.values() else {}
+        rules = [f"{name} = {x}" for name, x in stated.items() if isinstance(x, str | float)]
+        yield from [Facts([(say("Curve", "Courbe"), Code(", ".join(rules)))])] * bool(rules)
         terms = [float(t) for t in _TERMS if t <= curve.horizon] or [curve.horizon]
         spots = [Number(round(float(x), 6), "rate") for x in np.ravel(curve.spot(terms))]
         yield Table([say("Term (years)", "Terme (ans)"), *map(say.number, terms)], [[say("Spot", "Taux"), *spots]])

@@ -113,9 +113,9 @@ def totals(say: Language, book: Valuation) -> Iterator[Block]:
     yield Note(
         say(
             "Each row counts as many times as its “count”. Premiums are the gross premiums, yearly or single, of the "
-            "policies that have not matured, whether or not one is still due.",
-            "Chaque ligne compte pour son effectif (« count »). Les primes sont les primes commerciales, annuelles ou "
-            "uniques, des polices non échues, qu'il en reste ou non à payer.",
+            "policies in force, whether or not one is still due.",
+            "Chaque ligne compte pour son effectif. Les primes sont les primes commerciales, annuelles ou "
+            "uniques, des polices en vigueur, qu'il en reste ou non à payer.",
         )
     )
 
@@ -163,7 +163,8 @@ def _policies(say: Language, book: Valuation, most: int) -> Iterator[Block]:
             return Number(value, "money" if name in amounts else "time")
         return word(say, str(value)) if name == "status" and book.date else _given(value)
 
-    header = [_figure_name(say, name) if name in (*amounts, "status") else name for name in table.columns]
+    ours = ("status", "product", "state", "count", "birth_date", "issue_date", "entry_date")
+    header = [_figure_name(say, name) if name in (*amounts, *ours) else name for name in table.columns]
     yield Table(header, [list(map(cell, table.columns, row)) for row in table.iter_rows()])
     yield Note(say("Amounts are for one policy of each row.", "Les montants valent pour une police de chaque ligne."))
 

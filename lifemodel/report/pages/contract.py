@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 from attrs import evolve
 
 from lifemodel.contract.contract import Contract
+from lifemodel.contract.dates import date_at
 from lifemodel.contract.terms import Terms
-from lifemodel.contract.transformation import Transformation
+from lifemodel.contract.transformation import Transformation, still_pays
 from lifemodel.model import LEVELS
 from lifemodel.report.document import (
     Block,
@@ -38,7 +39,9 @@ def headline(say: Language, contract: Contract) -> Facts:
         last = contract.history[-1]
         rows = [(say("Premium at issue", "Prime initiale"), money(contract.at_issue.premiums.gross))]
         if last.after:
-            rows.append((say("New premium", "Nouvelle prime"), money(contract.premium)))
+            due = not contract.premium or still_pays(last.after, last.at)
+            premium = money(contract.premium) if due else say("none is due", "aucune n'est due")
+            rows.append((say("New premium", "Nouvelle prime"), premium))
             rows.append((say("Reserve carried over", "Provision reportée"), money(last.carried)))
         else:
             rows.append((say("Paid on surrender", "Versé au rachat"), money(last.paid_out)))
@@ -121,6 +124,8 @@ def history(say: Language, contract: Contract) -> Iterator[Block]:
     for event in contract.history:
         yield Heading(f"{title(say, event.kind)}, t = {say.number(round(event.at, 4))}")
         facts: list[tuple[str, Cell]] = [(title(say, "state"), event.state)]
+        if contract.issue_date:
+            facts.insert(0, ("Date", date_at(contract.issue_date, event.at)))
         if event.duration and event.before.product.model.state_index(event.state):
             facts.append((say("Years in that state", "Ancienneté dans l'état"), _years(event.duration)))
         if event.solved_for:

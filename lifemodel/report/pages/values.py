@@ -100,6 +100,14 @@ def reserves(say: Language, contract: Contract) -> Iterator[Block]:
 
 def guaranteed(say: Language, contract: Contract) -> Iterator[Block]:
     table, state = contract.guaranteed_values(), contract.product.model.states[0]
+    if set(table.columns) == {"t", "premiums_paid"}:
+        yield Note(
+            say(
+                "The product has no surrender value. Nor has it a réduction.",
+                "Le produit n'a ni valeur de rachat ni réduction.",
+            )
+        )
+        return
     if table.is_empty():
         yield Note(say("The contract reaches no anniversary.", "Le contrat n'atteint aucun anniversaire."))
         return
