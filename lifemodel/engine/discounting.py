@@ -13,7 +13,7 @@ from lifemodel.engine.code import expr as ex
 from lifemodel.engine.code.expr import ZERO, Expr, Floats, substitute, var, where
 from lifemodel.engine.grid import CENTRE, INSTANT, LEFT, MOMENT, SPAN_MIDDLE, Knots, Mark, on, previous
 from lifemodel.engine.lowering import Lowerer
-from lifemodel.engine.operations import Moment
+from lifemodel.engine.operations import NEVER_FLIPS, Moment
 from lifemodel.engine.terms import Check, Fault, Term
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula
@@ -78,7 +78,7 @@ def _from_formula(force: Term, place: str) -> Interest:
             for mark in force.marks
             if isinstance(mark, Mark)
         ]
-        if sum(jumps) > 24 or force.switches:
+        if sum(jumps) > 24 or set(force.switches) - {NEVER_FLIPS}:
             raise LifemodelError(
                 f"{place}: this rate changes too irregularly to discount a sum from its due date. Give it as a curve."
             )

@@ -18,6 +18,8 @@ from lifemodel.engine.grid import (
 )
 from lifemodel.engine.terms import AGE, PREMIUM
 
+_MOST_JUMPS_A_YEAR = 100
+NEVER_FLIPS = INSTANT + 1
 WHEN = " at t = {t:g} (age {age:g})"
 # What a formula flags on the way to its value: by (message, subject), when it applies and its figure.
 Flags = dict[tuple[str, str], tuple[Expr, Expr]]
@@ -51,6 +53,7 @@ class Operations:
     def operator(self, symbol: str, a: Expr, b: Expr, moment: Moment) -> tuple[Expr, Flags]:
         if symbol in ("+", "-", "*", "neg"):
             return -a if symbol == "neg" else ex.build({"+": "add", "-": "sub", "*": "mul"}[symbol], a, b), {}
+        self._may_peak(b if symbol in ("**", "/") else ZERO)
         if symbol == "**":
             undefined = ((a < 0) & ~floor(b).equals(b)) | (a.equals(0) & (b < 0))
             return _power(a, b), flag("a power of {value:g} is undefined", undefined, a)
@@ -74,6 +77,7 @@ class Operations:
             case "abs":
                 return where(self._sign(a, moment)[0] < 0, -a, a), {}
             case "exp":
+                self._may_peak(a)
                 return ex.exp(a), flag("exp({value:g}) is too large", a > 709, a)
             case "log":
                 # An infinite force is a certain move, so a rate may take log(0).
@@ -81,17 +85,17 @@ class Operations:
             case "sqrt":
                 return ex.sqrt(a), flag("sqrt({value:g}) is undefined", a < 0, a)
             case "floor" | "ceil":
-                whole = self.floor(a, moment) if name == "floor" else -self.floor(-a, moment)
-                if INSTANT in whole.free and lines(a, INSTANT) is None and not _reads_values(a):
-                    # A zigzag that is nil at each whole number.
-                    held = (a if name == "floor" else -a) + SAME
-                    self.switches[abs(held + 0.5 - 2 * floor(0.5 * held + 0.75)) - 0.5] = None
-                return whole, {}
+                return self.floor(a, moment) if name == "floor" else -self.floor(-a, moment), {}
             case "round":
                 unit = ex.build("pow", 10, values[1]) if values[1:] else ONE
                 up, down = self.floor(a * unit + 0.5, moment), -self.floor(0.5 - a * unit, moment)
                 return where(a < 0, down, up) / unit, {}
         raise AssertionError(f"{name} passed the checks of its scope")
+
+    def _may_peak(self, x: Expr) -> None:
+        """An exponent or a divisor that curves in time can make a narrow bump. Any switch keeps the steps short."""
+        if INSTANT in x.free and not _reads_values(x) and lines(x, INSTANT) is None:
+            self.switches[NEVER_FLIPS] = None
 
     def _declared(self, x: Expr, moment: Moment, periodic: bool) -> Expr | None:
         """If `x` runs straight in time, mark where it crosses, and tell if those dates are few enough."""
@@ -116,8 +120,16 @@ class Operations:
     def floor(self, x: Expr, moment: Moment) -> Expr:
         few = self._declared(x, moment, periodic=True) or FALSE
         held = substitute(x, {INSTANT: SPAN_MIDDLE})
+        if INSTANT in x.free and lines(x, INSTANT) is None and not _reads_values(x):
+            self.switches[at_whole_numbers(x, INSTANT)] = None
         # Rounding must not turn 0.1 * 30 into 2.
         return floor((held if few.value else where(few, held, x)) + SAME)
+
+
+def at_whole_numbers(x: Expr, clock: Expr) -> Expr:
+    """A zigzag that is nil wherever `x` is whole, unless that is so often that the jumps make a slope."""
+    seldom = abs(substitute(x, {clock: clock + 1 / _MOST_JUMPS_A_YEAR}) - x) < 1
+    return where(seldom, abs(x + SAME + 0.5 - 2 * floor(0.5 * (x + SAME) + 0.75)) - 0.5, 1)
 
 
 def _is_fixed(x: Expr, frozen_too: bool = False) -> bool:

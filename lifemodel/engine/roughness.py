@@ -1,14 +1,17 @@
 """Where rates and amounts change abruptly with duration though no date says so, found by sampling them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from attrs import frozen
 
-from lifemodel.engine.code.expr import Expr, Floats, total
+from lifemodel.engine.code.expr import Expr, Floats, substitute, total
 from lifemodel.engine.code.python import evaluate
+from lifemodel.engine.code.shape import is_affine
 from lifemodel.engine.grid import ENTRY, INSTANT, MOVING, SAME, Knots, Mark
 from lifemodel.engine.leg import leg_of
+from lifemodel.engine.operations import at_whole_numbers
 from lifemodel.engine.policies import Policies
 from lifemodel.engine.system import System
 from lifemodel.engine.terms import When
@@ -64,22 +67,40 @@ def sampled(x: Expr, policy: Policies, t: Floats, entry: Floats | float) -> Floa
 def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) -> tuple[Floats, Floats]:
     """The times, and the durations, at which a condition that is not linear flips."""
     times, durations = [np.zeros(0)], [np.zeros(0)]
-    for switch, last_moment in (pair for pair in shape.switches if pair[0].free <= {*policy.values, *MOVING, ENTRY}):
+    for switch, last_moment in (pair for pair in shape.switches if _can_be_sampled(pair[0], policy)):
         last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if ENTRY in switch.free else end
-        t = np.append(np.arange(start, last, WIDEST / 4), last)
-        samples = sampled(switch, policy, t, start)
-        below = samples < 0
-        flips = np.flatnonzero(below[1:] != below[:-1])
-        low, high = t[flips], t[flips + 1]
-        for _ in range(40 if len(flips) else 0):
-            middle = (low + high) / 2
-            before = (sampled(switch, policy, middle, start) < 0) == below[flips]
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
-        # A switch that jumps over nil does so on a date that is known already.
-        leap = np.abs(sampled(switch, policy, high + 1e-7, start) - sampled(switch, policy, low - 1e-7, start))
-        roots = high[leap < 1e-3 * np.abs(samples[flips + 1] - samples[flips])]
+        roots = _flips(partial(sampled, switch, policy, entry=start), start, last)
         (durations if ENTRY in switch.free else times).append(roots - start * (ENTRY in switch.free))
     return np.concatenate(times), np.concatenate(durations)
+
+
+def switches_on_entry(shape: Shape, policy: Policies, start: float, end: float) -> Floats:
+    """The times of entry at which such a condition flips, as `1.03 ** entry_age > 3.6` does."""
+    switches = [switch for switch, _ in shape.switches if ENTRY in switch.free]
+    for mark in shape.marks:
+        if isinstance(mark, Mark) and not is_affine(x := mark.slope * ENTRY + mark.offset, {ENTRY}):
+            switches.append(at_whole_numbers(x, ENTRY) if mark.periodic else x)
+    on_entry = (substitute(x, {ENTRY: INSTANT}) for x in switches if _can_be_sampled(x, policy))
+    return np.concatenate([[], *(_flips(partial(sampled, x, policy, entry=0.0), start, end) for x in on_entry)])
+
+
+def _can_be_sampled(x: Expr, policy: Policies) -> bool:
+    return x.free <= {*policy.values, *MOVING, ENTRY}
+
+
+def _flips(switch: Callable[[Floats], Floats], start: float, end: float) -> Floats:
+    t = np.append(np.arange(start, end, WIDEST / 4), end)
+    samples = switch(t)
+    below = samples < 0
+    flips = np.flatnonzero(below[1:] != below[:-1])
+    low, high = t[flips], t[flips + 1]
+    for _ in range(40 if len(flips) else 0):
+        middle = (low + high) / 2
+        before = (switch(middle) < 0) == below[flips]
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    # A switch that jumps over nil does so on a date that is known already.
+    leap = np.abs(switch(high + 1e-7) - switch(low - 1e-7))
+    return np.asarray(high[leap < 1e-3 * np.abs(samples[flips + 1] - samples[flips])])
 
 
 def steep_durations(

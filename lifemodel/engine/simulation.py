@@ -36,7 +36,7 @@ from lifemodel.engine.terms import Refusals, When
 from lifemodel.engine.thiele import ENTERING, EXIT_MOVE, EXIT_TIME, equal_parts, shares
 
 _NODES, _WEIGHTS = leggauss(3)
-_MOST_HAZARD = 0.2  # in one piece of the quadrature
+_MOST_DOUBT = 1e-6  # on the hazard of one piece of the quadrature
 _ENTERING = {
     When.CLOSING_MOVES: Entering.EARLY,
     When.FORCED_MOVES: Entering.READ,
@@ -74,6 +74,7 @@ class _Exits:
         self.next_date = ex.least(HORIZON, *(where(date > LEFT + SAME, date, HORIZON) for date in dates))
         self.force = total(move.rate.value for move in self.moves[When.CONTINUOUS])
         self.smooth = INSTANT in self.force.free
+        self.longest = 1 / 12 if any(move.rate.switches for move in self.moves[When.CONTINUOUS]) else 1.0
 
     def at(self, x: Expr, tick: Mapping[Expr, Any]) -> Floats:
         return np.broadcast_to(evaluate([x], {**self.policy.values, **tick})[0], len(tick[LEFT]))
@@ -101,6 +102,19 @@ class _Exits:
             )
         )
 
+    def _piece(self, tick: Mapping[Expr, Any], right: Floats) -> Floats:
+        """How far towards `right` the quadrature holds: as far as Simpson's rule, which sees both ends, agrees."""
+        left = tick[LEFT]
+        right, doubtful = np.minimum(right, left + self.longest), np.arange(len(left))
+        while len(doubtful):
+            own = {x: column[doubtful] for x, column in tick.items()}
+            start, end = left[doubtful], right[doubtful]
+            a, b, c = (self.at(self.force, own | {INSTANT: t}) for t in (start, (start + end) / 2, end))
+            doubt = np.abs((end - start) * (a + 4 * b + c) / 6 - self.hazard(own, end))
+            doubtful = doubtful[(doubt > _MOST_DOUBT) & (end - start > 3 * MOMENT)]
+            right[doubtful] = (2 * left[doubtful] + right[doubtful]) / 3
+        return np.asarray(right)
+
     def draw(self, start: Floats, entry: Floats, entering: Floats) -> tuple[Floats, Ints]:
         size, horizon = len(start), float(self.policy[HORIZON][0])
         now, move, budget = start.copy(), np.full(size, -1), self.random.exponential(size=size)
@@ -114,9 +128,7 @@ class _Exits:
             }
             right = self.at(self.next_date, tick)
             tick |= dict.fromkeys((SPAN_MIDDLE, CENTRE, INSTANT), (left + right) / 2)
-            if self.smooth:
-                right = np.minimum(right, left + np.maximum(_MOST_HAZARD / (self.at(self.force, tick) + 1e-9), MOMENT))
-            tick[RIGHT] = right
+            tick[RIGHT] = right = self._piece(tick, right) if self.smooth else right
             made = self.dated(When.FORCED_MOVES, tick)
             at_once = self.pick(When.CONTINUOUS, equal_parts([m.certain for m in flowing]), tick)
             for other in (self.dated(When.OPENING_MOVES, tick, ENTERING > 0), at_once):

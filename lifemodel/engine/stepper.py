@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from attrs import frozen
 
 from lifemodel.engine.code import expr as ex
@@ -39,11 +40,17 @@ SCHEMES = {
         (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40),
     ),
 }
-# Boole's rule, for slopes that read time alone. Its error is put at twice its gap to two Simpson steps.
-_QUADRATURE = Scheme(
-    ((1 / 4,), (0, 1 / 2), (0, 0, 3 / 4), (0, 0, 0, 1), (7 / 90, 32 / 90, 12 / 90, 32 / 90, 7 / 90)),
-    (1 / 90, -4 / 90, 6 / 90, -4 / 90, 1 / 90),
-)
+
+
+def _quadrature(*nodes: float) -> Scheme:
+    """For slopes that read time alone: the quartic through five points, its leading term standing for the error."""
+    basis = np.linalg.inv(np.vander(nodes, increasing=True))
+    weights, errors = (1 / np.arange(1, 6)) @ basis, basis[-1] / 960
+    return Scheme((*((node,) for node in nodes[1:]), tuple(weights.tolist())), tuple(errors.tolist()))
+
+
+# Uneven, for on even points a staircase can pass for a straight line.
+_QUADRATURE = _quadrature(0, 0.21, 0.5, 0.76, 1)
 
 
 @frozen

@@ -20,7 +20,7 @@ from lifemodel.model import Basis
 from lifemodel.model.fields import MAX_FREQUENCY
 from lifemodel.profit.contract_run import ContractRun
 from lifemodel.profit.ledger import CASH_FLOW, KINDS, OPENING, PROFIT
-from lifemodel.profit.shifts import Shift, usual_shifts
+from lifemodel.profit.shifts import Shift, shifted, usual_shifts
 
 if TYPE_CHECKING:
     import polars as pl
@@ -183,14 +183,14 @@ class ProfitTest:
 
         tests = [("base", self)]
         for shift in (
-            usual_shifts(self.basis) if shifts is None else shifts if isinstance(shifts, Iterable) else [shifts]
+            usual_shifts(self.bases) if shifts is None else shifts if isinstance(shifts, Iterable) else [shifts]
         ):
             if not isinstance(shift, Shift):
                 raise LifemodelError(
                     f"each shift is a Shift, such as lm.Shift('interest', add=-0.01), not {shift!r:.60}."
                 )
             with within(shift):
-                tests.append((str(shift), evolve(self, bases=tuple(map(shift.apply, self.bases)))))
+                tests.append((str(shift), evolve(self, bases=shifted(self.bases, shift))))
         rows = [(name, test.npv, test.npv - self.npv, test.profit_margin, test.irr) for name, test in tests]
         schema = {"shift": pl.String} | dict.fromkeys(("npv", "change", "profit_margin", "irr"), pl.Float64)
         return pl.DataFrame(rows, schema=schema, orient="row")

@@ -1,11 +1,14 @@
 """A second-order basis with one assumption moved."""
 
+from collections.abc import Sequence
+
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.formula import Formula
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Force
 from lifemodel.model.fields import Checked, between, changed, checked, frozen_value, number, one_of, text
 from lifemodel.model.states import arrow
+from lifemodel.names import find, fold
 
 
 @frozen_value()
@@ -27,9 +30,12 @@ class Shift(Checked):
     def _moved(self, formula: Formula) -> str:
         return f"({formula}) * {self.scale!r} + {self.add!r}"
 
-    def apply(self, basis: Basis) -> Basis:
+    def _among(self, bases: Sequence[Basis]) -> str:
         what = arrow(self.what) if "->" in self.what else self.what
-        what = choose(what, ["interest", "expenses", *basis.transitions], "assumption to shift")
+        return choose(what, _assumptions(bases), "assumption to shift")
+
+    def apply(self, basis: Basis) -> Basis:
+        what = self._among([basis])
         if what == "expenses":
             return changed(
                 basis, expenses={name: changed(x, amount=self._moved(x.payment)) for name, x in basis.expenses.items()}
@@ -55,9 +61,24 @@ class Shift(Checked):
         return changed(basis, transitions=basis.transitions | {what: rate})
 
 
-def usual_shifts(basis: Basis) -> list[Shift]:
+def shifted(bases: Sequence[Basis], shift: Shift) -> tuple[Basis, ...]:
+    """After a conversion, a transition may belong to some of the bases only."""
+    what = shift._among(bases)
+    return tuple(shift.apply(basis) if find(what, _assumptions([basis])) else basis for basis in bases)
+
+
+def _assumptions(bases: Sequence[Basis]) -> list[str]:
+    return ["interest", "expenses", *(name for basis in bases for name in basis.transitions)]
+
+
+def usual_shifts(bases: Sequence[Basis]) -> list[Shift]:
     """Interest up and down a point; expenses, and the force of each transition, up and down a tenth."""
     shifts = [Shift("interest", add=add) for add in (0.01, -0.01)]
-    shifts += [Shift("expenses", scale=scale) for scale in (1.1, 0.9) if basis.expenses]
-    rated = [name for name, rate in basis.transitions.items() if rate.force or rate.probability]
-    return shifts + [Shift(name, scale=scale, rule="force") for name in rated for scale in (1.1, 0.9)]
+    shifts += [Shift("expenses", scale=scale) for scale in (1.1, 0.9) if any(basis.expenses for basis in bases)]
+    rated = {
+        fold(name): name
+        for basis in bases
+        for name, rate in basis.transitions.items()
+        if rate.force or rate.probability
+    }
+    return shifts + [Shift(name, scale=scale, rule="force") for name in rated.values() for scale in (1.1, 0.9)]

@@ -50,11 +50,25 @@ def test_the_tolerance_holds_under_a_large_force(mu):
         ("0.1 * sqrt(t)", 0.2 * math.sqrt(3)),
         ("min(0.4, 0.1 * t * t)", 0.8 / 3 + 0.4),
         ("0.1 * t if t * t < 2 else 0.5", 0.1 + 0.5 * (3 - math.sqrt(2))),
+        ("2 * exp(-((t - 1.12) / 0.025) ** 2)", 0.05 * math.sqrt(math.pi)),
     ],
 )
 def test_the_tolerance_holds_for_a_value_that_only_decays(tolerance, mu, area):
     value = worth([lump()], {DEATH: force(mu)}, term=3, tolerance=tolerance)
     assert value == approx(math.exp(-area), abs=tolerance)
+
+
+@pytest.mark.parametrize("flows", [[lump()], [lump(), on(0)]], ids=["by its logarithm", "by Dormand-Prince"])
+@pytest.mark.parametrize("mu", ["round(0.02 * 1.5 ** t, 3)", "(20 * 1.5 ** t + 0.5) // 1 / 1000"])
+def test_a_rounded_force_is_a_staircase(flows, mu):
+    jumps = [math.log((k + 0.5) / 20, 1.5) for k in range(20, 45)]
+    area = 0.02 * 2 + 0.001 * sum(2 - t for t in jumps)
+    assert worth(flows, {DEATH: force(mu)}, term=2) == approx(math.exp(-area), abs=1e-9)
+
+
+def test_an_amount_rounded_to_the_cent_has_too_many_steps_to_follow_one_by_one():
+    value = worth([stream("round(100_000 * 1.02 ** t, 2)", "continuous")], term=30)
+    assert value == approx(100_000 * (1.02**30 - 1) / math.log(1.02), abs=0.005 * 30)
 
 
 def test_the_tolerance_holds_with_fast_recoveries():

@@ -77,3 +77,13 @@ def test_an_upfront_expense_is_met_once():
     second = evolve(NO_DEATHS, interest=0, expenses={"setting up": lump(30, at=0, kind=None, upfront=True)})
     for at in (0, 2):
         assert lm.profit_test(CONTRACT.transform(at=at), second).npv == close(-30)
+
+
+def test_a_shift_moves_the_bases_that_have_its_transition():
+    mixte = lm.issue("mixte", age=50, term=10, capital=10_000)
+    converted = mixte.transform(at=10, into=lm.product("rente-immediate"), solve_for="rente")
+    table = lm.profit_test(converted, ["vie-rachat", "vie"]).sensitivities()
+    found = dict(table.select("shift", "npv").rows())["actif -> rachat force x 1.1"]
+    by_force = lm.Shift("actif -> rachat", scale=1.1, rule="force").apply(lm.basis("vie-rachat"))
+    assert found == close(lm.profit_test(converted, [by_force, "vie"]).npv)
+    assert found != close(table["npv"][0])
