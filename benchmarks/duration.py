@@ -4,6 +4,7 @@ Whole-life dépendance with a monthly annuity: one contract, uncompiled; then 10
 """
 
 import datetime
+import itertools
 import tracemalloc
 from functools import partial
 
@@ -37,7 +38,7 @@ def peak_memory(product: lm.Product, years: int) -> int:
 def main() -> None:
     twins = [lm.product(PRODUCTS / f"care-{name}.toml") for name in ("markov", "duration")]
     smooth = lm.product(PRODUCTS / "care-smooth.toml")
-    for name, twin, age in (("stepwise", twins[1], 50), ("stepwise", twins[1], 50.4), ("smooth", smooth, 50)):
+    for (name, twin), age in itertools.product((("stepwise", twins[1]), ("smooth", smooth)), (50, 50.4)):
         plain, slow = side_by_side(*(partial(lm.issue, product, age=age, rente=12_000) for product in (twins[0], twin)))
         line(f"Markov, age {age}", plain, 1)
         line(f"{name} in duration, {age}", slow, 1)

@@ -144,7 +144,8 @@ def solve(
 
     def residual(lanes: Ints, x: Floats) -> tuple[Floats, Floats]:
         failed = Refusals()
-        some = unknown.place(policies if len(lanes) == size else policies.take(lanes), x, failed)
+        everyone = len(lanes) == size and (size == 1 or np.array_equal(lanes, np.arange(size)))
+        some = unknown.place(policies if everyone else policies.take(lanes), x, failed)
         gap, nil = np.full(len(lanes), np.nan), np.zeros(len(lanes))
         if not failed:
             found = equation.gap(plan, some, level, failed)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lifemodel.engine.code.expr import Floats
+from lifemodel.engine.code.python import FEW_LANES
 from lifemodel.engine.policies import Ints
 
 # For some lanes at some points: the residuals (NaN where there is none), and the size below which each is nil.
@@ -14,6 +15,7 @@ Trial = tuple[Ints, Floats, Floats, Floats]  # the lanes, the points, their resi
 _SECANTS = 8
 _MOST_MISSES = 10
 _ROUNDS = 200
+_CALLS_OF_A_SCAN = 5
 _NOISE = 5_000  # a bracket that has closed on a residual under this many nils has met noise, not a jump
 
 
@@ -91,9 +93,14 @@ def _scan(search: Search, residual: Residual, first: Floats, low: Floats, high: 
     reach = np.where(np.isfinite(high - low), high - low, 1e12)[lanes]
     shares = np.concatenate([np.linspace(0, 1, 25), 10.0 ** np.arange(-16, -1.5, 0.5)])[:, None]
     points = low[lanes] + shares * reach
-    for row in np.take_along_axis(points, np.argsort(np.abs(points - first[lanes]), axis=0), axis=0):
-        if (lost := ~(search.found | search.bracketed)[lanes]).any():
-            search.note(lanes[lost], row[lost], *residual(lanes[lost], row[lost]))
+    points = np.take_along_axis(points, np.argsort(np.abs(points - first[lanes]), axis=0), axis=0)
+    # A book runs on arrays, where a call for a few lanes costs as much as one for many.
+    for rows in np.array_split(points, len(points) if len(first) <= FEW_LANES else _CALLS_OF_A_SCAN):
+        if len(own := lanes[lost := ~(search.found | search.bracketed)[lanes]]):
+            found = np.reshape(residual(np.tile(own, len(rows)), rows[:, lost].ravel()), (2, len(rows), -1))
+            for x, f, nil in zip(rows[:, lost], *found, strict=True):
+                still = ~(search.found | search.bracketed)[own]
+                search.note(own[still], x[still], f[still], nil[still])
 
 
 def _close_in(search: Search, residual: Residual) -> None:

@@ -70,12 +70,13 @@ class Operations:
         match name:
             case "min" | "max":
                 for b in values[1:]:
-                    gap, slack = self._sign(a - b, moment)
-                    low, high = (a, b) if name == "min" else (b, a)
-                    a = ex.build(name, a, b) if gap is a - b or slack is ZERO else where(gap < 0, low, high)
+                    self._sign(a - b, moment)
+                    # Not by that sign: at the kink, rounding would take max(0, ...) below nil.
+                    a = ex.build(name, a, b)
                 return a, {}
             case "abs":
-                return where(self._sign(a, moment)[0] < 0, -a, a), {}
+                self._sign(a, moment)
+                return ex.greatest(a, -a), {}
             case "exp":
                 self._may_peak(a)
                 return ex.exp(a), flag("exp({value:g}) is too large", a > 709, a)
@@ -120,15 +121,17 @@ class Operations:
     def floor(self, x: Expr, moment: Moment) -> Expr:
         few = self._declared(x, moment, periodic=True) or FALSE
         held = substitute(x, {INSTANT: SPAN_MIDDLE})
-        if INSTANT in x.free and lines(x, INSTANT) is None and not _reads_values(x):
-            self.switches[at_whole_numbers(x, INSTANT)] = None
+        felt = moment.clock in x.free and (moment.clock is INSTANT or ENTRY in x.free)
+        if felt and lines(x, moment.clock) is None and not _reads_values(x):
+            self.switches[at_whole_numbers(x, moment.clock)] = None
         # Rounding must not turn 0.1 * 30 into 2.
         return floor((held if few.value else where(few, held, x)) + SAME)
 
 
 def at_whole_numbers(x: Expr, clock: Expr) -> Expr:
     """A zigzag that is nil wherever `x` is whole, unless that is so often that the jumps make a slope."""
-    seldom = abs(substitute(x, {clock: clock + 1 / _MOST_JUMPS_A_YEAR}) - x) < 1
+    moved = (substitute(x, {time: time + 1 / _MOST_JUMPS_A_YEAR}) for time in dict.fromkeys([clock, ENTRY]))
+    seldom = ex.greatest(*(abs(later - x) for later in moved)) < 1
     return where(seldom, abs(x + SAME + 0.5 - 2 * floor(0.5 * (x + SAME) + 0.75)) - 0.5, 1)
 
 

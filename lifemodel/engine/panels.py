@@ -14,7 +14,15 @@ from lifemodel.engine.code.expr import Floats
 from lifemodel.engine.code.python import evaluate
 from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Knots, Mark, on
 from lifemodel.engine.policies import Ints, Policies
-from lifemodel.engine.roughness import WIDEST, Shape, hidden_switches, sampled, steep_durations, switches_on_entry
+from lifemodel.engine.roughness import (
+    WIDEST,
+    Shape,
+    are_few,
+    hidden_switches,
+    sampled,
+    steep_durations,
+    switches_on_entry,
+)
 from lifemodel.engine.system import System
 from lifemodel.engine.terms import AGE, Refusals
 from lifemodel.engine.thiele import EXIT_TIME
@@ -25,7 +33,6 @@ _MOST_EXITS, _MOST_EXITS_AT_A_POINT = 1.0, 0.1  # the force out of a state, time
 _MOST_PIECES = 16
 _MOST_FOR_SLIGHT_BENDS = 5_000
 _MORE_FOR_RELAPSES = 3
-_MOST_JUMPS_HANDED_ON = 6
 
 
 @frozen
@@ -58,7 +65,9 @@ def smooth(systems: Sequence[System], policies: Policies, dates: Floats, refusal
     for i in range(policies.size):
         one = policies.take(np.array([i]))
         try:
-            edges = _narrowed(_edges(shape, one, dates[i]), shape, one)
+            # A rate that is not a number is refused by the step, which can say why.
+            with np.errstate(all="ignore"):
+                edges = _narrowed(_edges(shape, one, dates[i]), shape, one)
         except LifemodelError as error:
             refusals.setdefault(i, str(error))
             edges = np.unique(np.minimum([*dates[i], np.inf], one[HORIZON]))
@@ -73,8 +82,7 @@ def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
     exact = np.union1d(dates[dates <= end], end)
     on_policy, on_stay = hidden_switches(shape, policy, start, end)
     fixed, thresholds, knots, periods = [exact[1:-1], on_policy], [np.zeros(1), on_stay], [np.zeros(0)], 1
-    # A value on entry that jumps very often does so by little, and the bends that this hands on are not followed.
-    if len(on_entry_only := switches_on_entry(shape, policy, start, end)) <= _MOST_JUMPS_HANDED_ON:
+    if are_few(on_entry_only := switches_on_entry(shape, policy, start, end), end - start):
         fixed.append(on_entry_only)
     # Cover for life that ends before the greatest age ends with nobody in it.
     if shape.max_age is None or policy[AGE][0] + end > shape.max_age - MOMENT:

@@ -19,6 +19,7 @@ from lifemodel.engine.terms import When
 WIDEST = 1 / 12
 _YEARS_SAMPLED = 5  # of a stay: rates that change fast do so early
 _NARROWEST = 1e-4
+_JUMPS_ALWAYS_FOLLOWED, _PANELS_FOR_JUMPS = 6, 1_500
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
 
 
@@ -70,7 +71,8 @@ def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) ->
     for switch, last_moment in (pair for pair in shape.switches if _can_be_sampled(pair[0], policy)):
         last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if ENTRY in switch.free else end
         roots = _flips(partial(sampled, switch, policy, entry=start), start, last)
-        (durations if ENTRY in switch.free else times).append(roots - start * (ENTRY in switch.free))
+        if are_few(roots, end - start):
+            (durations if ENTRY in switch.free else times).append(roots - start * (ENTRY in switch.free))
     return np.concatenate(times), np.concatenate(durations)
 
 
@@ -82,6 +84,11 @@ def switches_on_entry(shape: Shape, policy: Policies, start: float, end: float) 
             switches.append(at_whole_numbers(x, ENTRY) if mark.periodic else x)
     on_entry = (substitute(x, {ENTRY: INSTANT}) for x in switches if _can_be_sampled(x, policy))
     return np.concatenate([[], *(_flips(partial(sampled, x, policy, entry=0.0), start, end) for x in on_entry)])
+
+
+def are_few(jumps: Floats, years: float) -> bool:
+    """Whether each can have an edge in every month. What jumps more often does so by little, as rounding does."""
+    return len(np.unique(jumps.round(7))) <= max(_JUMPS_ALWAYS_FOLLOWED, _PANELS_FOR_JUMPS * WIDEST / max(years, 1))
 
 
 def _can_be_sampled(x: Expr, policy: Policies) -> bool:

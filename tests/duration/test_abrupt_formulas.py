@@ -34,6 +34,23 @@ def test_a_threshold_that_is_not_linear_in_the_time_of_entry(text, amount, jumps
     assert worth([stream(text, "continuous", "sick")], RATES, term=8) == approx(by_entry(amount, jumps), abs=1e-7)
 
 
+def test_a_dated_sum_that_is_rounded_on_entry():
+    jumps = [math.log((k + 0.5) / 100, 1.03) for k in range(100, 109)]
+    exact = 100 * -math.expm1(-0.6) + sum(math.exp(-0.2 * u) - math.exp(-0.6) for u in jumps)
+    flows = [lump("round(100 * 1.03 ** (t - duration))", state="sick")]
+    assert worth(flows, {"alive -> sick": force(0.2)}, term=3) == approx(exact, rel=1e-7)
+
+
+def test_an_indexed_annuity_rounded_to_the_unit_takes_no_more_panels():
+    flows = [stream("round(1200 * 1.02 ** duration)", "arrears", "sick", frequency=12, clock="entry")]
+    # A payment k months after the entry is due if the entry came early enough.
+    exact = sum(
+        round(1200 * 1.02 ** (k / 12)) / 12 * math.exp(-0.3 * k / 12) * -math.expm1(-0.1 * (20 - k / 12))
+        for k in range(1, 240)
+    )
+    assert worth(flows, RATES, term=20) == approx(exact, rel=1e-7)
+
+
 @pytest.mark.parametrize(
     "mu, area",
     [

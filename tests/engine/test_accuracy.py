@@ -50,6 +50,9 @@ def test_the_tolerance_holds_under_a_large_force(mu):
         ("0.1 * sqrt(t)", 0.2 * math.sqrt(3)),
         ("min(0.4, 0.1 * t * t)", 0.8 / 3 + 0.4),
         ("0.1 * t if t * t < 2 else 0.5", 0.1 + 0.5 * (3 - math.sqrt(2))),
+        ("max(0, 0.2 - 0.78 * t)", 0.02 / 0.78),
+        ("0.5 * max(0, 1 - abs(t - 2.4) * 20)", 0.025),
+        ("sqrt(max(0, 0.23 * (t - 2.71)))", math.sqrt(0.23 * 0.29**3) / 1.5),
         ("2 * exp(-((t - 1.12) / 0.025) ** 2)", 0.05 * math.sqrt(math.pi)),
     ],
 )

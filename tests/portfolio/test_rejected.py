@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from book_rows import DATE, endowments, results
+from builders import build, close, lump, premiums
 from duration_cases import INCOME, PREMIUM, RECOVERY, Case, force, paid
 from duration_tables import INCAPACITY, write
 from hypothesis import given, settings
@@ -202,3 +203,14 @@ def test_a_state_other_than_the_first_needs_a_valuation_date():
     valued = lm.value("invalidite", book)
     assert valued.policies["state"].to_list() == ["actif"]
     assert "date" in valued.rejected["reason"].item()
+
+
+def test_a_premium_that_only_a_scan_finds_is_that_of_the_single_contract():
+    """At a premium of nil the amount is undefined. With k = 0 it is so at any premium."""
+    product = build([premiums(), lump("100 / k + 400 / sqrt(premium)")], inputs=("term", "k"))
+    book = lm.value(product, pl.DataFrame({"age": 40, "term": 2, "k": [1.0, 0.0, 0.5] * 11}))
+    assert book.rejected.height == 11
+    assert [2 * p - 100 / k - 400 / p**0.5 for p, k in book.policies.select("premium", "k").rows()] == close(
+        [0] * 22, 1e-6
+    )
+    assert book.policies["premium"][0] == close(lm.issue(product, age=40, term=2, k=1).premium)
