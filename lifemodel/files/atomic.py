@@ -62,7 +62,7 @@ def remove(path: Path) -> None:
             return
         # A worker may outlive an interrupted run. Once the folder has moved, it can start no other file there.
         gone = path.rename(path.with_name(path.name + ".gone"))
-        for _ in range(3):
+        for _ in range(3):  # a file that was being created as it moved can foil a try
             shutil.rmtree(gone, ignore_errors=True)
 
 
