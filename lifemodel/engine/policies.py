@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from attrs import frozen
@@ -15,6 +15,7 @@ from lifemodel.engine.leg import Leg
 from lifemodel.engine.terms import Fault, Refusals, Term
 
 Ints = NDArray[np.intp]
+Index: TypeAlias = Ints | slice
 _OVERFLOW = "a value grows too large to hold. Check the amounts and the rates."
 
 

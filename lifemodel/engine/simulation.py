@@ -31,6 +31,7 @@ from lifemodel.engine.grid import (
 from lifemodel.engine.moves import Move
 from lifemodel.engine.plan import Plan
 from lifemodel.engine.policies import Ints, Policies
+from lifemodel.engine.stepper import LONGEST_WITH_A_SWITCH
 from lifemodel.engine.system import System
 from lifemodel.engine.terms import Refusals, When
 from lifemodel.engine.thiele import ENTERING, EXIT_MOVE, EXIT_TIME, equal_parts, shares
@@ -74,7 +75,8 @@ class _Exits:
         self.next_date = ex.least(HORIZON, *(where(date > LEFT + SAME, date, HORIZON) for date in dates))
         self.force = total(move.rate.value for move in self.moves[When.CONTINUOUS])
         self.smooth = INSTANT in self.force.free
-        self.longest = 1 / 12 if any(move.rate.switches for move in self.moves[When.CONTINUOUS]) else 1.0
+        switches = any(move.rate.switches for move in self.moves[When.CONTINUOUS])
+        self.longest = LONGEST_WITH_A_SWITCH if switches else 1.0
 
     def at(self, x: Expr, tick: Mapping[Expr, Any]) -> Floats:
         return np.broadcast_to(evaluate([x], {**self.policy.values, **tick})[0], len(tick[LEFT]))

@@ -14,6 +14,7 @@ from lifemodel.engine.grid import INSTANT, LEFT, RIGHT
 
 NOW, NEXT_STEP, WORK = var("now"), var("next_step"), var("work")
 MOST_WORK = 200_000
+LONGEST_WITH_A_SWITCH = 1 / 12
 _STEP = var("step")
 _SHORTEST = 1e-12
 
@@ -84,7 +85,7 @@ def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None)
     )
     # A switch that winds in time could flip and flip back unseen within a long step.
     winds = any(INSTANT in switch.free and switch.free.isdisjoint(problem.trial) for switch in problem.switches)
-    remaining, wanted = NOW - LEFT, fixed or (ex.least(NEXT_STEP, 1 / 12) if winds else NEXT_STEP)
+    remaining, wanted = NOW - LEFT, fixed or (ex.least(NEXT_STEP, LONGEST_WITH_A_SWITCH) if winds else NEXT_STEP)
     start = {_STEP: where(problem.broken | (remaining <= wanted * (1 + 1e-9)), remaining, wanted), INSTANT: NOW}
     start |= dict(zip(problem.trial, problem.unknowns, strict=True)) | {draft: x for x, draft in drafts.items()}
     body: list[Statement] = [Assign(start, scratch=True)]

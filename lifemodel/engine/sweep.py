@@ -16,12 +16,11 @@ from lifemodel.engine.entries import (
 from lifemodel.engine.grid import ENTRY, SAME
 from lifemodel.engine.leg import leg_of
 from lifemodel.engine.panels import Panels
-from lifemodel.engine.policies import Ints, Policies, plain, run_leg
+from lifemodel.engine.policies import Index, Ints, Policies, plain, run_leg
 from lifemodel.engine.system import Group, System
 from lifemodel.engine.terms import Refusals
 from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
 
-Index = Ints | slice
 _STRIDE = 48  # panels crossed at a time by a group that reads no other
 _MOST_ROUNDS = 60
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
 from operator import or_
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from lifemodel.engine.code.expr import Column, Expr, Floats
 from lifemodel.engine.graph import in_force
 from lifemodel.engine.grid import HORIZON, SAME
 from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Ints, Policies, pass_up
+from lifemodel.engine.policies import Index, Ints, Policies, pass_up
 from lifemodel.engine.system import plan_system, timed_states
 from lifemodel.engine.terms import AGE, ISSUE_YEAR, OWN_PREMIUM, PREMIUM, Refusals
 from lifemodel.errors import LifemodelError, choose
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     import polars as pl
 
 T = TypeVar("T")
-Index: TypeAlias = Ints | slice
 
 
 class Rows:

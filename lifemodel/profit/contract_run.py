@@ -16,6 +16,7 @@ from lifemodel.engine.discounting import CURVE_DATE
 from lifemodel.engine.forward import Lives
 from lifemodel.engine.grid import HORIZON, MOMENT, SAME
 from lifemodel.engine.policies import Ints, Policies
+from lifemodel.errors import LifemodelError
 from lifemodel.model import Basis
 from lifemodel.profit.ledger import CASH_FLOW, CLOSING, IN_FORCE, OPENING, PROFIT, Key, Ledger
 from lifemodel.profit.projector import HURDLE, Projector, sources
@@ -41,6 +42,8 @@ class ContractRun:
         self.contract, self.frequency, self.hurdle, self.gross = contract, frequency, hurdle, gross
         phases = [contract.at_issue, *(event.after for event in contract.history if event.after)]
         products = [terms.product for i, terms in enumerate(phases) if not i or terms.product != phases[i - 1].product]
+        if len(bases) > len(products):
+            raise LifemodelError("there are more bases than products. Give one, or one for each product in turn.")
         self.bases = {id(terms): bases[min(products.index(terms.product), len(bases) - 1)] for terms in phases}
         self.order = sources(list(dict.fromkeys(name for p in products for name in p.model.transitions)), order)
         self.ledger, self.valued = Ledger(), Ledger()

@@ -45,10 +45,6 @@ class ProfitTest:
             raise LifemodelError(f"hurdle = {self.hurdle:g} is outside -1 to 1. Write 8 % as 0.08.")
         if as_number(self.frequency, "frequency") not in range(1, MAX_FREQUENCY + 1):
             raise LifemodelError(f"frequency must be a whole number of periods a year from 1 to {MAX_FREQUENCY}.")
-        if len(self.bases) > 1 + sum(
-            bool(e.after and e.after.product != e.before.product) for e in self.contract.history
-        ):
-            raise LifemodelError("there are more bases than products. Give one, or one for each product in turn.")
         # Any refusal comes now, not when a figure is first asked for.
         _ = self._run
 

@@ -41,7 +41,8 @@ def text_records(path: Path, fields: Sequence[Field], options: Options) -> Recor
     named = max(position for position, header in enumerate(heading.headers, 1) if header)
     raw = CsvBatches(path, encoding, separator, heading.row + taken + heading.units + 1, len(heading.headers), named)
     notes = ["read as Windows-1252"] * (encoding == "cp1252")
-    return _records(str(path), heading, raw, separator, notes, fields, options)
+    found = match_fields(heading.headers, fields, options.columns)
+    return _records(str(path), heading, found, raw, separator, notes, fields, options)
 
 
 def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Records:
@@ -57,16 +58,16 @@ def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Reco
         _row=pl.int_range(1, pl.len() + 1, dtype=pl.Int64),
         _problem=pl.lit(None, pl.String),
     ).slice(heading.row + 1 + heading.units)
-    used = match_fields(heading.headers, fields, options.columns)
+    found = match_fields(heading.headers, fields, options.columns)
     for merge in tall_merges(path, sheet.position):
         covered = sheet.text[merge.top + 1 : merge.bottom + 1]
-        columns = [heading.headers[i] for i in used if merge.left <= i <= merge.right]
+        columns = [heading.headers[i] for i in found if merge.left <= i <= merge.right]
         if columns and merge.top > heading.row + heading.units and any(column.count() for column in covered):
             raise LifemodelError(
                 f"column '{columns[0]}': rows {merge.top + 1} to {merge.bottom + 1} are merged, and the value could "
                 "hold for each or be shared out. Unmerge them, and give each row its own value."
             )
-    return _records(str(path), heading, [raw], None, [f"sheet '{sheet.name}'"], fields, options)
+    return _records(str(path), heading, found, raw, None, [f"sheet '{sheet.name}'"], fields, options)
 
 
 def _reach(options: Options) -> int:
@@ -76,22 +77,23 @@ def _reach(options: Options) -> int:
 def _records(
     name: str,
     heading: Heading,
-    raw: Iterable[pl.DataFrame],
+    found: dict[int, Field],
+    source: CsvBatches | pl.DataFrame,
     separator: str | None,
     notes: list[str],
     fields: Sequence[Field],
     options: Options,
 ) -> Records:
-    found = match_fields(heading.headers, fields, options.columns)
+    """`source` is a text file's batches, or a whole sheet."""
+    raw: Iterable[pl.DataFrame] = [source] if isinstance(source, pl.DataFrame) else source
     unsettled = Conversion(
         tuple(heading.headers), {}, found, options.decimal, options.dates, words=wordings(options.words, found)
     )
     seen = survey(raw, unsettled)
     names = {i: column for i, column in enumerate(output_names(heading.headers, found, fields)) if i in seen.used}
     conversion = evolve(unsettled.settled(seen.marks, seen.orders, separator), names=names)
-
-    if isinstance(raw, list):
-        conversion = evolve(conversion, types=conversion.own_types(seen.records_of(raw[0])))
+    if isinstance(source, pl.DataFrame):
+        conversion = evolve(conversion, types=conversion.own_types(seen.records_of(source)))
 
     def loaders(size: int) -> Iterator[Loader]:
         converted = (conversion(seen.records_of(batch)) for batch in raw)
