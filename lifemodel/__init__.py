@@ -1,26 +1,12 @@
 """Price, reserve, transform and profit-test life products written as short files."""
 
 from lifemodel import classical, interest, mortality
-from lifemodel.api import (
-    basis,
-    bonds,
-    cantelli,
-    convergence,
-    curve,
-    euler,
-    experience,
-    improvement_scale,
-    issue,
-    load,
-    plot,
-    product,
-    profit_test,
-    report,
-    save,
-    state_model,
-    table,
-    value,
-)
+from lifemodel.api.books import value
+from lifemodel.api.contracts import convergence, euler, issue, profit_test
+from lifemodel.api.data import bonds, curve, experience, improvement_scale, table
+from lifemodel.api.products import basis, cantelli, product, state_model
+from lifemodel.api.reports import plot, report
+from lifemodel.api.storing import load, save
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
 from lifemodel.model import (
@@ -40,10 +26,8 @@ from lifemodel.model import (
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
 from lifemodel.profit.shifts import Shift
-from lifemodel.report.notebook import enable_display as _enable_display
+from lifemodel.reports.notebook import enable_display as _enable_display
 
-# `report` is a call and a subpackage. Python binds a subpackage's name only when it first loads it, and `api` has
-# done that by the time the call is imported above: so the call keeps the name.
 _enable_display()
 
 __version__ = "0.1.0"

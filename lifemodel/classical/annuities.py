@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifemodel.classical.terms import Benefit, Steps, Terms, force_of, value_each, variance
+from lifemodel.classical.cover import Benefit, Cover, Steps, force_of, value_each, variance
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.mortality.arrays import Figures, Floats, figures, integer
 from lifemodel.mortality.life import Status
@@ -47,7 +47,7 @@ def annuity(
             "use method='exact' or 'udd'."
         )
 
-    def value(lifetime: Lifetime, terms: Terms) -> float:
+    def value(lifetime: Lifetime, terms: Cover) -> float:
         if how.startswith("woolhouse"):
             return _woolhouse(lifetime, terms, when, periods, third_term=how == "woolhouse3")
         if how == "udd":
@@ -77,7 +77,7 @@ def alpha_beta(interest: ArrayLike, frequency: int | Literal["continuous"]) -> t
     return figures(exprel(delta) * exprel(-delta) / nominal), figures(excess / nominal)
 
 
-def _instalments(life: Lifetime, terms: Terms, arrears: bool, periods: int, power: int) -> float:
+def _instalments(life: Lifetime, terms: Cover, arrears: bool, periods: int, power: int) -> float:
     due = dates(terms.start, life.until(terms.end), periods)
     due = due[1:] if arrears else due[due < terms.end - 1e-11]
     paid = terms.amount(due, closing=arrears) * terms.discount(due) / periods
@@ -86,7 +86,7 @@ def _instalments(life: Lifetime, terms: Terms, arrears: bool, periods: int, powe
     return float(gain @ life.survival(due))
 
 
-def _continuous(life: Lifetime, terms: Terms, power: int) -> float:
+def _continuous(life: Lifetime, terms: Cover, power: int) -> float:
     from scipy.special import exprel, hyp1f1
 
     end = life.until(terms.end)
@@ -111,7 +111,7 @@ def _continuous(life: Lifetime, terms: Terms, power: int) -> float:
     return integral(lambda t: 2 * (before + received(t)) * paid(t), opens, closes)
 
 
-def _woolhouse(life: Lifetime, terms: Terms, timing: str, periods: int, third_term: bool) -> float:
+def _woolhouse(life: Lifetime, terms: Cover, timing: str, periods: int, third_term: bool) -> float:
     """The formula year by year, so that it also holds for an amount that changes on anniversaries."""
     if terms.term < inf and not terms.term.is_integer():
         raise LifemodelError(f"Woolhouse's formula needs a whole term, not {terms.term:g}: use method='exact'.")

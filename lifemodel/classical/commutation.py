@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lifemodel.classical.terms import force_of
+from lifemodel.classical.cover import force_of
 from lifemodel.errors import LifemodelError
 from lifemodel.mortality.arrays import Floats, number
 from lifemodel.mortality.table import Table, as_table

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifemodel.classical.terms import Benefit, Steps, Terms, value_each, variance
+from lifemodel.classical.cover import Benefit, Cover, Steps, value_each, variance
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.mortality.arrays import Figures, Floats, integer, numbers
 from lifemodel.mortality.life import Status
@@ -57,7 +57,7 @@ def insurance(
     if how == "claims_acceleration":  # each year's claims are all paid on their mean date
         lag, periods = ((periods + 1) / (2 * periods) if when == "end_of_period" else 0.5), 1
 
-    def value(lifetime: Lifetime, terms: Terms, on_death: float, on_survival: float) -> float:
+    def value(lifetime: Lifetime, terms: Cover, on_death: float, on_survival: float) -> float:
         if how == "udd":
             lifetime = Straightened(lifetime, terms.start)
 
@@ -89,13 +89,13 @@ def pure_endowment(
     return insurance(life, interest, numbers(term, "term", 0), on_death=0, on_survival=1, statistic=statistic)
 
 
-def _on_survival(life: Lifetime, terms: Terms, power: int) -> float:
+def _on_survival(life: Lifetime, terms: Cover, power: int) -> float:
     end = np.array([terms.end])
     alive = life.survival(end)[0]
     return float(alive * (terms.amount(end, closing=True) * terms.discount(end))[0] ** power) if alive else 0.0
 
 
-def _on_death(life: Lifetime, terms: Terms, lag: float | None, periods: int, power: int) -> float:
+def _on_death(life: Lifetime, terms: Cover, lag: float | None, periods: int, power: int) -> float:
     """E[Z^power], Z being paid at once or `lag` of the way through the period of death."""
     end = life.until(terms.end)
     if end <= terms.start:

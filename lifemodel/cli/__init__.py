@@ -12,7 +12,7 @@ from contextvars import copy_context
 import lifemodel
 from lifemodel.cli import catalogue, curve, price, profit, report, table, transform, value
 from lifemodel.errors import LifemodelError
-from lifemodel.files.text import FILES_READ
+from lifemodel.sheets.text import FILES_READ
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

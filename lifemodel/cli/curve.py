@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _read(args: argparse.Namespace) -> tuple["Curve", dict[str, Any], dict[str, "pl.DataFrame"]]:
-    from lifemodel.files.curves import read_curve
+    from lifemodel.files.data.curves import read_curve
 
     _refuse(args, (*_BOND_FLAGS, *_FIT_FLAGS, "settlement"), "is for a file of bonds: add --fit METHOD")
     curve, how = read_curve(args.file, given_options(args, (*FILE_FLAGS, *_POINT_FLAGS, "extrapolation")))
@@ -67,7 +67,7 @@ def _read(args: argparse.Namespace) -> tuple["Curve", dict[str, Any], dict[str, 
 
 
 def _fitted(args: argparse.Namespace) -> tuple["Curve", dict[str, Any], dict[str, "pl.DataFrame"]]:
-    from lifemodel.files.bonds import load_bonds
+    from lifemodel.files.data.bonds import load_bonds
 
     _refuse(args, _POINT_FLAGS, "does not apply to a file of bonds")
     quotes = load_bonds(args.file, **given_options(args, (*FILE_FLAGS, *_BOND_FLAGS, "settlement")))

@@ -26,6 +26,6 @@ def show(args: argparse.Namespace, title: str, facts: Mapping[str, Any], tables:
 
         sys.stdout.write(harmless(next(iter(tables.values())) if tables else pl.DataFrame([dict(facts)])).write_csv())
     else:
-        from lifemodel.report.terminal import print_result
+        from lifemodel.reports.terminal import print_result
 
         print_result(title, facts, tables)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import lifemodel as lm
 from lifemodel.cli import arguments, value
 from lifemodel.errors import LifemodelError
-from lifemodel.report.language import LANGUAGES
-from lifemodel.report.target import check_target
-from lifemodel.report.terminal import as_text
+from lifemodel.reports.language import LANGUAGES
+from lifemodel.reports.target import check_target
+from lifemodel.reports.terminal import as_text
 
 _DESCRIPTION = """Give NAME=VALUE inputs for a contract, with --at to transform it and --basis to profit-test it.
 Give a file of policies in their place for a book."""

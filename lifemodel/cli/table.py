@@ -78,7 +78,7 @@ def register(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") ->
 def run(args: argparse.Namespace) -> None:
     import polars as pl
 
-    from lifemodel.files.tables import load_table, table_names
+    from lifemodel.files.data.tables import load_table, table_names
     from lifemodel.mortality import ClaimTable
 
     options = given_options(args, _TABLE_FLAGS)

@@ -6,7 +6,7 @@ from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
 from lifemodel.cli.saving import save
 from lifemodel.contract.dates import years_and_months
-from lifemodel.report.terminal import as_text
+from lifemodel.reports.terminal import as_text
 
 
 def register(commands: arguments.Commands) -> None:

@@ -10,11 +10,11 @@ from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
 from lifemodel.cli.table import add_reading_flags, given_options
 from lifemodel.errors import LifemodelError, choose
-from lifemodel.files.policies import usual_headers
-from lifemodel.files.reading.headers import key
+from lifemodel.files.data.policies import usual_headers
 from lifemodel.files.results import check_apart, is_folder, write_table
 from lifemodel.names import find
-from lifemodel.report.terminal import as_text
+from lifemodel.reports.terminal import as_text
+from lifemodel.sheets.headers import key
 
 _READING = ("columns", "words", "sheet", "header_row", "decimal", "dates", "separator", "encoding")
 _SHOWN = 20

@@ -3,12 +3,10 @@
 from itertools import count
 
 from lifemodel.contract.pricing import reads
-from lifemodel.engine.code.expr import ZERO, substitute
-from lifemodel.engine.code.shape import is_affine
-from lifemodel.engine.plan import Plan, plan_of
-from lifemodel.engine.terms import OWN_PREMIUM, PREMIUM, When, reserve_in
+from lifemodel.engine import Plan, is_share_of_reserve, plan_of
 from lifemodel.errors import LifemodelError, within
-from lifemodel.formula.rewrite import spelt_out
+from lifemodel.formula import Call, Formula, Name, Number
+from lifemodel.formula.rewrite import replaced, spelt_out
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Flow, Force, OnTransition, Product, Rate, StateModel
 from lifemodel.model.fields import changed
@@ -22,7 +20,7 @@ def without_exit(product: Product, transition: str, absorbed_by: str | None) -> 
         plan, (source, _) = plan_of(product), product.model.ends(name)
         if plan.level(product.reserve) != "gross" and reads(plan, product.reserve)[0]:
             raise LifemodelError("a benefit reads the gross premium, and only the contractual level's premium is kept.")
-        force, share = _force(product, name), _share(plan, name)
+        force, share = _force(product, name), _share(plan_of(_without_floors(product)), name)
         kept = f"({force}) * (1 - ({share}))"
         flows = {key: left for key, flow in product.flows.items() if (left := _less(product, flow, name))}
         basis = changed(
@@ -85,24 +83,30 @@ def _sums(product: Product, name: str) -> dict[str, OnTransition]:
     return {key: flow for key, flow in flows.items() if name in map(product.model.transition, flow.transition)}
 
 
+def _without_floors(product: Product) -> Product:
+    """A surrender value that stops at nil is a share of the reserve wherever that is not negative."""
+
+    def bare(formula: Formula) -> Formula:
+        tree, reserve, nil = formula.tree, Name("reserve"), Number(0.0)
+        for floored in (Call("max", (nil, reserve)), Call("max", (reserve, nil))):
+            tree = replaced(tree, floored, reserve)
+        return Formula(formula.text, tree)
+
+    return changed(
+        product,
+        formulas={name: bare(formula) for name, formula in product.formulas.items()},
+        flows={name: changed(flow, amount=bare(flow.payment)) for name, flow in product.flows.items()},
+    )
+
+
 def _share(plan: Plan, name: str) -> str:
     product, (source, target) = plan.product, plan.product.model.ends(name)
-    reserve, shares = reserve_in(source), ["0"]
+    shares = ["0"]
     for key, flow in _sums(product, name).items():
         if flow.payment.number == 0:
             continue
-        amount = next(p for p in plan.first.payments if (p.flow, p.state, p.target) == (key, source, target)).amounts[
-            When.CONTINUOUS
-        ]
-        others = {PREMIUM, OWN_PREMIUM, *map(reserve_in, range(len(plan.states)))} - {reserve}
-        proportional = is_affine(amount.value, {reserve}) and substitute(amount.value, {reserve: ZERO}) is ZERO
-        if (
-            flow.kind != "benefit"
-            or flow.timing != "immediate"
-            or not proportional
-            or amount.paid
-            or amount.free & others
-        ):
+        payment = next(p for p in plan.first.payments if (p.flow, p.state, p.target) == (key, source, target))
+        if flow.kind != "benefit" or flow.timing != "immediate" or not is_share_of_reserve(plan, payment):
             raise LifemodelError(f"the flow '{key}' is not a fixed share of the reserve, paid at once as a benefit.")
         shares.append(_inside(spelt_out(flow.payment, product.formulas, {"reserve": "1"}), flow))
     return " + ".join(shares[1:] or shares)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import evolve, frozen
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract import journey, risk, schedule
 from lifemodel.contract.dates import as_date, days, years_between
 from lifemodel.contract.guaranteed import guaranteed_values
 from lifemodel.contract.terms import Premiums, Terms, as_number
 from lifemodel.contract.transformation import Point, Transformation, amended, preset_of, record, transformed
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.grid import SAME
+from lifemodel.engine import SAME
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import as_formula
 from lifemodel.model import LEVELS, Product

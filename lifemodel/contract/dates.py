@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lifemodel.engine.code.expr import Floats
+from lifemodel.codegen.expr import Floats
 from lifemodel.errors import LifemodelError
 
 Days: TypeAlias = NDArray[np.datetime64]

@@ -3,13 +3,12 @@
 import numpy as np
 from attrs import evolve
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract.inputs import check_bounds
-from lifemodel.contract.pricing import TRIAL, twins
 from lifemodel.contract.schedule import yearly
 from lifemodel.contract.terms import Terms
 from lifemodel.contract.transformation import Point, record, scaled_premiums, transformed
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.terms import Refusals
+from lifemodel.engine import TRIAL, Refusals, trial_pair
 from lifemodel.errors import LifemodelError
 from lifemodel.model import Preset
 
@@ -53,7 +52,7 @@ def _all_dates_at_once(terms: Terms, preset: Preset, name: str, t: Floats) -> Fl
     }
     if name == "premium" or len(changes) < len(preset.set) or "term" in changes:
         return None
-    if (accounts := twins(plan, plan.level(plan.product.reserve), plan.variables[name])) is None:
+    if (accounts := trial_pair(plan, plan.level(plan.product.reserve), plan.variables[name])) is None:
         return None
     premiums = scaled_premiums(terms, changes.pop("premium", None))
     without, with_trial = evolve(terms, inputs={**terms.inputs, **changes}, premiums=premiums).read(
@@ -63,6 +62,6 @@ def _all_dates_at_once(terms: Terms, preset: Preset, name: str, t: Floats) -> Fl
     with np.errstate(all="ignore"):
         found = TRIAL * (carried - without) / (with_trial - without)
     refused = Refusals()
-    check_bounds(plan, evolve(terms.policies, size=len(t)).having({plan.variables[name]: found}), [name], refused)
+    check_bounds(plan, terms.policies.repeated(len(t)).having({plan.variables[name]: found}), [name], refused)
     found[list(refused)] = np.nan
     return np.where((found >= 0) | (plan.product.inputs[name].min is not None), found + 0.0, np.nan)

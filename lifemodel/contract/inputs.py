@@ -5,13 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from lifemodel.codegen.expr import Column, Expr
 from lifemodel.contract.dates import Days, age_at_issue, year_of
-from lifemodel.engine.code.expr import Column, Expr, any_of
-from lifemodel.engine.code.python import evaluate
-from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT, SAME, SPAN_MIDDLE
-from lifemodel.engine.plan import LoweredBasis, Plan
-from lifemodel.engine.policies import Policies, plain
-from lifemodel.engine.terms import AGE, BIRTH_YEAR, ISSUE_YEAR, Refusals, Term
+from lifemodel.engine import (
+    AGE,
+    BIRTH_YEAR,
+    HORIZON,
+    ISSUE_YEAR,
+    SAME,
+    LoweredBasis,
+    LoweredFormula,
+    Plan,
+    Policies,
+    Refusals,
+    is_past_tables,
+)
 from lifemodel.formula import Formula
 
 
@@ -39,7 +47,7 @@ def from_dates(plan: Plan, age: Column, birth: Days, issue: Days, size: int, ref
     return {AGE: np.where(np.isnan(age), by_dates, age), BIRTH_YEAR: year_of(birth), ISSUE_YEAR: year_of(issue)}
 
 
-def _term(plan: Plan, name: str, key: str) -> Term | None:
+def _term(plan: Plan, name: str, key: str) -> LoweredFormula | None:
     formula = getattr(plan.product.inputs[name], key)
     if not isinstance(formula, Formula):
         return None
@@ -111,15 +119,8 @@ def with_horizon(plan: Plan, policies: Policies, refusals: Refusals, *others: Lo
     """Add the end of cover, and check the dates that flows and rates work out from the inputs."""
     policies = policies.having({HORIZON: policies.work_out(plan.horizon(*others), refusals)})
     for basis in (plan.first, *others):
-        policies.work_out(Term(HORIZON, basis.checks), refusals)
+        policies.work_out(LoweredFormula(HORIZON, basis.checks), refusals)
     return policies
-
-
-def is_past_tables(plan: Plan, policies: Policies, t: Column, state: int, entry: Column) -> Any:
-    """Whether a life in `state` at `t` is older than a closed table that it reads."""
-    past = any_of(move.past for move in plan.first.moves if move.source == state)
-    at = plain(np.minimum(t + MOMENT, policies.values[HORIZON] - MOMENT))
-    return evaluate([past], {**policies.values, SPAN_MIDDLE: at, ENTRY: plain(entry)})[0]
 
 
 def check_start(plan: Plan, policies: Policies, t: Column, state: int, entry: Column, refusals: Refusals) -> None:

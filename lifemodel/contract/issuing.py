@@ -6,15 +6,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.contract import inputs as filling
 from lifemodel.contract.dates import days, year_of
 from lifemodel.contract.pricing import Equation, Unknown, balance, with_given_premium, with_other_levels
 from lifemodel.contract.terms import Premiums, Terms, alone, as_number, coded
-from lifemodel.engine.code.expr import Column, Expr, Floats
-from lifemodel.engine.grid import MOMENT
-from lifemodel.engine.plan import Plan, plan_of
-from lifemodel.engine.policies import Policies
-from lifemodel.engine.terms import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, Refusals
+from lifemodel.engine import AGE, BIRTH_YEAR, ISSUE_YEAR, MOMENT, PREMIUM, Plan, Policies, Refusals, plan_of
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.model import Product
 
@@ -123,7 +120,7 @@ def unknown_input(
 def terms_from(plan: Plan, policies: Policies, earlier: Terms | None = None) -> Terms:
     years = [None if math.isnan(year := policies[x][0]) else float(year) for x in (ISSUE_YEAR, BIRTH_YEAR)]
     inputs = filling.by_name(plan, policies.values)
-    terms = Terms(plan.product, inputs, Premiums.of(plan, policies), years[0], years[1], policies.since, earlier)
+    terms = Terms(plan.product, inputs, Premiums.of(plan, policies), years[0], years[1], float(policies.since), earlier)
     # The terms would work these very numbers out again on their first reading.
     vars(terms)["policies"] = policies
     return terms

@@ -8,12 +8,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from attrs import evolve
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract.terms import Terms, alone
 from lifemodel.contract.transformation import Transformation, state_in
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.forward import Lives, project
-from lifemodel.engine.grid import SAME
-from lifemodel.engine.system import timed_states
+from lifemodel.engine import SAME, Lives, project, timed_states
 from lifemodel.names import find
 
 # Carries some lives under some terms from one time to another (None: to the end), and gives them back.
@@ -61,7 +59,7 @@ def probabilities(first: Terms, history: Sequence[Transformation], times: Floats
         here |= (end == surrendered) & (np.abs(times - surrendered) <= SAME)
         dates, place = np.unique(np.minimum([start, *times[here], end or start], terms.horizon), return_inverse=True)
         moves = terms.plan.first.moves
-        run = alone(lambda refusals: project(terms.plan, moves, None, terms.policies, dates[None, :], lives, refusals))
+        run = alone(lambda refusals: project(terms.plan, moves, (), terms.policies, dates[None, :], lives, refusals))
         for state, name in enumerate(terms.plan.states):
             found.setdefault(find(name, found) or name, np.zeros(len(times)))[here] += run.lives[place[1:-1], state, 0]
         return run.last

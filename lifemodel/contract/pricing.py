@@ -6,22 +6,26 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from attrs import Factory, evolve, frozen
 
+from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.contract import unbalanced
 from lifemodel.contract.inputs import refuse
 from lifemodel.contract.roots import find_roots
-from lifemodel.engine.accounts import Account
-from lifemodel.engine.backward import Reading, read
-from lifemodel.engine.code.expr import ZERO, Column, Expr, Floats, const
-from lifemodel.engine.code.shape import is_affine
-from lifemodel.engine.grid import Mark
-from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Ints, Policies, pass_up
-from lifemodel.engine.system import System, plan_system
-from lifemodel.engine.terms import OWN_PREMIUM, PREMIUM, Refusals, reserve_in
+from lifemodel.engine import (
+    PREMIUM,
+    TRIAL,
+    Ints,
+    Plan,
+    Policies,
+    Reading,
+    Refusals,
+    pass_up,
+    payable,
+    read,
+    reads_gross_premium,
+    reads_reserve,
+    trial_pair,
+)
 from lifemodel.model import LEVELS
-
-# Large, so that the value of what is tried is not lost beside that of the rest.
-TRIAL = 2.0**20
 
 
 @frozen
@@ -34,8 +38,8 @@ class Equation:
     targets: Mapping[str, float] = Factory(dict)
 
     def gap(self, plan: Plan, policies: Policies, level: str, refusals: Refusals) -> Reading:
-        found = read(reserve_system(plan, level, self.state), policies, self.t, refusals, self.state, self.entry)
-        return Reading(found.values[0] - self.targets.get(level, 0.0), found.gauge)
+        found = read(plan, [plan.reserve(level)], policies, self.t, refusals, self.state, self.entry)
+        return Reading(found.values[0] - self.targets.get(level, 0.0), found.largest_amount)
 
 
 @frozen
@@ -49,20 +53,14 @@ class Unknown:
     high: Column = math.inf
 
 
-def reserve_system(plan: Plan, level: str | None, state: int) -> System:
-    return plan_system(plan, (plan.account(level),), state)
-
-
 def distinct_levels(plan: Plan) -> list[str]:
     return list(dict.fromkeys(map(plan.level, LEVELS)))
 
 
 def reads(plan: Plan, level: str) -> tuple[bool, bool]:
     """Whether a level's amounts read the gross premium, and whether they read the reserve."""
-    payments = plan.account(level).payments
-    free = frozenset().union(*(payment.free for payment in payments))
-    paid = any(term.paid for payment in payments for term in payment.amounts.values())
-    return PREMIUM in free or paid, any(reserve_in(state) in free for state in range(len(plan.states)))
+    payments = payable(plan.reserve(level))
+    return any(map(reads_gross_premium, payments)), any(reads_reserve(plan, payment) for payment in payments)
 
 
 def balance(
@@ -91,14 +89,12 @@ def balance(
 def with_premium(plan: Plan, policies: Policies, level: str, equation: Equation, refusals: Refusals) -> Policies:
     """Solve one level for its own premium. Only the gross one, which someone pays, must not be negative."""
     variable, name = plan.premium(level), "premium" if level == "gross" else f"{level} premium"
-    accounts = twins(plan, level, variable)
+    accounts = trial_pair(plan, level, variable)
     if accounts is None:
         unknown = Unknown(name, lambda some, x, _: some.having({variable: x}), 0.0, 0.0 if level == "gross" else -1e12)
         return solve(plan, policies, level, equation, unknown, refusals)
-    found = read(
-        plan_system(plan, accounts, equation.state), policies, equation.t, refusals, equation.state, equation.entry
-    )
-    (without, with_trial), nil = found.values, _nil(plan, found.gauge)
+    found = read(plan, accounts, policies, equation.t, refusals, equation.state, equation.entry)
+    (without, with_trial), nil = found.values, _nil(plan, found.largest_amount)
     target = equation.targets.get(level, 0.0)
     gap, effect = without - target, without - with_trial
     with np.errstate(all="ignore"):
@@ -107,28 +103,6 @@ def with_premium(plan: Plan, policies: Policies, level: str, equation: Equation,
     if level == "gross":
         refuse(refusals, policies.size, premium < 0, unbalanced.negative, premium, gap, equation.t, target)
     return policies.having({variable: premium})
-
-
-def twins(plan: Plan, level: str, variable: Expr) -> tuple[Account, ...] | None:
-    """If `variable` enters a level's reserve linearly: the level's account with it at nil, and at TRIAL."""
-
-    def make() -> tuple[Account, ...] | None:
-        account, moving = plan.account(level), {variable, *[OWN_PREMIUM] * (variable is plan.premium(level))}
-        if account.reserve is None:
-            moving.update(map(reserve_in, range(len(plan.states))))
-        amounts = [term for payment in account.payments for term in payment.amounts.values()]
-        rates = [account.interest.force, plan.horizon(), *(move.rate for move in account.moves)]
-        marks = [mark for term in amounts + rates for mark in term.marks if isinstance(mark, Mark)]
-        if any(variable in term.free for term in rates) or any(variable in m.slope.free | m.offset.free for m in marks):
-            return None
-        if not all(is_affine(term.value, moving) for term in amounts):
-            return None
-        # premiums_paid() is worked out before the step, from the gross premium and the inputs as they stand.
-        if any(term.paid for term in amounts) and (variable is PREMIUM or variable is not plan.premium(level)):
-            return None
-        return tuple(evolve(account, trial=((variable, x),)) for x in (ZERO, const(TRIAL)))
-
-    return plan.keep(("twins", level, variable), make)
 
 
 def _nil(plan: Plan, gauge: Floats) -> Floats:
@@ -149,7 +123,7 @@ def solve(
         gap, nil = np.full(len(lanes), np.nan), np.zeros(len(lanes))
         if not failed:
             found = equation.gap(plan, some, level, failed)
-            gap, nil = found.values, _nil(plan, found.gauge)
+            gap, nil = found.values, _nil(plan, found.largest_amount)
         elif len(valid := np.delete(np.arange(len(lanes)), list(failed))):
             gap[valid], nil[valid] = residual(lanes[valid], x[valid])
         for i, why in failed.items():

@@ -9,14 +9,11 @@ import numpy as np
 from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract.roots import find_roots
 from lifemodel.contract.terms import OTHER_PREMIUM, Terms, alone, as_number
 from lifemodel.contract.transformation import Point
-from lifemodel.engine.backward import discount_factors, read
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.policies import Ints, sums
-from lifemodel.engine.simulation import Stays, draw_stays, value_stays
-from lifemodel.engine.system import System
+from lifemodel.engine import Ints, Stays, discount_factors, draw_stays, read, sums, value_stays
 from lifemodel.errors import LifemodelError
 from lifemodel.model.fields import whole
 
@@ -45,14 +42,15 @@ class Loss:
 
 
 def loss(terms: Terms, point: Point, level: str | None, loading: float = 0.0) -> Loss:
-    plan, account = terms.plan, terms.plan.account(level)
-    spread = evolve(account, premium=OTHER_PREMIUM, reserve=plan.account(), moments=3)
-    system = plan.keep(("moments", account, point.state), lambda: System(plan, [spread], [point.state]))
+    plan, account = terms.plan, terms.plan.reserve(level)
+    spread = plan.keep(
+        ("moments", account), lambda: evolve(account, premium=OTHER_PREMIUM, reserve=plan.reserve(), moments=3)
+    )
     policies = terms.policies.having({OTHER_PREMIUM: terms.policies[account.premium] * (1 + loading)})
-    found = alone(lambda refusals: read(system, policies, point.t, refusals, point.state, point.entry))
+    found = alone(lambda refusals: read(plan, [spread], policies, point.t, refusals, point.state, point.entry))
     mean, variance, third = found.values[:, 0].tolist()
     # Below the tolerance of the step, a mean or a spread is rounding.
-    noise = 10 * plan.product.basis.tolerance * float(found.gauge[0])
+    noise = 10 * plan.product.basis.tolerance * float(found.largest_amount[0])
     if variance <= noise**2:
         return Loss(mean if abs(mean) > noise else 0.0, 0.0, 0.0)
     return Loss(mean, variance, third / variance**1.5)
@@ -138,7 +136,7 @@ def simulate(terms: Terms, point: Point, level: str | None, lives: int, seed: in
     # Valuing the contract refuses any rate that makes no sense, before lives are drawn with it.
     point.reserve(terms, level)
     stays = draw_stays(plan, policy, point.t, point.state, point.entry, lives, seed)
-    values = alone(lambda refusals: value_stays(plan, plan.account(level), policy, stays, refusals))
+    values = alone(lambda refusals: value_stays(plan, plan.reserve(level), policy, stays, refusals))
     paying = np.flatnonzero(values)
     starts = stays.start[None, paying]
     factors = alone(

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.code.python import FEW_LANES
-from lifemodel.engine.policies import Ints
+from lifemodel.codegen.expr import Floats
+from lifemodel.codegen.python import FEW_LANES
+from lifemodel.engine import Ints
 
 # For some lanes at some points: the residuals (NaN where there is none), and the size below which each is nil.
 Residual = Callable[[Ints, Floats], tuple[Floats, Floats]]

@@ -5,14 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import evolve
 
-from lifemodel.contract.inputs import is_past_tables
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract.terms import Terms
-from lifemodel.engine.accounts import Account
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.code.python import evaluate
-from lifemodel.engine.discounting import NO_INTEREST
-from lifemodel.engine.grid import ENTRY, MOMENT, MOVING, SAME
-from lifemodel.engine.plan import Plan
+from lifemodel.engine import MOMENT, NO_INTEREST, SAME, Plan, PresentValue, are_certain, is_past_tables
 from lifemodel.model import OnTransition
 
 
@@ -26,12 +21,12 @@ def yearly(terms: Terms, until: float | None, state: int) -> Floats:
     )
 
 
-def flow_accounts(plan: Plan) -> Mapping[str, Account]:
+def flow_accounts(plan: Plan) -> Mapping[str, PresentValue]:
     """Each flow alone on the first-order basis, with the gross premium."""
 
-    def one(name: str) -> Account:
+    def one(name: str) -> PresentValue:
         payments = tuple(payment for payment in plan.first.payments if payment.flow == name)
-        return Account(payments, plan.first.moves, plan.first.interest, reserve=plan.account())
+        return PresentValue(payments, plan.first.moves, plan.first.interest, reserve=plan.reserve())
 
     return plan.keep("flow accounts", lambda: {name: one(name) for name in plan.product.flows})
 
@@ -72,10 +67,7 @@ def capital_at_risk(terms: Terms, transition: str, t: Floats, entry: Floats, own
 def _largest_at_risk(terms: Terms, t: Floats, state: int, entry: Floats, own: Floats) -> Floats:
     """Among the moves that can happen on each date; nil if none can."""
     moves, found = [move for move in terms.plan.first.moves if move.source == state], np.full(len(t), np.nan)
-    just_after = {**terms.policies.values, **dict.fromkeys(MOVING, t + MOMENT), ENTRY: entry}
-    certain = np.zeros((len(moves), len(t)), bool)
-    for row, sure in zip(certain, evaluate([move.certain for move in moves], just_after), strict=True):
-        row |= sure
+    certain = are_certain(moves, terms.policies, t, entry)
     for move, sure in zip(moves, certain, strict=True):
         start, end = (terms.policies.evaluate(x)[0] for x in (move.start, move.end))
         here = (t >= start - SAME) & (t < end - SAME) & (sure | ~certain.any(axis=0))
@@ -84,11 +76,11 @@ def _largest_at_risk(terms: Terms, t: Floats, state: int, entry: Floats, own: Fl
     return np.where(np.isnan(found), 0.0, found)
 
 
-def _split_accounts(plan: Plan) -> tuple[Account, ...]:
+def _split_accounts(plan: Plan) -> tuple[PresentValue, ...]:
     """For a life that stays in its state for a year: premiums gross and pure; the pure reserve, and its needs."""
-    pure = plan.account("pure")
-    premiums = Account(plan.payments("premium"), (), NO_INTEREST, reserve=plan.account(), closing=())
-    staying = evolve(pure, moves=(), reserve=plan.account(), closing=pure)
+    pure = plan.reserve("pure")
+    premiums = PresentValue(plan.payments("premium"), (), NO_INTEREST, reserve=plan.reserve(), closing=())
+    staying = evolve(pure, moves=(), reserve=plan.reserve(), closing=pure)
     return premiums, evolve(premiums, premium=pure.premium), pure, staying
 
 
@@ -99,7 +91,7 @@ def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
     entry = terms.entries(t, state, None)
     end = min(np.floor(t[-1] + SAME) + 1, terms.horizon if until is None else until)
     dates = np.append(t, end + MOMENT * (end == t[-1]))
-    accounts = (*plan.keep("split accounts", lambda: _split_accounts(plan)), plan.account())
+    accounts = (*plan.keep("split accounts", lambda: _split_accounts(plan)), plan.reserve())
     gross, pure, pure_reserve, staying, reserve = terms.read(accounts, t, state, entry, dates)
     risk = pure_reserve - staying
     table = {

@@ -2,23 +2,30 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
+from lifemodel.codegen.expr import Column, Expr, Floats, var
 from lifemodel.contract.inputs import check_start, with_defaults, with_horizon
-from lifemodel.engine.accounts import Account
-from lifemodel.engine.backward import Reading, premiums_paid, read, read_many
-from lifemodel.engine.code.expr import Column, Expr, Floats, floor, var
-from lifemodel.engine.cohorts import Probes
-from lifemodel.engine.grid import ENTRY, HORIZON, LEFT, SAME
-from lifemodel.engine.operations import Moment
-from lifemodel.engine.plan import Plan, plan_of
-from lifemodel.engine.policies import Policies
-from lifemodel.engine.system import plan_system
-from lifemodel.engine.terms import BIRTH_YEAR, ISSUE_YEAR, Refusals, reserve_in
+from lifemodel.engine import (
+    BIRTH_YEAR,
+    HORIZON,
+    ISSUE_YEAR,
+    SAME,
+    EarlierTerms,
+    Plan,
+    Policies,
+    PresentValue,
+    Reading,
+    Refusals,
+    evaluate_formula,
+    plan_of,
+    premiums_paid,
+    read,
+)
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula
 from lifemodel.model import LEVELS, Product
@@ -99,8 +106,8 @@ class Terms:
         values |= {
             self.plan.variables[name]: coded(self.product, name, self.inputs[name]) for name in self.plan.variables
         }
-        given = Policies(values | self.premiums.by_variable(self.plan), 1, since=self.since)
-        given = evolve(given, paid_before=self.earlier.paid_until(self.since)) if self.earlier else given
+        earlier = EarlierTerms(self.earlier.plan, self.earlier.policies, self.since) if self.earlier else None
+        given = Policies(values | self.premiums.by_variable(self.plan), 1, earlier=earlier)
         return alone(lambda refusals: with_horizon(self.plan, with_defaults(self.plan, given, refusals), refusals))
 
     def __getstate__(self) -> dict[str, object]:
@@ -120,49 +127,38 @@ class Terms:
         return np.maximum(t - stay, 0)
 
     def check_alive(self, t: Floats, state: int, entry: Floats) -> None:
-        alone(lambda refusals: check_start(self.plan, evolve(self.policies, size=len(t)), t, state, entry, refusals))
+        alone(lambda refusals: check_start(self.plan, self.policies.repeated(len(t)), t, state, entry, refusals))
 
     def read(
-        self, accounts: Sequence[Account], t: Floats, state: int, entry: Floats, dates: Floats | None = None
+        self, accounts: Sequence[PresentValue], t: Floats, state: int, entry: Floats, dates: Floats | None = None
     ) -> Floats:
         """A row for each account and moment, a column for each time."""
         return self._reading(accounts, t, state, entry, dates).values
 
     def _reading(
-        self, accounts: Sequence[Account], t: Floats, state: int, entry: Floats, dates: Floats | None
+        self, accounts: Sequence[PresentValue], t: Floats, state: int, entry: Floats, dates: Floats | None
     ) -> Reading:
-        system = plan_system(self.plan, tuple(accounts), state)
-        if len(t) == 1 and dates is None:
-            return alone(lambda refusals: read(system, self.policies, t[0].item(), refusals, state, entry[0].item()))
-        probes = Probes(np.zeros(len(t), np.intp), t, np.full(len(t), state), entry)
-        stops = None if dates is None else dates[None, :]
-        return alone(lambda refusals: read_many(system, self.policies, probes, refusals, stops))
+        return alone(lambda refusals: read(self.plan, accounts, self.policies, t, refusals, state, entry, dates))
 
     def reserve(self, t: Floats, state: int, entry: Floats, level: str | None = None) -> Floats:
-        found = self._reading([self.plan.account(level)], t, state, entry, None)
+        found = self._reading([self.plan.reserve(level)], t, state, entry, None)
         # At issue, what is left of an equivalence is rounding.
-        balanced = (t == 0) & (np.abs(found.values[0]) < 0.1 * self.product.basis.tolerance * found.gauge)
+        balanced = (t == 0) & (np.abs(found.values[0]) < 0.1 * self.product.basis.tolerance * found.largest_amount)
         return np.where(balanced, 0.0, found.values[0])
 
     def paid_until(self, t: Column) -> Callable[[Column], Floats]:
         """The gross premiums due before `t`, as a function of the rate that they earn."""
-        policies = evolve(self.policies, size=np.size(t))
+        policies = self.policies.repeated(np.size(t))
         return lambda rate: alone(lambda refusals: premiums_paid(self.plan, policies, t, rate, refusals))
 
     def evaluate(self, formula: Formula, key: str, t: Floats, state: int, entry: Floats) -> Floats:
         """A formula at the reading of the reserve."""
-        with within(key):
-            self.plan.lowerer.scope.check(formula, "amount")
-        moment = Moment(LEFT, LEFT, floor(LEFT + SAME), LEFT, state=state)
-        term = self.plan.lowerer.lower(formula, key, moment).term
-        values = {**self.policies.values, LEFT: t, ENTRY: entry}
-        for other in range(len(self.plan.states)):
-            if reserve_in(other) in term.free:
-                values[reserve_in(other)] = self.reserve(t, other, entry if other == state else t)
-        for paid in term.paid:
-            values[paid.whole] = 0.0
-            values[paid.to_come] = -self.paid_until(t)(float(self.policies.evaluate(paid.rate)[0]))
-        return np.full(len(t), alone(lambda refusals: term.work_out(values, len(t), refusals, t)) + 0.0, np.float64)
+
+        def reserve(other: int) -> Floats:
+            return self.reserve(t, other, entry if other == state else t)
+
+        copies = self.policies.repeated(len(t))
+        return alone(partial(evaluate_formula, self.plan, formula, key, copies, t, state, entry, reserve))
 
     def surrender_value(self, t: Floats, state: int, entry: Floats) -> Floats:
         if "surrender_value" not in self.product.formulas:

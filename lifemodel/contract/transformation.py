@@ -6,15 +6,23 @@ from collections.abc import Mapping
 import numpy as np
 from attrs import astuple, evolve, frozen
 
+from lifemodel.codegen.expr import Column, Expr
 from lifemodel.contract import inputs as filling
 from lifemodel.contract.issuing import terms_from, unknown_input
 from lifemodel.contract.pricing import Equation, balance, distinct_levels, solve, with_given_premium, with_other_levels
 from lifemodel.contract.terms import Premiums, Terms, alone, coded
-from lifemodel.engine.code.expr import Column, Expr
-from lifemodel.engine.grid import HORIZON, MOMENT, SAME
-from lifemodel.engine.plan import Plan, plan_of
-from lifemodel.engine.policies import Policies
-from lifemodel.engine.terms import BIRTH_YEAR, ISSUE_YEAR, Refusals
+from lifemodel.engine import (
+    BIRTH_YEAR,
+    HORIZON,
+    ISSUE_YEAR,
+    MOMENT,
+    SAME,
+    EarlierTerms,
+    Plan,
+    Policies,
+    Refusals,
+    plan_of,
+)
 from lifemodel.errors import LifemodelError, within
 from lifemodel.formula import Formula
 from lifemodel.model import Preset, Product
@@ -117,7 +125,7 @@ def transformed(event: Transformation, point: Point, preset: Preset, into: Produ
     kept = {n: coded(plan.product, n, old.inputs[n]) for n in carried if n in old.inputs}
     values: dict[Expr, Column] = {ISSUE_YEAR: old.issue_year or math.nan, BIRTH_YEAR: old.birth_year or math.nan}
     values |= {plan.variables[n]: value for n, value in (kept | changes).items()}
-    given = Policies(values, 1, since=point.t, paid_before=old.paid_until(point.t))
+    given = Policies(values, 1, earlier=EarlierTerms(old.plan, old.policies, point.t))
     state, shift = state_in(plan.product, event.state, old.product), event.carried - event.reserve
 
     def complete(some: Policies, refusals: Refusals) -> Policies:

@@ -1,1 +1,73 @@
-"""One plan, one generated step, and the backward and forward passes that run it."""
+"""One plan, one generated step, and the passes that run it. The layers above use only the names listed here."""
+
+from lifemodel.engine.backward import Reading, discount_factors, premiums_paid, read
+from lifemodel.engine.evaluation import are_certain, evaluate_formula, is_past_tables
+from lifemodel.engine.forward import Lives, project
+from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, constant_interest
+from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, LoweredFormula, Refusals
+from lifemodel.engine.plan.graph import in_force, reachable
+from lifemodel.engine.plan.grid import HORIZON, MOMENT, SAME
+from lifemodel.engine.plan.linearity import (
+    TRIAL,
+    is_share_of_reserve,
+    payable,
+    reads_gross_premium,
+    reads_own_premium,
+    reads_reserve,
+    trial_pair,
+)
+from lifemodel.engine.plan.payments import Payment
+from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
+from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.simulation import Stays, draw_stays, value_stays
+from lifemodel.engine.step.policies import EarlierTerms, Index, Ints, Policies, pass_up, rows_of, sums
+from lifemodel.engine.step.system import timed_states
+
+__all__ = [
+    "AGE",
+    "BIRTH_YEAR",
+    "CURVE_DATE",
+    "HORIZON",
+    "ISSUE_YEAR",
+    "MOMENT",
+    "NO_INTEREST",
+    "PREMIUM",
+    "SAME",
+    "TRIAL",
+    "EarlierTerms",
+    "Index",
+    "Ints",
+    "Lives",
+    "LoweredBasis",
+    "LoweredFormula",
+    "Payment",
+    "Plan",
+    "Policies",
+    "PresentValue",
+    "Reading",
+    "Refusals",
+    "Stays",
+    "are_certain",
+    "constant_interest",
+    "discount_factors",
+    "draw_stays",
+    "evaluate_formula",
+    "in_force",
+    "is_past_tables",
+    "is_share_of_reserve",
+    "pass_up",
+    "payable",
+    "plan_of",
+    "premiums_paid",
+    "project",
+    "reachable",
+    "read",
+    "reads_gross_premium",
+    "reads_own_premium",
+    "reads_reserve",
+    "rows_of",
+    "sums",
+    "timed_states",
+    "trial_pair",
+    "value_stays",
+]

@@ -1,21 +1,23 @@
 """The backward pass: the values of a system's accounts, read at given times and in given states."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from attrs import frozen
 
-from lifemodel.engine import panels as paneling
-from lifemodel.engine.accounts import Account
-from lifemodel.engine.code.expr import Column, Expr, Floats, var
-from lifemodel.engine.cohorts import Probes
-from lifemodel.engine.discounting import Interest
-from lifemodel.engine.grid import ENTRY, HORIZON, MOMENT
-from lifemodel.engine.leg import leg_of
-from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Policies, pass_up, run_leg
-from lifemodel.engine.sweep import output_rows, sweep
-from lifemodel.engine.system import System
-from lifemodel.engine.terms import Refusals
-from lifemodel.engine.thiele import EARLIEST, LATEST
+from lifemodel.codegen.expr import Column, Expr, Floats, var
+from lifemodel.engine.duration import panels as paneling
+from lifemodel.engine.duration.cohorts import Probes
+from lifemodel.engine.duration.sweep import output_rows, sweep
+from lifemodel.engine.plan.discounting import Interest
+from lifemodel.engine.plan.formulas import Refusals
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT
+from lifemodel.engine.plan.plan import Plan
+from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.step.leg import leg_of
+from lifemodel.engine.step.policies import Policies, pass_up, plain, run_leg
+from lifemodel.engine.step.system import System, plan_system
+from lifemodel.engine.step.thiele import EARLIEST, LATEST
 
 # Each policy with a duration brings thousands of lanes, so few are swept at a time.
 LINKED_POLICIES = 64
@@ -25,10 +27,37 @@ _RATE = var("paid_rate")
 @frozen
 class Reading:
     values: Floats  # a row for each account and moment, a column for each policy or probe
-    gauge: Floats  # the largest amount met, which errors are measured against
+    largest_amount: Floats  # met on the way; errors are measured against it
 
 
 def read(
+    plan: Plan,
+    present_values: Sequence[PresentValue],
+    policies: Policies,
+    t: Column,
+    refusals: Refusals,
+    state: int = 0,
+    entry: Column = 0.0,
+    period_ends: Floats | None = None,
+) -> Reading:
+    """The present values at `t` of a life that entered `state` at `entry`: one time a policy, or many for one policy.
+
+    Those that cover one period at a time start again on `period_ends`, which only one policy may have.
+    The code is generated once for each list of present values, so keep them with `plan.keep`.
+    """
+    system = plan_system(plan, tuple(present_values), (state,))
+    if period_ends is None and np.size(t) == 1:
+        return _read_each(system, policies, plain(t), refusals, state, plain(entry))
+    if policies.size > 1:
+        return _read_each(system, policies, t, refusals, state, entry)
+    times = np.atleast_1d(t)
+    if not system.groups and not any(value.closing for value in present_values):
+        return Reading(np.zeros((len(output_rows(system, state)), len(times))), np.zeros(len(times)))
+    probes = Probes(np.zeros(len(times), np.intp), times, np.full(len(times), state), np.full(len(times), entry))
+    return read_many(system, policies, probes, refusals, None if period_ends is None else period_ends[None, :])
+
+
+def _read_each(
     system: System, policies: Policies, t: Column, refusals: Refusals, state: int = 0, entry: Column = 0.0
 ) -> Reading:
     """One reading for each policy."""
@@ -107,22 +136,25 @@ def premiums_paid(plan: Plan, policies: Policies, t: Column, rate: Column, refus
 
 
 def _all_premiums(plan: Plan, policies: Policies, rate: Column, refusals: Refusals) -> Floats:
-    before = policies.paid_before(rate) if policies.paid_before else 0.0
-    return np.asarray(
-        (before + _to_come(plan, policies, policies.since, rate, refusals)) / (1 + rate) ** policies.since
-    )
+    """The value at issue of the premiums due under any earlier terms, and of those due under these."""
+    earlier = policies.earlier
+    before = premiums_paid(earlier.plan, earlier.policies, earlier.until, rate, refusals) if earlier else 0.0
+    to_come = _to_come(plan, policies, policies.since, rate, refusals)
+    return np.asarray((before + to_come) / (1 + rate) ** policies.since)
 
 
 def _to_come(plan: Plan, policies: Policies, t: Column, rate: Column, refusals: Refusals) -> Floats:
     system = plan.keep("premiums to come", lambda: System(plan, [plan.premiums_at(_RATE)], [0]))
-    return np.asarray(-read(system, policies.having({_RATE: rate}), t, refusals).values[0])
+    return np.asarray(-_read_each(system, policies.having({_RATE: rate}), t, refusals).values[0])
 
 
 def discount_factors(
     plan: Plan, interest: Interest, policies: Policies, start: Floats, end: Floats, refusals: Refusals
 ) -> Floats:
     """The value at `start` of 1 due at `end`. Both have a row for each policy."""
-    system = plan.keep(("discount", interest), lambda: System(plan, [Account((), (), interest, closing=(0,))], [0]))
+    system = plan.keep(
+        ("discount", interest), lambda: System(plan, [PresentValue((), (), interest, closing=(0,))], [0])
+    )
     leg = leg_of(system, system.group(0), stops_short=False)
     given: dict[Expr, Column] = {LATEST: end.ravel(), EARLIEST: start.ravel(), leg.unknowns[0]: 1.0}
     factors, _ = run_leg(leg, policies, np.arange(policies.size).repeat(start.shape[1]), given, refusals)

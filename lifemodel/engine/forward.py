@@ -8,24 +8,24 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from attrs import frozen
 
-from lifemodel.engine import panels as paneling
-from lifemodel.engine.accounts import Account
+from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.engine.backward import LINKED_POLICIES, with_premiums_paid
-from lifemodel.engine.code.expr import Column, Expr, Floats
-from lifemodel.engine.cohorts import Probes, entry_points
-from lifemodel.engine.discounting import NO_INTEREST
-from lifemodel.engine.entries import PANEL_END, PANEL_START, PARTS, weights
-from lifemodel.engine.graph import reachable
-from lifemodel.engine.grid import ENTRY, HORIZON, SAME
-from lifemodel.engine.leg import leg_of
-from lifemodel.engine.moves import Move
-from lifemodel.engine.panels import Panels
-from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Ints, Policies, pass_up, run_leg, sums
-from lifemodel.engine.sweep import output_rows, sweep
-from lifemodel.engine.system import System, timed_states
-from lifemodel.engine.terms import Refusals
-from lifemodel.engine.thiele import EARLIEST, ENTERING, LATEST
+from lifemodel.engine.duration import panels as paneling
+from lifemodel.engine.duration.cohorts import Probes, entry_points
+from lifemodel.engine.duration.panels import Panels
+from lifemodel.engine.duration.sweep import output_rows, sweep
+from lifemodel.engine.plan.discounting import NO_INTEREST
+from lifemodel.engine.plan.formulas import Refusals
+from lifemodel.engine.plan.graph import reachable
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, SAME
+from lifemodel.engine.plan.moves import Move
+from lifemodel.engine.plan.plan import Plan
+from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.step.entries import PANEL_END, PANEL_START, PARTS, weights
+from lifemodel.engine.step.leg import leg_of
+from lifemodel.engine.step.policies import Ints, Policies, pass_up, run_leg, sums
+from lifemodel.engine.step.system import System, plan_system, timed_states
+from lifemodel.engine.step.thiele import EARLIEST, ENTERING, LATEST
 
 _NOBODY = 1e-30
 _SETTLED = 1e-13  # the share of lives still on the move in a panel that is no longer followed
@@ -66,13 +66,19 @@ class Projection:
 def project(
     plan: Plan,
     moves: tuple[Move, ...],
-    system: System | None,
+    present_values: Sequence[PresentValue],
     policies: Policies,
     dates: Floats,
     start: Lives,
     refusals: Refusals,
+    states: Sequence[int] | None = None,
 ) -> Projection:
-    """Follow the lives from the first of `dates` to the last, a row of them for each policy, as they make `moves`."""
+    """Follow the lives from the first of `dates` to the last, a row of them for each policy, as they make `moves`.
+
+    The present values are read for the lives in `states`, by default in all.
+    """
+    read_in = tuple(range(len(plan.states)) if states is None else states)
+    system = plan_system(plan, tuple(present_values), read_in) if present_values else None
     timed = timed_states((), moves) | (system.timed if system else frozenset())
     chain = plan.keep(("chain", moves, timed), lambda: _Chain(plan, moves, timed))
     if system:
@@ -123,8 +129,8 @@ class _Chain:
                 if move.target not in ends
                 for part in weights(move.when, move.from_entry)
             )
-            accounts = [Account((), own, NO_INTEREST, closing=(state,)) for state in ends]
-            accounts += [Account((), own, NO_INTEREST, closing=(), arrival=arrival) for arrival in entered]
+            accounts = [PresentValue((), own, NO_INTEREST, closing=(state,)) for state in ends]
+            accounts += [PresentValue((), own, NO_INTEREST, closing=(), arrival=arrival) for arrival in entered]
             if states:
                 self.systems[states] = System(plan, accounts, states, timed)
 

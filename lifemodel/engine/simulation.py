@@ -7,14 +7,13 @@ import numpy as np
 from attrs import evolve, frozen
 from numpy.polynomial.legendre import leggauss
 
-from lifemodel.engine.accounts import Account
+from lifemodel.codegen import expr as ex
+from lifemodel.codegen.expr import TRUE, Expr, Floats, total, where
+from lifemodel.codegen.python import evaluate
 from lifemodel.engine.backward import read_many
-from lifemodel.engine.code import expr as ex
-from lifemodel.engine.code.expr import TRUE, Expr, Floats, total, where
-from lifemodel.engine.code.python import evaluate
-from lifemodel.engine.cohorts import Probes
-from lifemodel.engine.entries import Entering
-from lifemodel.engine.grid import (
+from lifemodel.engine.duration.cohorts import Probes
+from lifemodel.engine.plan.formulas import Refusals, When
+from lifemodel.engine.plan.grid import (
     ANNIVERSARIES,
     CENTRE,
     ENTRY,
@@ -28,13 +27,14 @@ from lifemodel.engine.grid import (
     Mark,
     Pace,
 )
-from lifemodel.engine.moves import Move
-from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Ints, Policies
-from lifemodel.engine.stepper import LONGEST_WITH_A_SWITCH
-from lifemodel.engine.system import System
-from lifemodel.engine.terms import Refusals, When
-from lifemodel.engine.thiele import ENTERING, EXIT_MOVE, EXIT_TIME, equal_parts, shares
+from lifemodel.engine.plan.moves import Move
+from lifemodel.engine.plan.plan import Plan
+from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.step.entries import Entering
+from lifemodel.engine.step.policies import Ints, Policies
+from lifemodel.engine.step.stepper import LONGEST_WITH_A_SWITCH
+from lifemodel.engine.step.system import System
+from lifemodel.engine.step.thiele import ENTERING, EXIT_MOVE, EXIT_TIME, equal_parts, shares
 
 _NODES, _WEIGHTS = leggauss(3)
 _MOST_DOUBT = 1e-6  # on the hazard of one piece of the quadrature
@@ -176,10 +176,10 @@ def draw_stays(plan: Plan, policy: Policies, t: float, state: int, entry: float,
     return Stays(*map(np.concatenate, zip(*rounds, strict=True)))
 
 
-def value_stays(plan: Plan, account: Account, policy: Policies, stays: Stays, refusals: Refusals) -> Floats:
+def value_stays(plan: Plan, account: PresentValue, policy: Policies, stays: Stays, refusals: Refusals) -> Floats:
     """The value, at its start, of all that each stay pays, the sum on the move that ends it included."""
     states = range(len(plan.states))
-    path = evolve(account, reserve=plan.account(), one_path=True)
+    path = evolve(account, reserve=plan.reserve(), one_path=True)
     system = plan.keep(("path", account), lambda: System(plan, [path], states))
     paying = np.flatnonzero(np.isin(stays.state, [s for s in states if system.slot(system.accounts[0], s)]))
     keys = np.column_stack([stays.state, stays.entry, stays.start, stays.entering, stays.end, stays.move])[paying]

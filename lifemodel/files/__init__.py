@@ -1,0 +1,1 @@
+"""Products, bases and contracts in TOML; the catalogue; results out."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lifemodel.errors import LifemodelError
-from lifemodel.files.text import FILES_READ
+from lifemodel.sheets.text import FILES_READ
 
 
 @contextmanager

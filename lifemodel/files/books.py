@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import evolve
 
-from lifemodel.engine.plan import plan_of
+from lifemodel.engine import plan_of
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.files.policies import PolicyFile, open_policies
+from lifemodel.files.data.policies import PolicyFile, open_policies
 from lifemodel.files.products import load_product
 from lifemodel.files.results import check_apart, is_folder, result_parts
 from lifemodel.files.toml import catalogue_names
 from lifemodel.model import Basis, Product
 from lifemodel.names import find, fold
+from lifemodel.portfolio.columns import columns_of
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.survey import check_columns, product_names, repeated_ids
@@ -124,13 +125,13 @@ def open_book(
     """A row names one of the products `offered`, else one of the catalogue, else a file beside the book."""
 
     def opened(products: list[Product], **changes: Any) -> PolicyFile:
-        inputs = {name: spec for product in products for name, spec in product.inputs.items()}
-        texts = [name for name, spec in inputs.items() if spec.words]
+        columns = [column for product in products for column in columns_of(product)]
         return open_policies(
             source,
-            numbers=[*(name for name in inputs if name not in texts), "issue_year"],
-            texts=texts,
-            labels={name: spec.label for name, spec in inputs.items()},
+            numbers=[*(column.name for column in columns if column.kind in ("number", "age")), "issue_year"],
+            texts=[column.name for column in columns if column.kind == "text"],
+            dated=[column.name for column in columns if column.kind == "date"],
+            labels={column.name: column.label for column in columns},
             **options | changes,
         )
 

@@ -7,8 +7,7 @@ from typing import Any
 
 from lifemodel.errors import LifemodelError, within
 from lifemodel.files.curve_toml import curve_from_data
-from lifemodel.files.reading.limits import HIGHEST_PLAIN_RATE
-from lifemodel.files.tables import load_table
+from lifemodel.files.data.tables import load_table
 from lifemodel.files.toml import build, keys, label, locate, public_fields, read_document
 from lifemodel.interest.curve import Curve
 from lifemodel.model import (
@@ -30,6 +29,7 @@ from lifemodel.model.basis import TableEntry
 from lifemodel.model.fields import changed, named
 from lifemodel.model.states import arrow
 from lifemodel.mortality import ClaimTable, Table
+from lifemodel.sheets.limits import HIGHEST_PLAIN_RATE
 
 BASES = "second-order"  # the folder, among the state models, of the example bases
 _MOST_PARENTS = 20
@@ -137,7 +137,7 @@ def _interest(value: object, base: Path) -> object:
 def _curve(source: Any, base: Path, options: dict[str, Any]) -> Curve:
     if isinstance(source, Mapping):
         return curve_from_data({**source, **options})
-    from lifemodel.files.curves import load_curve
+    from lifemodel.files.data.curves import load_curve
 
     return load_curve(source, base=base, **_free(options))
 

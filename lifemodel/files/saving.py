@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from lifemodel.files.curve_toml import curve_to_data
-from lifemodel.files.tables import load_table, table_names
+from lifemodel.files.data.tables import load_table, table_names
 from lifemodel.files.toml import FORMAT, public_fields
 from lifemodel.formula import Formula, as_formula
 from lifemodel.interest.curve import Curve

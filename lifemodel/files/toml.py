@@ -10,8 +10,8 @@ import attrs
 
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.files.catalogue import folder
-from lifemodel.files.text import read_text
 from lifemodel.names import find, suggestion
+from lifemodel.sheets.text import read_text
 
 T = TypeVar("T")
 FORMAT = 1

@@ -1,6 +1,8 @@
-"""A formula as text again, with its named formulas written out and some names replaced."""
+"""A formula with some of its parts replaced, as a tree or as text again."""
 
 from collections.abc import Mapping
+
+from attrs import evolve
 
 from lifemodel.errors import LifemodelError
 from lifemodel.formula.parse import MAX_LENGTH, Formula
@@ -31,3 +33,12 @@ def spelt_out(formula: Formula, named: Mapping[str, Formula], replacements: Mapp
         return f"({f' {node.symbol} '.join(parts)})"
 
     return write(formula.tree)
+
+
+def replaced(tree: Node, old: Node, new: Node) -> Node:
+    """`tree` with `new` wherever `old` stands."""
+    if tree == old:
+        return new
+    if isinstance(tree, Call | Operation):
+        return evolve(tree, args=tuple(replaced(arg, old, new) for arg in tree.args))
+    return tree

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from attrs import field
 
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.formula import Formula, as_formula
+from lifemodel.formula import Formula, Name, Number, as_formula
+from lifemodel.formula.rewrite import replaced
 from lifemodel.model.basis import Basis, Force, Rate, TablesBy
 from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, instance, named, one_of, text
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
@@ -21,6 +22,9 @@ LEVELS = {
     "zillmer": ("benefit", "management", "acquisition"),
     "gross": ("benefit", "management", "acquisition", "collection"),
 }
+
+# Where the gap goes when the premium given is not the tariff's.
+PREMIUM_GAPS = ("reserve", "loading")
 
 
 @frozen_value(kw_only=True)
@@ -42,6 +46,8 @@ class Product(Checked):
     formulas: Named[Formula] = checked(named(as_formula), ())
     transformations: Named[Preset] = checked(named(instance(Preset)), ())
     reserve: str = checked(one_of(*LEVELS), "gross")
+    reserve_held: Formula | None = checked(as_formula, None)
+    premium_gap: str | None = checked(one_of(*PREMIUM_GAPS), None)
     description: str = checked(text, "")
     source: str = field(default="", eq=False, repr=False)
 
@@ -63,10 +69,19 @@ class Product(Checked):
         for name, preset in self.transformations.items():
             with within(f"transformations: {name}"):
                 self.check_preset(preset)
+        if self.reserve_held:
+            with within("reserve_held"):
+                scope.check(self.with_surrender_value(self.reserve_held), "amount")
 
     def scope(self, basis: Basis | None = None) -> Scope:
         """The names that formulas may use, with the tables of `basis` (by default the product's own)."""
         return Scope(self.inputs, self.formulas, (basis or self.basis).tables, self.model)
+
+    def with_surrender_value(self, formula: Formula) -> Formula:
+        """`formula`, in which `surrender_value` is 0 if the product has none."""
+        if "surrender_value" in self.formulas or "surrender_value" in self.inputs:
+            return formula
+        return Formula(formula.text, replaced(formula.tree, Name("surrender_value"), Number(0.0)))
 
     def unused_inputs(self) -> list[str]:
         """The inputs that no formula of the product reads: often a misnamed term, or a forgotten second life."""
@@ -81,9 +96,15 @@ class Product(Checked):
         formulas += [
             x for x in (*others, *(rate.force or rate.probability for rate in rates)) if isinstance(x, Formula)
         ]
+        formulas += [self.with_surrender_value(self.reserve_held)] if self.reserve_held else []
         scope = self.scope()
         read = {"age", "term", "issue_year"}.union(*(scope.check(formula, "amount") for formula in formulas))
         return [name for name in self.inputs if fold(name) not in read]
+
+    def other_lives(self) -> list[str]:
+        """The inputs that are another life's age at issue: those that a transition names as its `age`."""
+        ages = [rate.age.tree for rate in self.basis.transitions.values() if rate.age]
+        return [name for name in self.inputs if name != "age" and Name(fold(name)) in ages]
 
     def input_name(self, name: object) -> str:
         """The product's spelling of an input, or `premium`."""

@@ -17,6 +17,8 @@ _TIME = ("t", "years", "x")
 _STAY = ("duration", "entry_age")
 _MONEY = ("reserve", "premium", "premiums_paid")
 _BUILT_IN = (*_TIME, *_STAY, *_MONEY)
+# Names that a product may also use for something of its own, which then takes their place.
+_YIELDING = ("issue_year",)
 # Arguments of calls and columns of a portfolio.
 _TAKEN = ("solve_for", "id", "product", "count", "state", "birth_date", "issue_date", "entry_date")
 _FORBIDDEN = {"date": _BUILT_IN, "interest": (*_STAY, *_MONEY), "rate": _MONEY, "amount": ()}
@@ -145,9 +147,9 @@ class Scope:
             raise LifemodelError(f"'{name}' needs brackets: {name}({'' if name == 'premiums_paid' else 'x'}).")
         if name in self.inputs and (words := self.inputs[name].words):
             raise LifemodelError(f"'{name}' is a word, not a number. Compare it: {name} == '{words[0]}'.")
-        if name not in self.inputs and name not in _BUILT_IN:
+        if name not in self.inputs and name not in (*_BUILT_IN, *_YIELDING):
             raise LifemodelError(
-                f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *_BUILT_IN])}"
+                f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *_BUILT_IN, *_YIELDING])}"
             )
 
     def _compared_words(self, node: Operation, reads: set[str]) -> tuple[Node, ...]:

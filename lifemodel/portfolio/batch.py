@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from attrs import frozen
 
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.plan import plan_of
-from lifemodel.engine.policies import pass_up
-from lifemodel.engine.terms import Refusals
+from lifemodel.codegen.expr import Floats
+from lifemodel.engine import Refusals, pass_up, plan_of
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.projection import project_rows
 from lifemodel.portfolio.rows import Rows

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Protocol
 
 from attrs import Factory, frozen
 
-from lifemodel.engine.code import python
-from lifemodel.engine.code.expr import Column, Expr, Floats
-from lifemodel.engine.code.program import Program
-from lifemodel.engine.plan import plan_of
-from lifemodel.engine.system import timed_states
+from lifemodel.codegen import python
+from lifemodel.codegen.expr import Column, Expr, Floats
+from lifemodel.codegen.program import Program
+from lifemodel.engine import plan_of, timed_states
 from lifemodel.model import Basis, Product
 
 if TYPE_CHECKING:
@@ -71,6 +70,6 @@ class Job:
 
 
 def _compiled(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-    from lifemodel.portfolio.compiled.runner import run
+    from lifemodel.codegen.compiled.runner import run
 
     return run(program, values, lanes)

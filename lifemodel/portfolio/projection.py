@@ -2,16 +2,24 @@
 
 import numpy as np
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract.inputs import with_horizon
 from lifemodel.contract.terms import OTHER_PREMIUM
-from lifemodel.engine.backward import discount_factors
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.discounting import CURVE_DATE
-from lifemodel.engine.forward import Lives
-from lifemodel.engine.grid import HORIZON, MOMENT, SAME
-from lifemodel.engine.policies import Ints, Policies, pass_up
-from lifemodel.engine.terms import PREMIUM, Refusals
-from lifemodel.portfolio.rows import Rows, at
+from lifemodel.engine import (
+    CURVE_DATE,
+    HORIZON,
+    MOMENT,
+    PREMIUM,
+    SAME,
+    Ints,
+    Lives,
+    Policies,
+    Refusals,
+    discount_factors,
+    pass_up,
+    rows_of,
+)
+from lifemodel.portfolio.rows import Rows
 from lifemodel.profit.ledger import CASH_FLOW, CLOSING, IN_FORCE, OPENING, PROFIT, Key, Ledger
 from lifemodel.profit.projector import HURDLE, Projector, sources
 
@@ -28,7 +36,7 @@ def project_rows(rows: Rows, reserve: Floats, ledger: Ledger) -> Floats:
         policies = with_horizon(rows.plan, policies, rows.refusals, rows.second)
     index = rows.sound(~rows.matured)
     periods = (
-        np.ceil((policies[HORIZON][index] - at(rows.t, index) - SAME) * rows.job.frequency).clip(1).astype(np.intp)
+        np.ceil((policies[HORIZON][index] - rows_of(rows.t, index) - SAME) * rows.job.frequency).clip(1).astype(np.intp)
     )
     order, best = np.argsort(-periods, kind="stable"), np.zeros(rows.size)
     while len(order):
@@ -51,10 +59,10 @@ def _project(
     failed: Refusals,
 ) -> Floats:
     plan, horizon = rows.plan, policies[HORIZON][:, None]
-    ends = np.broadcast_to(at(rows.t, part), len(part))[:, None] + np.arange(count + 1) / rows.job.frequency
+    ends = np.broadcast_to(rows_of(rows.t, part), len(part))[:, None] + np.arange(count + 1) / rows.job.frequency
     last = ends >= horizon - SAME
     last[:, 0] = False
-    start = Lives.all_in(len(part), np.broadcast_to(rows.state, rows.size)[part], at(rows.entry, part))
+    start = Lives.all_in(len(part), np.broadcast_to(rows.state, rows.size)[part], rows_of(rows.entry, part))
     run = projector.run(policies, np.where(last, horizon + MOMENT, ends), start, failed)
     # A policy's last period may stop short of the book's: its amounts earn interest for the rest.
     closes = np.take_along_axis(ends, last.argmax(axis=1)[:, None], axis=1)

@@ -7,20 +7,33 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.contract import inputs as filling
 from lifemodel.contract.dates import Days, days, years_between
 from lifemodel.contract.inputs import refuse
-from lifemodel.contract.pricing import Equation, balance, reserve_system, with_given_premium
+from lifemodel.contract.pricing import Equation, balance, with_given_premium
 from lifemodel.contract.schedule import as_paid, flow_accounts
-from lifemodel.engine.accounts import Account
-from lifemodel.engine.backward import read
-from lifemodel.engine.code.expr import Column, Expr, Floats
-from lifemodel.engine.graph import in_force
-from lifemodel.engine.grid import HORIZON, SAME
-from lifemodel.engine.plan import Plan
-from lifemodel.engine.policies import Index, Ints, Policies, pass_up
-from lifemodel.engine.system import plan_system, timed_states
-from lifemodel.engine.terms import AGE, ISSUE_YEAR, OWN_PREMIUM, PREMIUM, Refusals
+from lifemodel.engine import (
+    AGE,
+    HORIZON,
+    ISSUE_YEAR,
+    PREMIUM,
+    SAME,
+    Index,
+    Ints,
+    Plan,
+    Policies,
+    PresentValue,
+    Refusals,
+    in_force,
+    pass_up,
+    reachable,
+    read,
+    reads_own_premium,
+    reads_reserve,
+    rows_of,
+    timed_states,
+)
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.portfolio.job import Job
 
@@ -61,7 +74,7 @@ class Rows:
     def _check_start(
         self, t: Column, state: int, entry: Column, some: Policies, index: Index, failed: Refusals
     ) -> None:
-        filling.check_start(self.plan, some, at(t, index), state, at(entry, index), failed)
+        filling.check_start(self.plan, some, rows_of(t, index), state, rows_of(entry, index), failed)
 
     def _refuse(self, failed: object, why: str, *figures: object) -> None:
         refuse(self.refusals, self.size, failed, why.format, *figures)
@@ -194,7 +207,7 @@ class Rows:
         for index, found in (
             self.on(blank, lambda some, _, failed: balance(plan, some, Equation(), failed)),
             self.on(
-                split & ~blank, lambda some, i, failed: with_given_premium(plan, some, at(given, i), False, failed)
+                split & ~blank, lambda some, i, failed: with_given_premium(plan, some, rows_of(given, i), False, failed)
             ),
         ):
             if found:
@@ -204,8 +217,9 @@ class Rows:
         return premiums[PREMIUM]
 
     def _reads_premium(self, state: int) -> bool:
-        groups = reserve_system(self.plan, None, state).groups
-        return any(OWN_PREMIUM in payment.free for group in groups for slot in group.slots for payment in slot.payments)
+        reach = reachable([state], self.plan.first.moves)
+        reserve_read = any(reads_reserve(self.plan, p) for p in self.plan.first.payments if p.state in reach)
+        return any(reads_own_premium(p) for p in self.plan.first.payments if reserve_read or p.state in reach)
 
     def figures(self) -> dict[str, Floats]:
         """The reserve and, if they are asked for, the present values by flow."""
@@ -213,7 +227,7 @@ class Rows:
         flows = flow_accounts(plan) if self.job.present_values else {}
         # At the gross level the flows add up to the reserve, which then needs no account of its own.
         summed = bool(flows) and plan.level(plan.product.reserve) == "gross"
-        accounts = (*flows.values(), *([] if summed else [plan.account()]))
+        accounts = (*flows.values(), *([] if summed else [plan.reserve()]))
         values = np.zeros((len(accounts), self.size))
         # A premium that was solved for leaves no reserve at issue.
         balanced = np.isnan(self.given_premium) & (self.t == 0) & (self.state == 0)
@@ -227,12 +241,6 @@ class Rows:
         return {"reserve": reserve} | {f"pv: {name}": row for name, row in zip(flows, paid, strict=True)}
 
     def _read(
-        self, accounts: tuple[Account, ...], state: int, some: Policies, index: Index, failed: Refusals
+        self, accounts: tuple[PresentValue, ...], state: int, some: Policies, index: Index, failed: Refusals
     ) -> Floats:
-        system = plan_system(self.plan, accounts, state)
-        return read(system, some, at(self.t, index), failed, state, at(self.entry, index)).values
-
-
-def at(column: Column, index: Index) -> Column:
-    """Some rows of a column that may be one number for all."""
-    return column[index] if isinstance(column, np.ndarray) else column
+        return read(self.plan, accounts, some, rows_of(self.t, index), failed, state, rows_of(self.entry, index)).values

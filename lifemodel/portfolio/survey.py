@@ -9,6 +9,7 @@ import numpy as np
 from lifemodel.errors import LifemodelError
 from lifemodel.model import Product
 from lifemodel.names import fold
+from lifemodel.portfolio.columns import columns_of
 from lifemodel.portfolio.job import Book
 
 FIXED_COLUMNS = ("id", "product", "count", "birth_date", "issue_date", "issue_year", "state", "entry_date", "premium")
@@ -31,8 +32,9 @@ def check_columns(book: Book, products: Collection[Product], in_force: bool, dec
     inputs = [(name, spec) for product in products for name, spec in product.inputs.items()]
     by_dates = "birth_date" in book.columns and "age" not in book.columns
     book.require(*["issue_date"] * (in_force or by_dates))
-    book.require(*(name for name, spec in inputs if spec.default is None and not (name == "age" and by_dates)))
-    known = [*FIXED_COLUMNS, *(name for name, _ in inputs)]
+    from_dates = {"age": by_dates, "issue_year": "issue_date" in book.columns}
+    book.require(*(name for name, spec in inputs if spec.default is None and not from_dates.get(name)))
+    known = [*FIXED_COLUMNS, *(column.name for product in products for column in columns_of(product))]
     absent = {fold(name): name for name in known if name not in book.columns and name != "id"}
     wanted = absent.keys() - set(map(fold, declined))
     unused = [header for header in book.columns if header not in known]

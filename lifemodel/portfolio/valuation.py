@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import evolve, frozen
 
-from lifemodel.engine.code.expr import Floats
+from lifemodel.codegen.expr import Floats
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.model import Basis, Product
 from lifemodel.portfolio import executors

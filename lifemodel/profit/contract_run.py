@@ -5,17 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract import journey
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.inputs import with_horizon
 from lifemodel.contract.terms import OTHER_PREMIUM, Terms, alone
 from lifemodel.contract.transformation import Transformation
-from lifemodel.engine.backward import discount_factors
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.discounting import CURVE_DATE
-from lifemodel.engine.forward import Lives
-from lifemodel.engine.grid import HORIZON, MOMENT, SAME
-from lifemodel.engine.policies import Ints, Policies
+from lifemodel.engine import CURVE_DATE, HORIZON, MOMENT, SAME, Ints, Lives, Policies, discount_factors
 from lifemodel.errors import LifemodelError
 from lifemodel.model import Basis
 from lifemodel.profit.ledger import CASH_FLOW, CLOSING, IN_FORCE, OPENING, PROFIT, Key, Ledger

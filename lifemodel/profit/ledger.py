@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import Factory, define
 
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.policies import Ints, sums
+from lifemodel.codegen.expr import Floats
+from lifemodel.engine import Ints, sums
 
 if TYPE_CHECKING:
     import polars as pl

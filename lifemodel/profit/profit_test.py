@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from attrs import evolve, frozen
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.pricing import with_given_premium
 from lifemodel.contract.roots import find_roots
 from lifemodel.contract.terms import Premiums, alone, as_number
 from lifemodel.contract.transformation import scaled_premiums
-from lifemodel.engine.code.expr import Floats
-from lifemodel.engine.policies import Ints
+from lifemodel.engine import Ints
 from lifemodel.errors import LifemodelError, within
 from lifemodel.interest.returns import irr_roots
 from lifemodel.model import Basis

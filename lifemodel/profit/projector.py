@@ -5,24 +5,29 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve, frozen
 
+from lifemodel.codegen.expr import Floats, log, var
 from lifemodel.contract.terms import OTHER_PREMIUM
-from lifemodel.engine.accounts import Account
-from lifemodel.engine.backward import discount_factors, read
-from lifemodel.engine.code.expr import Floats, log, var
-from lifemodel.engine.discounting import NO_INTEREST, flat
-from lifemodel.engine.forward import Lives, project
-from lifemodel.engine.graph import in_force
-from lifemodel.engine.grid import HORIZON
-from lifemodel.engine.payments import Payment
-from lifemodel.engine.plan import LoweredBasis, Plan
-from lifemodel.engine.policies import Policies
-from lifemodel.engine.system import System
-from lifemodel.engine.terms import Refusals, Term
+from lifemodel.engine import (
+    HORIZON,
+    NO_INTEREST,
+    Lives,
+    LoweredBasis,
+    Payment,
+    Plan,
+    Policies,
+    PresentValue,
+    Refusals,
+    constant_interest,
+    discount_factors,
+    in_force,
+    project,
+    read,
+)
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.model.states import arrow
 
 HURDLE = var("hurdle")
-_AT_HURDLE = flat(Term(log(1 + HURDLE)))
+_AT_HURDLE = constant_interest(log(1 + HURDLE))
 
 
 @frozen
@@ -66,8 +71,8 @@ class Projector:
         self.names = list(dict.fromkeys((p.kind, p.flow) for p in self.real))
         premiums = self._account(plan.payments("premium"))
         self.mixes = self._mixes() if second else {}
-        accounts = [
-            plan.account(),
+        self.present_values = [
+            plan.reserve(),
             premiums,
             evolve(premiums, interest=_AT_HURDLE),
             self._account(tuple(p for p in self.real if p.kind != "premium")),
@@ -77,18 +82,19 @@ class Projector:
             ),
             *self.mixes.values(),
         ]
-        self.system = System(plan, accounts, range(len(plan.states)))
 
     @classmethod
     def of(cls, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...] = ()) -> "Projector":
         return plan.keep(("projector", second, order), lambda: cls(plan, second, order))
 
-    def _account(self, payments: tuple[Payment, ...]) -> Account:
-        return Account(payments, self.basis.moves, self.basis.interest, OTHER_PREMIUM, self.plan.account(), closing=())
+    def _account(self, payments: tuple[Payment, ...]) -> PresentValue:
+        return PresentValue(
+            payments, self.basis.moves, self.basis.interest, OTHER_PREMIUM, self.plan.reserve(), closing=()
+        )
 
-    def _mixes(self) -> dict[str, Account]:
+    def _mixes(self) -> dict[str, PresentValue]:
         """What a period needs at its start once each source, and all before it, is as on the second-order basis."""
-        first, second, reserve = self.plan.first, self.basis, self.plan.account()
+        first, second, reserve = self.plan.first, self.basis, self.plan.reserve()
         written = list(dict.fromkeys(move.name for move in first.moves + second.moves))
         mix, mixes = evolve(reserve, reserve=reserve, closing=reserve), {}
         for source in (name for name in self.order if name in ("interest", "expenses", *written)):
@@ -110,7 +116,7 @@ class Projector:
     def run(self, policies: Policies, dates: Floats, start: Lives, refusals: Refusals) -> Periods:
         """`dates` has a row for each policy. One just past the horizon takes in the lump sums at the term."""
         plan = self.plan
-        found = project(plan, self.basis.moves, self.system, policies, dates, start, refusals)
+        found = project(plan, self.basis.moves, self.present_values, policies, dates, start, refusals)
         reserves = found.values[:, 0]
         premiums, at_hurdle, outgo, *others = found.values[:-1, 1:].swapaxes(0, 1)
         ends = np.minimum(dates, policies[HORIZON][:, None])
@@ -149,8 +155,8 @@ class Projector:
         accounts = [
             evolve(self._account(tuple(p for p in self.basis.payments if p.flow == name)), moves=()) for name in names
         ]
-        system = self.plan.keep(("upfront", self.basis), lambda: System(self.plan, accounts, [0]))
+        kept = self.plan.keep(("upfront", self.basis), lambda: accounts)
         return {
             ("expense", name): row
-            for name, row in zip(names, read(system, policies, 0.0, refusals).values, strict=True)
+            for name, row in zip(names, read(self.plan, kept, policies, 0.0, refusals).values, strict=True)
         }

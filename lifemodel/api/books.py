@@ -1,0 +1,62 @@
+"""A book of policies."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from lifemodel.api.arguments import Date, Source, switch
+from lifemodel.api.products import basis as read_basis
+from lifemodel.api.products import product
+from lifemodel.contract.dates import as_date
+from lifemodel.model import Basis, Product
+from lifemodel.model.fields import MAX_FREQUENCY, whole
+from lifemodel.portfolio.executors import Means
+from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.valuation import Valuation
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def value(
+    products: Source | Product | Sequence[Source | Product] | Mapping[str, Source | Product] | None,
+    policies: "Source | pl.DataFrame",
+    /,
+    *,
+    date: Date | None = None,
+    basis: Source | Basis | Mapping[str, Source | Basis] | None = None,
+    frequency: int = 1,
+    order: Sequence[str] | None = None,
+    present_values: bool = False,
+    out: Source | None = None,
+    batch_size: int | None = None,
+    threads: int | None = None,
+    client: Any = None,
+    compiled: bool | None = None,
+    progress: bool | None = None,
+    **reading: Any,
+) -> Valuation:
+    """Value a book: new business at issue or, with `date`, policies in force.
+
+    A `product` column chooses among `products`, then the catalogue; `basis` may go by product too. `out` names a
+    file, or a folder for Parquet parts. Other options go to the reader: `columns=`, `words=`, `sheet=`, `dates=`.
+    """
+    from lifemodel.files.books import value_book
+
+    if isinstance(products, Mapping):
+        offered: dict[str | None, Product] = {name: product(source) for name, source in products.items()}
+    elif isinstance(products, list | tuple):
+        offered = {chosen.name: chosen for chosen in map(product, products)}
+    else:
+        offered = {} if products is None else {None: product(products)}  # type: ignore[arg-type]
+    sources = basis if isinstance(basis, Mapping) else {} if basis is None else {None: basis}
+    job = Job(
+        products=offered,
+        bases={name: read_basis(source) for name, source in sources.items()},
+        date=None if date is None else as_date(date, "date"),
+        frequency=whole(frequency, "frequency", 1, MAX_FREQUENCY),
+        present_values=switch(present_values, "present_values"),
+        compiled=None if compiled is None else switch(compiled, "compiled"),
+    )
+    size = None if batch_size is None else whole(batch_size, "batch_size", 1, 10**7)
+    means = Means(size, None if threads is None else whole(threads, "threads", 1, 1024), client, progress)
+    return value_book(job, policies, reading, order, means, out)

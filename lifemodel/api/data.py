@@ -1,0 +1,44 @@
+"""Tables, curves and other data files."""
+
+from typing import TYPE_CHECKING, Any
+
+from lifemodel.api.arguments import Source
+from lifemodel.files.data import tables
+from lifemodel.interest.curve import Curve
+from lifemodel.mortality import ClaimTable, Experience, Table
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from lifemodel.files.data.bonds import BondQuotes
+
+
+def table(source: Source | Table | ClaimTable, **options: Any) -> Any:
+    """A `Table` or a `ClaimTable`, by its name in the catalogue or from a file; `sheet=`, `column=`, `unit=`..."""
+    return source if isinstance(source, Table | ClaimTable) else tables.load_table(source, **options)
+
+
+def curve(source: Source | Curve, **options: Any) -> Curve:
+    """A yield curve from a file; `extrapolation=`, `column=`..."""
+    from lifemodel.files.data.curves import load_curve
+
+    return source if isinstance(source, Curve) else load_curve(source, **options)
+
+
+def bonds(source: "Source | pl.DataFrame", **options: Any) -> "BondQuotes":
+    """Bonds and their prices from a file, ready to `fit` a curve; `settlement=`, `columns=`..."""
+    from lifemodel.files.data.bonds import load_bonds
+
+    return load_bonds(source, **options)
+
+
+def experience(source: "Source | pl.DataFrame", **options: Any) -> Experience:
+    """Lives and deaths by age, from a file."""
+    from lifemodel.files.data.experience import load_experience
+
+    return load_experience(source, **options)
+
+
+def improvement_scale(source: Source, **options: Any) -> dict[int, float]:
+    """The yearly rates of mortality improvement, by age, in one of the SOA's files."""
+    return tables.load_improvement_scale(source, **options)

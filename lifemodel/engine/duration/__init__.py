@@ -1,0 +1,1 @@
+"""States whose value depends on the time spent in them."""

@@ -1,0 +1,179 @@
+"""Panels: the stretches of time over which a state's value on entry is smooth.
+
+That value jumps or bends wherever a date of the stay (a threshold on duration, a payment counted from entry) meets
+a date of the policy (an anniversary, a birthday, a bound). All such times repeat, so few residues describe them.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+
+from lifemodel.codegen.expr import Floats
+from lifemodel.codegen.python import evaluate
+from lifemodel.engine.duration.roughness import (
+    WIDEST,
+    Shape,
+    are_few,
+    hidden_switches,
+    sampled,
+    steep_durations,
+    switches_on_entry,
+)
+from lifemodel.engine.plan.formulas import AGE, Refusals
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Knots, Mark, on
+from lifemodel.engine.step.policies import Ints, Policies
+from lifemodel.engine.step.system import System
+from lifemodel.engine.step.thiele import EXIT_TIME
+from lifemodel.errors import LifemodelError
+
+MOST_PANELS = 20_000
+_MOST_EXITS, _MOST_EXITS_AT_A_POINT = 1.0, 0.1  # the force out of a state, times the width of a panel
+_MOST_PIECES = 16
+_MOST_FOR_SLIGHT_BENDS = 5_000
+_MORE_FOR_RELAPSES = 3
+
+
+@frozen
+class Panels:
+    """A row of rising `edges` for each policy, the last repeated; `dates` points at those where periods end."""
+
+    edges: Floats
+    dates: Ints
+
+    def holding(self, policy: Ints, t: Floats) -> Ints:
+        """The panel that starts at or before each time."""
+        low, high = np.zeros(len(t), np.intp), np.full(len(t), self.edges.shape[1] - 1)
+        while (high - low > 1).any():
+            middle = (low + high) // 2
+            before = self.edges[policy, middle] <= t + SAME
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        return low
+
+
+def on_dates(policies: Policies, dates: Floats) -> Panels:
+    """Where no group reads another, the dates themselves will do."""
+    edges = np.column_stack([dates, policies[HORIZON] + MOMENT])
+    return Panels(edges, np.broadcast_to(np.arange(dates.shape[1]), dates.shape))
+
+
+def smooth(systems: Sequence[System], policies: Policies, dates: Floats, refusals: Refusals) -> Panels:
+    """Panels from each policy's first date to its horizon, with an edge on each of its `dates`."""
+    shape = Shape.of(systems)
+    rows = []
+    for i in range(policies.size):
+        one = policies.take(np.array([i]))
+        try:
+            # A rate that is not a number is refused by the step, which can say why.
+            with np.errstate(all="ignore"):
+                edges = _narrowed(_edges(shape, one, dates[i]), shape, one)
+        except LifemodelError as error:
+            refusals.setdefault(i, str(error))
+            edges = np.unique(np.minimum([*dates[i], np.inf], one[HORIZON]))
+        rows.append(np.append(edges, edges[-1] + MOMENT))
+    width = max(map(len, rows))
+    found = [row.searchsorted(own - SAME) for row, own in zip(rows, dates, strict=True)]
+    return Panels(np.array([np.pad(row, (0, width - len(row)), mode="edge") for row in rows]), np.array(found))
+
+
+def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
+    start, end = float(dates[0]), float(policy[HORIZON][0])
+    exact = np.union1d(dates[dates <= end], end)
+    on_policy, on_stay = hidden_switches(shape, policy, start, end)
+    fixed, thresholds, knots, periods = [exact[1:-1], on_policy], [np.zeros(1), on_stay], [np.zeros(0)], 1
+    if are_few(on_entry_only := switches_on_entry(shape, policy, start, end), end - start):
+        fixed.append(on_entry_only)
+    # Cover for life that ends before the greatest age ends with nobody in it.
+    if shape.max_age is None or policy[AGE][0] + end > shape.max_age - MOMENT:
+        fixed.append(exact[-1:])
+    for mark in shape.marks:
+        if mark == on(HORIZON):
+            continue
+        if isinstance(mark, Knots):
+            knots.append(mark.times.value[mark.times.value < end] + policy.evaluate(mark.origin)[0])
+        elif EXIT_TIME not in mark.offset.free:
+            (slope, offset), (_, later) = (
+                evaluate([mark.slope, mark.offset], {**policy.values, ENTRY: x}) for x in (0.0, 1.0)
+            )
+            if abs(on_entry := slope + later - offset) > SAME:
+                fixed.append(_crossings(on_entry, offset, mark.periodic, end))
+            elif mark.periodic and abs(offset) < SAME and slope.is_integer() and 0 < abs(slope) <= MOST_DATES_A_YEAR:
+                periods = math.lcm(periods, abs(int(slope)))
+            elif abs(slope) > SAME:
+                thresholds.append(_crossings(slope, offset, mark.periodic, end))
+    repeats, durations = periods * (end - start), np.concatenate(thresholds)
+    _limit(repeats)
+
+    def shifted(places: Floats, by: Floats) -> Floats:
+        _limit(len(places) * max(repeats, 1))
+        return _residues(np.subtract.outer(places, _residues(by, periods)).ravel(), periods)
+
+    residues = _residues(np.concatenate(fixed), periods)
+    # Each continuous move smooths a bend, but moves on the entry's clock hand it on as it is, round and round.
+    for passed in range(MOST_PANELS if shape.circles else shape.timed + 1 + _MORE_FOR_RELAPSES * shape.relapses):
+        known, more = len(residues), shifted(residues, durations)
+        if len(more) == known or (
+            passed > shape.timed and not shape.circles and len(more) * repeats > _MOST_FOR_SLIGHT_BENDS
+        ):
+            break
+        residues = more
+    residues = shifted(residues, steep_durations(shape, policy, start, end, durations, periods))
+    # A curve's bends are slight, and are followed unless that would take very many panels.
+    bends = _residues(np.concatenate(knots), periods)
+    if len(bends) * len(_residues(durations, periods)) * repeats < _MOST_FOR_SLIGHT_BENDS:
+        residues = _residues(np.append(residues, shifted(bends, durations)), periods)
+    _limit(len(residues) * repeats)
+    times = np.add.outer(np.arange(math.floor(start * periods), end * periods) / periods, residues).ravel()
+    # What no value on entry feels needs an edge on its own dates alone.
+    for mark in shape.other_marks:
+        if isinstance(mark, Mark) and EXIT_TIME not in mark.offset.free:
+            slope, offset = evaluate([mark.slope, mark.offset], policy.values)
+            own = _crossings(slope, offset, mark.periodic, end)
+            exact = _with(exact, own[own > start])
+    times = np.append(times, on_entry_only)
+    return _with(exact, times[(times > start) & (times < end)])
+
+
+def _with(edges: Floats, more: Floats) -> Floats:
+    """`edges` are kept exactly; another within a moment of one adds nothing."""
+    nearest = edges[np.clip(edges.searchsorted(more - 2 * MOMENT), 0, len(edges) - 1)]
+    found = np.union1d(edges, more[np.abs(more - nearest) > 2 * MOMENT])
+    return np.compress(np.diff(found, append=np.inf) > SAME, found)
+
+
+def _crossings(slope: float, offset: float, periodic: bool, end: float) -> Floats:
+    low, high = sorted((offset, offset + slope * end))
+    if not slope or (periodic and abs(slope) > MOST_DATES_A_YEAR):
+        return np.zeros(0)
+    times = ((np.arange(math.floor(low), high + 1) if periodic else np.zeros(1)) - offset) / slope
+    return np.asarray(times[(times >= 0) & (times <= end + SAME)])
+
+
+def _residues(times: Floats, periods: int) -> Floats:
+    """The distinct places of `times` in a period. Of two a moment apart, the later is the real date."""
+    places = np.sort(times - np.floor(times * periods + 2 * MOMENT * periods) / periods)
+    return np.asarray(places[np.diff(places, append=np.inf) > 2 * MOMENT])
+
+
+def _narrowed(edges: Floats, shape: Shape, policy: Policies) -> Floats:
+    """Split panels that are wide, or in which many of those who enter would leave again."""
+    widths, middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
+    needed = widths / WIDEST
+    for state, force in shape.forces.items():
+        # A move on the entry's clock reads the parabola at one point, with no integral to even its error out.
+        most = _MOST_EXITS_AT_A_POINT if state in shape.entered_at_a_point else _MOST_EXITS
+        exits = widths * sampled(force, policy, middles, edges[:-1])
+        needed = np.fmax(needed, np.minimum(exits / most, _MOST_PIECES))
+    pieces = np.ceil(needed - MOMENT).clip(1).astype(np.intp)
+    _limit(pieces.sum())
+    within = np.arange(pieces.sum()) - np.repeat(pieces.cumsum() - pieces, pieces)
+    return np.append(np.repeat(edges[:-1], pieces) + within * np.repeat(widths / pieces, pieces), edges[-1])
+
+
+def _limit(panels: float) -> None:
+    if panels > MOST_PANELS:
+        raise LifemodelError(
+            f"following duration here takes over {MOST_PANELS} panels of time, the limit. Put thresholds on duration "
+            "at whole months, or pay less often."
+        )

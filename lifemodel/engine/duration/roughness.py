@@ -1,0 +1,137 @@
+"""Where rates and amounts change abruptly with duration though no date says so, found by sampling them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from attrs import frozen
+
+from lifemodel.codegen.expr import Expr, Floats, substitute, total
+from lifemodel.codegen.python import evaluate
+from lifemodel.codegen.shape import is_affine
+from lifemodel.engine.plan.formulas import When
+from lifemodel.engine.plan.grid import ENTRY, INSTANT, MOVING, SAME, Knots, Mark
+from lifemodel.engine.plan.operations import at_whole_numbers
+from lifemodel.engine.step.leg import leg_of
+from lifemodel.engine.step.policies import Policies
+from lifemodel.engine.step.system import System
+
+WIDEST = 1 / 12
+_YEARS_SAMPLED = 5  # of a stay: rates that change fast do so early
+_NARROWEST = 1e-4
+_JUMPS_ALWAYS_FOLLOWED, _PANELS_FOR_JUMPS = 6, 1_500
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
+
+
+@frozen
+class Shape:
+    """What some systems' panels depend on."""
+
+    marks: list[Mark | Knots]  # those that a value on entry can feel
+    other_marks: list[Mark | Knots]
+    switches: list[tuple[Expr, Expr]]  # each with the time after which it no longer matters
+    forces: dict[int, Expr]  # out of each state
+    timed: int  # how many states are
+    entered_at_a_point: set[int]
+    relapses: bool  # whether a life can come back to a group that it has left
+    circles: bool  # whether moves on the entry's clock can follow each other for ever
+    max_age: float | None  # where cover is for life
+
+    @classmethod
+    def of(cls, systems: Sequence[System]) -> "Shape":
+        every = {group: leg_of(system, group, stops_short=True) for system in systems for group in system.groups}
+        read = {other for group in every for other in group.reads}
+        legs = [leg for group, leg in every.items() if group.timed or group in read]
+        slots = [slot for system in systems for group in system.groups for slot in group.slots]
+        moves = list(dict.fromkeys(move for slot in slots for move in slot.moves))
+        flowing, pointed = [m for m in moves if m.when is When.CONTINUOUS], [m for m in moves if m.from_entry]
+        reach = entered = {move.target for move in pointed}
+        for _ in pointed:
+            reach = {move.target for move in pointed if move.source in reach}
+        return cls(
+            list(dict.fromkeys(mark for leg in legs for mark in leg.marks)),
+            list(dict.fromkeys(mark for leg in every.values() if leg not in legs for mark in leg.marks)),
+            list(dict.fromkeys((switch, leg.last_moment) for leg in legs for switch in leg.switches)),
+            {s: total(m.rate.value for m in flowing if m.source == s) for s in sorted({m.source for m in flowing})},
+            len(systems[0].timed),
+            entered,
+            any(len(component) > 1 for system in systems for component in system.components()),
+            bool(reach),
+            None if "term" in systems[0].plan.variables else systems[0].plan.product.basis.max_age,
+        )
+
+
+def sampled(x: Expr, policy: Policies, t: Floats, entry: Floats | float) -> Floats:
+    return np.broadcast_to(evaluate([x], {**policy.values, **dict.fromkeys(MOVING, t), ENTRY: entry})[0], t.shape)
+
+
+def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) -> tuple[Floats, Floats]:
+    """The times, and the durations, at which a condition that is not linear flips."""
+    times, durations = [np.zeros(0)], [np.zeros(0)]
+    for switch, last_moment in (pair for pair in shape.switches if _can_be_sampled(pair[0], policy)):
+        last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if ENTRY in switch.free else end
+        roots = _flips(partial(sampled, switch, policy, entry=start), start, last)
+        if are_few(roots, end - start):
+            (durations if ENTRY in switch.free else times).append(roots - start * (ENTRY in switch.free))
+    return np.concatenate(times), np.concatenate(durations)
+
+
+def switches_on_entry(shape: Shape, policy: Policies, start: float, end: float) -> Floats:
+    """The times of entry at which such a condition flips, as `1.03 ** entry_age > 3.6` does."""
+    switches = [switch for switch, _ in shape.switches if ENTRY in switch.free]
+    for mark in shape.marks:
+        if isinstance(mark, Mark) and not is_affine(x := mark.slope * ENTRY + mark.offset, {ENTRY}):
+            switches.append(at_whole_numbers(x, ENTRY) if mark.periodic else x)
+    on_entry = (substitute(x, {ENTRY: INSTANT}) for x in switches if _can_be_sampled(x, policy))
+    return np.concatenate([[], *(_flips(partial(sampled, x, policy, entry=0.0), start, end) for x in on_entry)])
+
+
+def are_few(jumps: Floats, years: float) -> bool:
+    """Whether each can have an edge in every month. What jumps more often does so by little, as rounding does."""
+    return len(np.unique(jumps.round(7))) <= max(_JUMPS_ALWAYS_FOLLOWED, _PANELS_FOR_JUMPS * WIDEST / max(years, 1))
+
+
+def _can_be_sampled(x: Expr, policy: Policies) -> bool:
+    return x.free <= {*policy.values, *MOVING, ENTRY}
+
+
+def _flips(switch: Callable[[Floats], Floats], start: float, end: float) -> Floats:
+    t = np.append(np.arange(start, end, WIDEST / 4), end)
+    samples = switch(t)
+    below = samples < 0
+    flips = np.flatnonzero(below[1:] != below[:-1])
+    low, high = t[flips], t[flips + 1]
+    for _ in range(40 if len(flips) else 0):
+        middle = (low + high) / 2
+        before = (switch(middle) < 0) == below[flips]
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    # A switch that jumps over nil does so on a date that is known already.
+    leap = np.abs(switch(high + 1e-7) - switch(low - 1e-7))
+    return np.asarray(high[leap < 1e-3 * np.abs(samples[flips + 1] - samples[flips])])
+
+
+def steep_durations(
+    shape: Shape, policy: Policies, start: float, end: float, thresholds: Floats, periods: int
+) -> Floats:
+    """More durations to treat as thresholds, so that three points follow the survivors between any two."""
+    longest, added = min(end - start, max(_YEARS_SAMPLED, thresholds.max() + 1)), [np.zeros(1)]
+    cuts = np.concatenate([np.arange(0, longest, WIDEST), np.arange(0, longest, 1 / periods), thresholds, [longest]])
+    cuts = np.unique(cuts[cuts <= longest])
+    for force in shape.forces.values():
+        own = cuts[np.append(True, np.diff(cuts) > SAME)]
+        while len(own) > 1:
+            widths = np.diff(own)
+            inside = own[:-1, None] + widths[:, None] * np.linspace(0.01, 0.99, 5)
+            # Whatever holds still between dates is read once for each interval: its jumps have edges already.
+            held = dict.fromkeys(MOVING, start + inside[:, 2:3]) | {INSTANT: start + inside, ENTRY: start}
+            forces = np.broadcast_to(evaluate([force], {**policy.values, **held})[0], inside.shape)
+            exits = widths * forces.mean(axis=1)
+            left = np.exp(exits - exits.cumsum())
+            error = np.maximum(
+                (widths * forces.max(axis=1)) ** 6 / 2e6, 1e-3 * widths * np.abs(forces @ _FOURTH_DIFFERENCE)
+            )
+            if not (split := (left * error > 2e-7) & (widths > _NARROWEST)).any():
+                break
+            added.append((own[:-1] + widths / 2)[split])
+            own = np.union1d(own, added[-1])
+    return np.concatenate(added)

@@ -1,0 +1,1 @@
+"""A product and its bases, lowered once from formulas to arithmetic."""

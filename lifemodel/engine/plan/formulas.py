@@ -1,0 +1,118 @@
+"""A lowered formula: its arithmetic, with all that the solver must know to use it safely."""
+
+from collections.abc import Mapping
+from enum import Enum
+from typing import Any
+
+import numpy as np
+from attrs import evolve, frozen
+
+from lifemodel.codegen.expr import FALSE, ZERO, Expr, substitute, var
+from lifemodel.codegen.python import evaluate
+from lifemodel.engine.plan.grid import Knots, Mark
+
+AGE, ISSUE_YEAR, BIRTH_YEAR = var("age"), var("issue_year"), var("birth_year")
+PREMIUM = var("premium")  # the gross one
+OWN_PREMIUM = var("own_premium")  # in a premium flow: that of whichever level is being valued
+
+# Why each refused policy was refused, by its position.
+Refusals = dict[int, str]
+
+
+def reserve_in(state: int) -> Expr:
+    """Stands for the contractual reserve until an equation puts its value there."""
+    return var(f"reserve{state}")
+
+
+class When(Enum):
+    """The steps of one date, in order, and the time between dates."""
+
+    CLOSING_MOVES = 1
+    ARREARS = 2
+    FORCED_MOVES = 3  # just after the reserve is read
+    ADVANCE = 4
+    OPENING_MOVES = 5
+    OPENING_SHARES = 6
+    CONTINUOUS = 7
+
+
+@frozen(eq=False)
+class Fault:
+    """A refusal whose text is finished by `detail`, a template of ours with {value}, {t} and {age}."""
+
+    place: str
+    detail: str
+    life: Expr = AGE
+    in_rate: bool = False
+    subject: str = ""
+
+    def message(self, value: float, t: float, age: float) -> str:
+        t, age = round(t, 4) + 0.0, round(age + t, 4)
+        return f"{self.place}: " + self.detail.format(value=value, t=t, age=age, subject=self.subject)
+
+
+@frozen
+class Check:
+    failed: Expr
+    fault: Fault
+    value: Expr = ZERO
+
+
+@frozen(eq=False)
+class Paid:
+    """`premiums_paid(rate)` is all premiums, valued at issue (`whole`) then accumulated, less those to come."""
+
+    rate: Expr
+    whole: Expr
+    to_come: Expr
+
+
+@frozen
+class LoweredFormula:
+    value: Expr
+    checks: tuple[Check, ...] = ()
+    marks: tuple[Mark | Knots, ...] = ()
+    switches: tuple[Expr, ...] = ()  # each changes sign at a kink whose date is not known beforehand
+    paid: tuple[Paid, ...] = ()
+
+    @property
+    def free(self) -> frozenset[Expr]:
+        return self.value.free.union(*(check.failed.free for check in self.checks))
+
+    def only_if(self, condition: Expr, value: Expr) -> "LoweredFormula":
+        """This term with another value, its checks applying only under `condition`."""
+        checks = (evolve(check, failed=condition & check.failed) for check in self.checks)
+        return evolve(self, value=value, checks=tuple(check for check in checks if check.failed is not FALSE))
+
+    def adding(self, *checks: Check, marks: tuple[Mark | Knots, ...] = ()) -> "LoweredFormula":
+        return evolve(self, checks=self.checks + checks, marks=self.marks + marks)
+
+    def replacing(self, changes: Mapping[Expr, Expr]) -> "LoweredFormula":
+        if self.free.isdisjoint(changes):
+            return self
+        return evolve(
+            self,
+            value=substitute(self.value, changes),
+            checks=tuple(
+                Check(substitute(check.failed, changes), check.fault, substitute(check.value, changes))
+                for check in self.checks
+            ),
+            switches=tuple(substitute(switch, changes) for switch in self.switches),
+            marks=tuple(
+                evolve(mark, slope=substitute(mark.slope, changes), offset=substitute(mark.offset, changes))
+                if isinstance(mark, Mark)
+                else mark
+                for mark in self.marks
+            ),
+        )
+
+    def work_out(self, values: Mapping[Expr, Any], size: int, refusals: Refusals, t: Any = 0.0) -> Any:
+        """The value for each of `size` policies; those that fail a check go in `refusals`."""
+        value, *failures = evaluate([self.value, *(check.failed for check in self.checks)], values)
+        for check, failed in zip(self.checks, failures, strict=True):
+            if np.count_nonzero(failed):
+                found = evaluate([check.value, check.fault.life], {AGE: np.nan, **values})
+                shown, age, times = (np.broadcast_to(column, size) for column in (*found, t))
+                for i in np.flatnonzero(np.broadcast_to(failed, size)).tolist():
+                    refusals.setdefault(i, check.fault.message(shown[i], times[i], age[i]))
+        return value if isinstance(value, np.ndarray) and value.ndim else float(value)

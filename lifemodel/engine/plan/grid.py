@@ -1,0 +1,101 @@
+"""The dates where something jumps. No grid is stored: each life works out its next date as it goes.
+
+Slow dates (anniversaries, birthdays, bounds, thresholds) cut time into spans, on which look-ups and windows
+hold still. Fast dates (m-thly payments and moves, a curve's points) cut a span into ticks.
+"""
+
+from collections.abc import Iterable
+from enum import Enum
+
+from attrs import frozen
+
+from lifemodel.codegen.expr import ONE, ZERO, Expr, Operand, build, clamp, const, floor, greatest, var, where
+
+# Two dates closer than this, in years, are the same date.
+SAME = 1e-9
+# A stretch long enough to be told from a date, too short to hold anything.
+MOMENT = 1e-6
+MOST_DATES_A_YEAR = 400
+
+SPAN_START, SPAN_MIDDLE = var("span_start"), var("span_middle")
+LEFT, RIGHT, CENTRE = var("left"), var("right"), var("centre")  # of the tick
+INSTANT = var("instant")  # inside the tick
+ENTRY = var("entry")  # when the life entered its state
+HORIZON = var("horizon")  # the end of cover
+MOVING = frozenset({SPAN_START, SPAN_MIDDLE, LEFT, RIGHT, CENTRE, INSTANT})
+
+
+class Pace(Enum):
+    SLOW = 1
+    FAST = 2
+    UNSEEN = 3  # only dated amounts jump there, so the step need not stop
+
+
+@frozen
+class Mark:
+    """The date where slope * t + offset is nil or, if `periodic`, every date where it is whole."""
+
+    slope: Expr
+    offset: Expr
+    periodic: bool = False
+    pace: Pace = Pace.SLOW
+
+    def before(self, t: Expr) -> Expr:
+        if self.slope is ZERO:
+            return const(-1)
+        if not self.periodic:
+            return -self.offset / self.slope
+        rate, shift = self._rising()
+        date = (-1 - floor(-rate * (t - SAME) - shift) - shift) / rate
+        return where(rate <= MOST_DATES_A_YEAR, date, -1)
+
+    def after(self, t: Expr) -> Expr:
+        if self.slope is ZERO or not self.periodic:
+            return self.before(t)
+        rate, shift = self._rising()
+        return where(rate <= MOST_DATES_A_YEAR, (floor(rate * (t + SAME) + shift) + 1 - shift) / rate, -1)
+
+    def _rising(self) -> tuple[Expr, Expr]:
+        return abs(self.slope), where(self.slope < 0, -self.offset, self.offset)
+
+
+@frozen
+class Knots:
+    """Irregular dates, counted from `origin`."""
+
+    times: Expr
+    origin: Expr
+    pace: Pace = Pace.FAST
+
+    def piece(self, t: Expr) -> Expr:
+        return clamp(build("search", self.times, t - self.origin) - 1, 0, float("inf"))
+
+    def before(self, t: Expr) -> Expr:
+        return build("gather", self.times, self.piece(t - SAME)) + self.origin
+
+
+def on(date: Operand) -> Mark:
+    return Mark(ONE, -const(date))
+
+
+def every(frequency: Expr, origin: Expr, pace: Pace = Pace.FAST) -> Mark:
+    return Mark(frequency, -origin * frequency, True, pace)
+
+
+ANNIVERSARIES = every(ONE, ZERO, Pace.SLOW)
+
+
+def previous(marks: Iterable[Mark | Knots], t: Expr, limit: Expr) -> Expr:
+    """The latest date before `t`, and `limit` at the earliest."""
+    dates = (mark.before(t) for mark in dict.fromkeys(marks))
+    latest = greatest(limit, *(where(date < t - SAME, date, -1) for date in dates))
+    return where(latest < limit + SAME, limit, latest)
+
+
+def same(a: Expr, b: Operand) -> Expr:
+    return abs(a - b) <= SAME
+
+
+def is_due(t: Expr, frequency: Expr, origin: Expr) -> Expr:
+    periods = (t - origin) * frequency
+    return abs(periods - floor(periods + 0.5)) <= SAME * frequency

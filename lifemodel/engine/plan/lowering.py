@@ -1,0 +1,212 @@
+"""From a formula's tree to arithmetic, at a given moment of the step."""
+
+from attrs import Factory, define, evolve, frozen
+
+from lifemodel.codegen import expr as ex
+from lifemodel.codegen.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, floor, var, where
+from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, Check, Fault, LoweredFormula, Paid, reserve_in
+from lifemodel.engine.plan.grid import (
+    ANNIVERSARIES,
+    ENTRY,
+    INSTANT,
+    SAME,
+    SPAN_MIDDLE,
+    Mark,
+    Pace,
+)
+from lifemodel.engine.plan.lookups import AgeLookup, ClaimLookup
+from lifemodel.engine.plan.operations import WHEN, Flags, Occasion, Operations, flag, guarded, merged
+from lifemodel.formula import Call, Formula, Name, Node, Number, Operation, Text
+from lifemodel.model.basis import TableFormula, TablesBy
+from lifemodel.model.scope import Scope
+from lifemodel.mortality.claims import ClaimTable
+from lifemodel.names import fold
+
+_PAST, _CLOSED_FROM = ("past", ""), ("closed from", "")
+
+
+@frozen
+class Lowered:
+    term: LoweredFormula
+    past: Expr  # whether it reads a closed table past its last age
+    closed_from: Expr  # the age from which it surely does
+
+
+def input_variable(scope: Scope, name: str) -> Expr:
+    index = [fold(known) for known in scope.inputs].index(fold(name))
+    return {"age": AGE, "issue_year": ISSUE_YEAR}.get(fold(name)) or var(f"input{index}")
+
+
+@define
+class Lowerer:
+    """Lowers the formulas of one scope. A number that a user wrote is the same node wherever it is read."""
+
+    scope: Scope
+    source: str
+    paid: dict[Expr, Paid] = Factory(dict)
+    numbers: dict[tuple[str, int], tuple[Node, Expr]] = Factory(dict)
+    lookups: dict[str, list[AgeLookup | ClaimLookup]] = Factory(dict)
+
+    def place(self, key: str) -> str:
+        return f"{self.source}: {key}" if self.source else key
+
+    def lower(self, formula: Formula, key: str, moment: Occasion, in_rate: bool = False) -> Lowered:
+        visit = _Visit(self, Operations(in_rate))
+        value, flags = visit.number(formula.tree, key, moment)
+        past, _ = flags.pop(_PAST, (FALSE, ZERO))
+        surely, closed_from = flags.pop(_CLOSED_FROM, (FALSE, ZERO))
+        # Sums and products of finite numbers stay finite in practice, and the leg checks its results anyway.
+        if not in_rate and any(node.op in ("div", "exp", "pow") for node in ex.ordered([value], lambda _: True)):
+            flags["the result is too large or not a number" + WHEN + ".", ""] = (~(abs(value) < 1e300), ZERO)
+        checks = tuple(
+            Check(failed, Fault(self.place(key), detail, moment.life, in_rate, subject), shown)
+            for (detail, subject), (failed, shown) in flags.items()
+            if failed is not FALSE
+        )
+        term = LoweredFormula(
+            value, checks, tuple(visit.operations.marks), tuple(visit.operations.switches), tuple(visit.paid)
+        )
+        return Lowered(term, past, closed_from if surely is TRUE else INFINITY)
+
+    def fixed(self, formula: Formula, key: str) -> LoweredFormula:
+        """A formula of the inputs alone."""
+        return self.lower(formula, key, Occasion(ZERO, INSTANT, ZERO, ZERO)).term
+
+
+@define
+class _Visit:
+    owner: Lowerer
+    operations: Operations
+    paid: dict[Paid, None] = Factory(dict)
+    named: dict[tuple[str, Occasion], tuple[Expr, Flags]] = Factory(dict)
+
+    def number(self, node: Node, key: str, moment: Occasion) -> tuple[Expr, Flags]:
+        value, flags = self._any(node, key, moment)
+        return _number(value), dict(flags)
+
+    def _numbers(self, nodes: tuple[Node, ...], key: str, moment: Occasion) -> tuple[list[Expr], Flags]:
+        found = [self.number(node, key, moment) for node in nodes]
+        return [value for value, _ in found], merged(*(flags for _, flags in found))
+
+    def _any(self, node: Node, key: str, moment: Occasion) -> tuple[Expr, Flags]:
+        scope = self.owner.scope
+        match node:
+            case Number(value):
+                return self.owner.numbers.setdefault((key, id(node)), (node, ex.number(value)))[1], {}
+            case Name(name) if name in scope.formulas:
+                if (name, moment) not in self.named:
+                    self.named[name, moment] = self._any(scope.formulas[name].tree, f"formulas: {name}", moment)
+                return self.named[name, moment]
+            case Name("issue_year") if "issue_year" not in scope.inputs:
+                unknown = ~ISSUE_YEAR.equals(ISSUE_YEAR)
+                return ISSUE_YEAR, {("it reads issue_year: give issue_year or issue_date.", ""): (unknown, ZERO)}
+            case Name(name):
+                return input_variable(scope, name) if name in scope.inputs else self._built_in(name, moment), {}
+            case Call("reserve", (Text(state),)):
+                return reserve_in(scope.model.state_index(state)), {}
+            case Call(name) if name in scope.tables:
+                return self._look_up(node, key, moment)
+            case Call(name, args):
+                values, flags = self._numbers(args, key, moment)
+                result, problem = (
+                    self._paid(values[0] if values else ZERO, moment)
+                    if name == "premiums_paid"
+                    else self.operations.function(name, values, moment)
+                )
+                return result, merged(flags, problem)
+            case Operation(symbol, (Name(name), Text(word)) | (Text(word), Name(name))):
+                index = [fold(choice) for choice in scope.inputs[name].words].index(fold(word))
+                equal = input_variable(scope, name).equals(index)
+                return equal if symbol == "==" else ~equal, {}
+            case Operation("if" | "and" | "or" | "not"):
+                return self._logic(node, key, moment)
+            case Operation(symbol, args):
+                values, flags = self._numbers(args, key, moment)
+                result, problem = self.operations.operator(symbol, values[0], values[-1], moment)
+                return result, merged(flags, problem)
+        raise AssertionError(f"{node} passed the checks of its scope")
+
+    def _built_in(self, name: str, moment: Occasion) -> Expr:
+        if name == "x" and moment.whole_age:
+            pace = Pace.SLOW if moment.birthday is SPAN_MIDDLE else Pace.UNSEEN
+            self.operations.marks[Mark(ONE, moment.life, True, pace)] = None
+            return floor(moment.life + moment.birthday + SAME)
+        if name == "years":
+            self.operations.marks[ANNIVERSARIES] = None
+        return {
+            "t": moment.t,
+            "years": moment.years,
+            "x": moment.life + moment.t,
+            "duration": moment.duration or moment.t - ENTRY,
+            "entry_age": moment.entry_age or moment.life + ENTRY,
+            "reserve": reserve_in(moment.state),
+            "premium": moment.premium,
+        }[name]
+
+    def _logic(self, node: Operation, key: str, moment: Occasion) -> tuple[Expr, Flags]:
+        """A branch that is not taken flags nothing."""
+        result, flags = self._any(node.args[0], key, moment)
+        first = _truth(result)
+        if node.symbol == "not":
+            return ~first, flags
+        if node.symbol == "if":
+            (then, a), (otherwise, b) = (self.number(arg, key, moment) for arg in node.args[1:])
+            return where(first, then, otherwise), merged(flags, guarded(a, first), guarded(b, ~first))
+        # As in Python, `a or b` is a's own value when that is not nil.
+        for arg in node.args[1:]:
+            goes_on = _truth(result) if node.symbol == "and" else ~_truth(result)
+            other, more = self._any(arg, key, moment)
+            flags = merged(flags, guarded(more, goes_on))
+            if result.logical and other.logical:
+                result = ex.build(node.symbol, result, other)
+            else:
+                result = where(goes_on, _number(other), _number(result))
+        return result, flags
+
+    def _paid(self, rate: Expr, moment: Occasion) -> tuple[Expr, Flags]:
+        n = len(self.owner.paid)
+        paid = self.owner.paid.setdefault(rate, Paid(rate, var(f"paid_whole{n}"), var(f"paid_to_come{n}")))
+        self.paid[paid] = None
+        value = paid.whole * ex.exp(moment.t * ex.log(1 + rate)) - paid.to_come
+        return value, flag("premiums_paid() has a rate of {value:g}, -100 % or less", rate <= -1, rate)
+
+    def _look_up(self, node: Call, key: str, moment: Occasion) -> tuple[Expr, Flags]:
+        scope, entry = self.owner.scope, self.owner.scope.tables[node.name]
+        args, flags = self._numbers(node.args, key, evolve(moment, whole_age=len(node.args) == 1))
+        if isinstance(entry, TableFormula):
+            inside = evolve(moment, entry_age=args[0], duration=args[1])
+            value, more = self.number(entry.formula.tree, f"tables: {node.name}", inside)
+            return value, merged(flags, more)
+        if node.name not in self.owner.lookups:
+            tables = (
+                [entry.tables[word] for word in scope.inputs[entry.by].words]
+                if isinstance(entry, TablesBy)
+                else [entry]
+            )
+            self.owner.lookups[node.name] = [
+                ClaimLookup(table) if isinstance(table, ClaimTable) else AgeLookup(table) for table in tables
+            ]
+        lookups = self.owner.lookups[node.name]
+        age = args[0] if args[0].op == "floor" else self.operations.floor(args[0], moment)
+        born = moment.born or (BIRTH_YEAR if moment.life is AGE else ISSUE_YEAR - floor(moment.life + SAME))
+        value, closed_from = ZERO, INFINITY
+        for index, lookup in enumerate(lookups):
+            if isinstance(lookup, ClaimLookup):
+                found = lookup.read(age, self.operations.floor(args[1] * (12 if lookup.per == "month" else 1), moment))
+            else:
+                found = lookup.read(age, self._built_in("years", moment) if lookup.select else moment.years, born)
+            chosen = input_variable(scope, entry.by).equals(index) if isinstance(entry, TablesBy) else TRUE
+            own: Flags = {(text, lookup.name): (when, shown) for when, text, shown in found.problems}
+            flags = merged(flags, guarded(own | {_PAST: (found.past or FALSE, ZERO)}, chosen))
+            value, closed_from = where(chosen, found.value, value), where(chosen, found.closed_from, closed_from)
+        if node.args == (Name("x"),):
+            flags = merged(flags, {_CLOSED_FROM: (TRUE, closed_from)})
+        return value, flags
+
+
+def _truth(x: Expr) -> Expr:
+    return x if x.logical else ~x.equals(0)
+
+
+def _number(x: Expr) -> Expr:
+    return where(x, 1, 0) if x.logical else x

@@ -1,0 +1,159 @@
+"""The plan: a product and its bases lowered once, labelled, and free of any one policy's numbers."""
+
+import threading
+from collections.abc import Callable, Hashable, Iterable
+from functools import lru_cache
+from typing import Any, TypeVar, cast
+
+from attrs import evolve, frozen
+
+from lifemodel.codegen import expr as ex
+from lifemodel.codegen.expr import INFINITY, ZERO, Expr, var
+from lifemodel.engine.plan.discounting import CURVE_DATE, Interest, flat, lower_interest
+from lifemodel.engine.plan.formulas import AGE, PREMIUM, Check, Fault, LoweredFormula
+from lifemodel.engine.plan.graph import in_force
+from lifemodel.engine.plan.grid import SAME
+from lifemodel.engine.plan.lowering import Lowerer, input_variable
+from lifemodel.engine.plan.moves import Move, lower_rate
+from lifemodel.engine.plan.payments import Payment, lower_flow
+from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.timing import Timing
+from lifemodel.errors import within
+from lifemodel.model import LEVELS, Basis, Flow, Product
+
+T = TypeVar("T")
+
+
+@frozen(eq=False)
+class LoweredBasis:
+    """`payments` are the product's flows on the first-order basis, and the expenses on a second-order one."""
+
+    interest: Interest
+    moves: tuple[Move, ...]
+    payments: tuple[Payment, ...]
+    checks: tuple[Check, ...]
+    max_age: Expr
+
+
+class Plan:
+    def __init__(self, product: Product) -> None:
+        self.product, self.states = product, product.model.states
+        self.lowerer = Lowerer(product.scope(), product.source)
+        self.variables = {name: input_variable(self.lowerer.scope, name) for name in product.inputs}
+        self._kept: dict[Hashable, Any] = {}
+        self._lock = threading.RLock()
+        self.first = self._lower(product.basis, self.lowerer, "basis: ", "flows", product.flows.items(), ZERO)
+        counted = {level: self.payments(*LEVELS[level]) for level in ("gross", *LEVELS)}
+        self._levels = {level: next(other for other in counted if counted[other] == counted[level]) for level in LEVELS}
+
+    def keep(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Whatever is derived from the plan alone is built once."""
+        if key not in self._kept:
+            with self._lock:
+                if key not in self._kept:
+                    self._kept[key] = make()
+        return cast(T, self._kept[key])
+
+    def second(self, basis: Basis) -> LoweredBasis:
+        def lower() -> LoweredBasis:
+            with within(basis.source or "second-order basis"):
+                self.product.check_second_order(basis)
+            lowerer = Lowerer(self.product.scope(basis), basis.source, self.lowerer.paid)
+            return self._lower(basis, lowerer, "", "expenses", basis.expenses.items(), CURVE_DATE)
+
+        return self.keep(("second", basis, basis.source), lower)
+
+    def _lower(
+        self, basis: Basis, lowerer: Lowerer, prefix: str, section: str, flows: Iterable[tuple[str, Flow]], origin: Expr
+    ) -> LoweredBasis:
+        moves, payments, checks = list[Move](), list[Payment](), list[Check]()
+        for name, rate in basis.transitions.items():
+            timing = Timing(rate, f"{prefix}transitions: {name}", lowerer)
+            moves += lower_rate(self.product.model.transition(name), rate, timing, basis.fractional)
+            checks += timing.checks
+        for name, flow in flows:
+            timing = Timing(flow, f"{section}: {name}", lowerer)
+            payments += lower_flow(name, flow, timing, "term" in self.product.inputs)
+            checks += timing.checks
+        interest = lower_interest(basis.interest, lowerer, f"{prefix}interest", origin)
+        once = {check.failed: check for check in reversed(checks) if check.failed.value is not False}
+        return LoweredBasis(
+            interest, tuple(moves), tuple(payments), tuple(reversed(once.values())), ex.number(basis.max_age)
+        )
+
+    def payments(self, *kinds: str) -> tuple[Payment, ...]:
+        return tuple(payment for payment in self.first.payments if payment.kind in kinds)
+
+    def level(self, name: str) -> str:
+        """One name for all the levels that count the same flows as this one, and so are the same."""
+        return self._levels[name]
+
+    def premium(self, level: str) -> Expr:
+        return PREMIUM if self.level(level) == "gross" else var(f"premium_{self.level(level)}")
+
+    def reserve(self, level: str | None = None) -> PresentValue:
+        """The reserve at a level, by default the contractual one."""
+        name, contractual = self.level(level or self.product.reserve), self.level(self.product.reserve)
+
+        def make() -> PresentValue:
+            payments = self.payments("premium", *LEVELS[name])
+            reserve = None if name == contractual else self.reserve()
+            return PresentValue(payments, self.first.moves, self.first.interest, self.premium(name), reserve)
+
+        return self.keep(("account", name), make)
+
+    def premiums_at(self, rate: Expr) -> PresentValue:
+        """The gross premiums to come, at `rate`, for a life that stays in the first state."""
+
+        def make() -> PresentValue:
+            due = tuple(p for p in self.payments("premium") if p.state == 0 and p.target is None)
+            interest = flat(LoweredFormula(ex.log(1 + rate)))
+            return evolve(self.reserve("gross"), payments=due, moves=(), interest=interest, reserve=self.reserve())
+
+        return self.keep(("premiums", rate), make)
+
+    def horizon(self, *others: LoweredBasis) -> LoweredFormula:
+        """The end of cover: the term; for life, the greatest age, or sooner if every table has closed."""
+        return self.keep(("horizon", others), lambda: self._horizon((self.first, *others)))
+
+    def _horizon(self, bases: tuple[LoweredBasis, ...]) -> LoweredFormula:
+        lives = dict.fromkeys([AGE, *(move.life for basis in bases for move in basis.moves)])
+        youngest, oldest = ex.least(*lives), ex.least(*(basis.max_age for basis in bases))
+        place = self.lowerer.place("inputs")
+        too_old = Check(~(youngest < oldest), Fault(place, "the age must be below max_age, {value:g}."), oldest)
+        if "term" not in self.variables:
+            closed = ex.greatest(*(self._emptied_by(basis) for basis in bases))
+            return LoweredFormula(ex.least(oldest - youngest, ex.greatest(closed, 1)), (too_old,))
+        term = self.variables["term"]
+        too_long = "term: cover runs to age {value:g}, beyond the tables and max_age. Shorten the term."
+        return LoweredFormula(
+            term,
+            (
+                Check(~(term > SAME), Fault(place, "term: {value:g} is no length of cover. It must be above 0."), term),
+                too_old,
+                Check(youngest + term > oldest + SAME, Fault(place, too_long), youngest + term),
+            ),
+        )
+
+    def _emptied_by(self, basis: LoweredBasis) -> Expr:
+        """An anniversary by which nobody is left in any state that has a payment or a way out."""
+        busy = set(in_force(self.first.payments + basis.payments, basis.moves))
+        closings = [
+            ex.least(INFINITY, *(move.closed_from for move in basis.moves if move.source == state))
+            for state in sorted(busy)
+        ]
+        # Once every table has closed, each further move may take a year, and a loop of them never ends.
+        reach, years = busy, 0
+        while reach and years <= len(busy):
+            reach, years = {move.target for move in basis.moves if move.source in reach} & busy, years + 1
+        return INFINITY if reach else -ex.floor(SAME - ex.least(ex.greatest(*closings), basis.max_age) - years)
+
+
+@lru_cache(maxsize=64)
+def _plan(product: Product, _labels: Hashable) -> Plan:
+    return Plan(product)
+
+
+def plan_of(product: Product) -> Plan:
+    """Equal products share a plan, if their refusals and their columns would read the same."""
+    return _plan(product, (product.source, tuple(product.flows), tuple(product.inputs)))

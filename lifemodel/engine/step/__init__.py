@@ -1,0 +1,1 @@
+"""Thiele's equation, and the generated step that solves it."""

@@ -1,0 +1,119 @@
+"""The numbers of some policies, column by column, and one leg run for them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from attrs import frozen
+from numpy.typing import NDArray
+
+from lifemodel.codegen import python
+from lifemodel.codegen.expr import Column, Expr, Floats
+from lifemodel.codegen.python import evaluate
+from lifemodel.engine.plan.formulas import Fault, LoweredFormula, Refusals
+from lifemodel.engine.plan.plan import Plan
+from lifemodel.engine.step.leg import Leg
+
+Ints = NDArray[np.intp]
+Index: TypeAlias = Ints | slice
+_OVERFLOW = "a value grows too large to hold. Check the amounts and the rates."
+
+
+def plain(column: Any) -> Column:
+    """A single number as a Python float, which is far quicker than an array of one."""
+    if isinstance(column, np.ndarray):
+        return float(column.item()) if column.size == 1 else column
+    return float(column)
+
+
+def rows_of(column: Column, index: Index) -> Column:
+    """Some rows of a column that may be one number for all."""
+    return column[index] if isinstance(column, np.ndarray) else column
+
+
+@frozen(eq=False)
+class EarlierTerms:
+    """What transformed policies were until the times `until`. The premiums paid so far are worked out from them."""
+
+    plan: Plan
+    policies: "Policies"
+    until: Column
+
+    def take(self, index: Ints) -> "EarlierTerms":
+        return EarlierTerms(self.plan, self.policies.take(index), plain(rows_of(self.until, index)))
+
+
+@frozen(eq=False)
+class Policies:
+    """One contract is a book of one. A number that all policies share is kept once."""
+
+    values: Mapping[Expr, Column]
+    size: int
+    runner: python.Runner = python.run
+    earlier: EarlierTerms | None = None
+
+    def __getitem__(self, variable: Expr) -> Floats:
+        return self._column(self.values[variable])
+
+    @property
+    def since(self) -> Column:
+        """When these terms began, in years from issue."""
+        return self.earlier.until if self.earlier else 0.0
+
+    def having(self, values: Mapping[Expr, Column]) -> "Policies":
+        merged = {**self.values, **{x: plain(column) for x, column in values.items()}}
+        return Policies(merged, self.size, self.runner, self.earlier)
+
+    def take(self, index: Ints) -> "Policies":
+        if self.size == len(index) == 1:
+            return self
+        values = {x: plain(c.take(index)) if isinstance(c, np.ndarray) else c for x, c in self.values.items()}
+        return Policies(values, len(index), self.runner, self.earlier.take(index) if self.earlier else None)
+
+    def repeated(self, times: int) -> "Policies":
+        """One policy as a book of so many copies."""
+        return self.take(np.zeros(times, np.intp))
+
+    def work_out(self, term: LoweredFormula, refusals: Refusals, t: Column = 0.0) -> Any:
+        return term.work_out(self.values, self.size, refusals, t)
+
+    def evaluate(self, x: Expr) -> Floats:
+        return self._column(evaluate([x], self.values)[0])
+
+    def _column(self, value: Any) -> Floats:
+        return np.array([value]) if self.size == 1 and isinstance(value, float) else np.broadcast_to(value, self.size)
+
+
+def run_leg(
+    leg: Leg, policies: Policies, lanes: Ints | None, given: Mapping[Expr, Column], refusals: Refusals
+) -> tuple[Floats, Floats]:
+    """The unknowns and the largest amount met, for each lane; `lanes` gives its policy, or is None for one each."""
+    own = policies if lanes is None else policies.take(lanes)
+    results = policies.runner(leg.program, {**own.values, **given}, own.size)
+    values, gauge, codes = results[:-4], results[-4], results[-3]
+    if not math.isfinite(results.sum()) or np.count_nonzero(codes):
+        times, figures = results[-2:]
+        failed = np.flatnonzero((codes > 0) | ~np.isfinite(values).all(axis=0))
+        ages: dict[Fault, Floats] = {}
+        for lane in failed[np.argsort(times[failed], kind="stable")].tolist():
+            policy = lane if lanes is None else int(lanes[lane])
+            if policy not in refusals and codes[lane]:
+                fault = leg.faults[int(codes[lane]) - 1]
+                if fault not in ages:
+                    ages[fault] = own.evaluate(fault.life)
+                refusals[policy] = fault.message(figures[lane], times[lane], ages[fault][lane])
+            refusals.setdefault(policy, _OVERFLOW)
+        values[:, failed] = 0
+    return values, gauge
+
+
+def sums(cells: Ints, amounts: Floats, size: int = 0) -> Floats:
+    """The total of the amounts in each cell."""
+    return np.bincount(cells, amounts, size).astype(np.float64, copy=False)
+
+
+def pass_up(failed: Refusals, index: Ints, refusals: Refusals) -> None:
+    """Add the refusals of the policies taken at `index` to those of the whole. A policy's first reason stands."""
+    for i, why in failed.items():
+        refusals.setdefault(int(index[i]), why)

@@ -1,0 +1,1 @@
+"""What a sheet means: life tables, claim tables, curves, bonds and policies."""

@@ -1,0 +1,48 @@
+"""The columns of a book that a product gives a meaning to, besides those that every book may have."""
+
+from typing import Literal
+
+from attrs import frozen
+
+from lifemodel.model import Product
+from lifemodel.names import fold
+
+
+@frozen
+class BookColumn:
+    """A column of kind "age" holds another life's ages at issue, or else her dates of birth."""
+
+    name: str
+    kind: Literal["number", "text", "date", "age"]
+    label: str = ""
+
+
+def columns_of(product: Product) -> list[BookColumn]:
+    columns = [_input_column(product, name) for name in product.inputs]
+    columns.append(BookColumn("issue_year", "number"))
+    columns += [BookColumn(date_column(preset), "date") for preset in product.transformations]
+    if quoted := paid_up_column(product):
+        columns.append(BookColumn(quoted, "number"))
+    # An input keeps its name, whatever else might have been called so.
+    by_name: dict[str, BookColumn] = {}
+    for column in columns:
+        by_name.setdefault(fold(column.name), column)
+    return list(by_name.values())
+
+
+def _input_column(product: Product, name: str) -> BookColumn:
+    spec = product.inputs[name]
+    if spec.words:
+        return BookColumn(name, "text", spec.label)
+    return BookColumn(name, "age" if name in product.other_lives() else "number", spec.label)
+
+
+def date_column(preset: str) -> str:
+    """The column that says when a preset was applied."""
+    return "paid_up_date" if fold(preset) == "reduction" else f"{fold(preset)}_date"
+
+
+def paid_up_column(product: Product) -> str | None:
+    """The column for what a réduction leaves, such as paid_up_capital; None if the product offers none."""
+    preset = product.transformations.get("reduction")
+    return None if preset is None else f"paid_up_{product.input_name(preset.solve_for)}"

@@ -1,0 +1,111 @@
+"""A basis in words: interest, transition rates, each table with its origin, and real expenses."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from lifemodel.files.curve_toml import KINDS, curve_to_data
+from lifemodel.files.data.index import origin_in_french
+from lifemodel.files.products import BASES
+from lifemodel.files.toml import catalogue_names
+from lifemodel.formula import Formula
+from lifemodel.interest.curve import Curve
+from lifemodel.model import Basis, Force, Rate, TableFormula, TablesBy
+from lifemodel.mortality import ClaimTable
+from lifemodel.mortality import Table as LifeTable
+from lifemodel.reports.document import Block, Cell, Code, Facts, Heading, Note, Number, Table, without_empty_columns
+from lifemodel.reports.language import Language
+from lifemodel.reports.pages.product import bounds, flows, rhythm
+from lifemodel.reports.vocabulary import arrow, word
+
+_TERMS = (1, 2, 3, 5, 10, 15, 20, 30, 40, 50)
+
+
+def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | None = None) -> Iterator[Block]:
+    """With a contract's `inputs`, an interest that is just one of them is given as a figure."""
+    facts: list[tuple[str, Cell]] = [("Source", basis.source)] if basis.source else []
+    yield Facts(
+        [
+            *facts,
+            _interest(say, basis.interest, inputs or {}),
+            (say("Within a year of age", "Au sein d'une année d'âge"), word(say, basis.fractional)),
+        ]
+    )
+    if basis.source in catalogue_names("states", BASES):
+        text = say(
+            "This example basis is illustrative: it is nobody's experience.",
+            "Ces bases sont un exemple : elles ne reflètent aucune expérience.",
+        )
+        yield Note(text, warning=True)
+    if isinstance(curve := basis.interest, Curve):
+        stated = curve_to_data(curve) if type(curve) in KINDS.values() else {}
+        rules = [f"{name} = {x}" for name, x in stated.items() if isinstance(x, str | float)]
+        yield from [Facts([(say("Curve", "Courbe"), Code(", ".join(rules)))])] * bool(rules)
+        terms = [float(t) for t in _TERMS if t <= curve.horizon] or [curve.horizon]
+        spots = [Number(round(float(x), 6), "rate") for x in np.ravel(curve.spot(terms))]
+        yield Table([say("Term (years)", "Terme (ans)"), *map(say.number, terms)], [[say("Spot", "Taux"), *spots]])
+    if basis.transitions:
+        yield Heading("Transitions")
+        yield without_empty_columns(
+            ["Transition", say("Stated as", "Exprimée en"), say("Rate", "Taux"), say("When", "Échéance")],
+            [[arrow(name), *_rate(say, rate)] for name, rate in basis.transitions.items()],
+        )
+    if basis.tables:
+        yield Heading("Tables")
+        header = [say("Name", "Nom"), "Table", say("Range", "Étendue"), say("Origin", "Origine")]
+        yield without_empty_columns(header, list(_tables(say, basis)))
+    if basis.expenses:
+        yield Heading(say("Real expenses", "Frais réels"))
+        yield flows(say, basis.expenses)
+
+
+def _interest(say: Language, interest: Formula | Force | Curve, inputs: Mapping[str, float | str]) -> tuple[str, Cell]:
+    if isinstance(interest, Curve):
+        return say("Interest", "Intérêt"), say(
+            "a yield curve, of which some yearly spot rates follow",
+            "une courbe des taux, dont voici quelques taux zéro-coupon annuels",
+        )
+    if isinstance(interest, Force):
+        label, formula = say("Force of interest", "Taux d'intérêt instantané"), interest.force
+    else:
+        label, formula = say("Interest, yearly effective", "Taux d'intérêt annuel"), interest
+    if isinstance(given := inputs.get(formula.text), float):
+        return f"{label} ({formula})", Number(given, "rate")
+    return label, Code(str(formula)) if formula.number is None else Number(formula.number, "rate")
+
+
+def _rate(say: Language, rate: Rate) -> list[Cell]:
+    formula = rate.force or rate.probability
+    stated = "force" if rate.force else f"{say('probability per', 'probabilité par')} {word(say, rate.per)}"
+    when = [word(say, rate.timing), *rhythm(say, rate.frequency) * (rate.timing != "continuous")] if formula else []
+    when += bounds(say, rate)
+    if rate.dependent:
+        when.append(say("as a share of all who were there", "en part de tous les présents"))
+    if rate.age:
+        when.append(say(f"for a life aged {rate.age} at issue", f"pour une tête d'âge initial {rate.age}"))
+    if rate.after:
+        when.append(say(f"forced after {rate.after} years in the state", f"forcée après {rate.after} ans dans l'état"))
+    return [stated if formula else None, Code(str(formula)) if formula else None, ", ".join(when)]
+
+
+def _tables(say: Language, basis: Basis) -> Iterator[list[Cell]]:
+    for name, entry in basis.tables.items():
+        if isinstance(entry, TableFormula):
+            origin = say("A formula that stands in for a table.", "Formule tenant lieu de table.")
+            yield [name, Code(str(entry.formula)), f"{say('per', 'par')} {word(say, entry.per)}", origin]
+        elif isinstance(entry, TablesBy):
+            yield from ([f"{name}, {entry.by} = {key}", *_table(say, table)] for key, table in entry.tables.items())
+        else:
+            yield [name, *_table(say, entry)]
+
+
+def _table(say: Language, table: LifeTable | ClaimTable) -> list[Cell]:
+    if isinstance(table, ClaimTable):
+        ages = f"{table.first_age}–{table.first_age + len(table.rates) - 1}"
+        extent = f"{say('entry ages', 'âges d’entrée')} {ages}, {say('per', 'par')} {word(say, table.per)}"
+    else:
+        closed = say("closed", "fermée") if table.is_closed else say("not closed", "non fermée")
+        extent = f"{word(say, table.kind)}, {table.first_age}–{table.last_age} {say('years', 'ans')}, {closed}"
+    french = origin_in_french(table.origin)
+    origin = table.origin if french == table.origin else say(table.origin, french)
+    return [table.name, extent, origin or say("Not stated.", "Non précisée.")]

@@ -1,0 +1,152 @@
+"""The conventions behind a report's figures, and the means to tell which inputs gave them."""
+
+from collections.abc import Collection, Iterator
+
+from lifemodel.model import Product
+from lifemodel.reports.document import Code, Facts, Note, Section, Stamp, Table
+from lifemodel.reports.language import Language
+from lifemodel.reports.vocabulary import word
+
+Line = tuple[str, str]
+
+
+def section(say: Language, products: Collection[Product], others: list[Line]) -> Section:
+    rows = [*_valuation(say, products), *others]
+    return Section("Conventions", [Table([say("Subject", "Sujet"), "Convention"], rows)])
+
+
+def _valuation(say: Language, products: Collection[Product]) -> Iterator[Line]:
+    def listed(values: Iterator[str]) -> str:
+        return " / ".join(dict.fromkeys(values)) or "–"
+
+    bases = [product.basis for product in products]
+    rule, oldest = listed(word(say, x.age_rule) for x in bases), listed(say.number(x.max_age) for x in bases)
+    yield (
+        say("Time", "Temps"),
+        say(
+            "t is in years from issue: whole anniversaries, plus the share of the current policy year in days. In "
+            "formulas, x is the attained age, “years” the whole years completed and “duration” the time spent in the "
+            "state.",
+            "t est en années depuis la souscription : anniversaires échus, plus la fraction de l'année en cours, en "
+            "jours. Dans les formules, x est l'âge atteint, « years » les années révolues et « duration » "
+            "l'ancienneté dans l'état.",
+        ),
+    )
+    yield (
+        say("Age", "Âge"),
+        say(
+            f"From a date of birth: {rule}. A table is read at the age last birthday. Cover for life ends at age "
+            f"{oldest} at the latest; past the last age of a closed table, the move is certain.",
+            f"À partir d'une date de naissance : {rule}. Une table est lue à l'âge révolu. Une garantie viagère cesse "
+            f"au plus tard à {oldest} ans ; au-delà du dernier âge d'une table fermée, la transition est certaine.",
+        ),
+    )
+    yield (
+        say("Rates", "Taux de transition"),
+        say(
+            "A probability is that of its cause acting alone, unless it is stated as a share of all who were there. "
+            "A transition with no rate does not happen.",
+            "Une probabilité est celle de sa cause agissant seule, sauf si elle est donnée en part de tous les "
+            "présents. Une transition sans taux ne se produit pas.",
+        ),
+    )
+    yield (
+        say("Order on one date", "Ordre à une même date"),
+        say(
+            "End-of-period moves; payments in arrears; the reserve is read; payments in advance and lump sums; "
+            "start-of-period moves. So the reserve at the term still holds the sum due at maturity.",
+            "Transitions de fin de période ; paiements à terme échu ; lecture de la provision ; paiements d'avance et "
+            "capitaux ; transitions de début de période. La provision au terme comprend donc le capital à échoir.",
+        ),
+    )
+    yield (
+        say("Amounts", "Montants"),
+        say(
+            "A stream's amount is for a year. A sum on a move counts when the move happens, discounted from its due "
+            "date. Figures are rounded for display only, so a total may differ from its parts in the last digit.",
+            "Le montant d'un flux périodique est annuel. Une somme due sur une transition compte à la date de "
+            "celle-ci, actualisée depuis son échéance. Seul l'affichage est arrondi : un total peut s'en écarter au "
+            "dernier chiffre.",
+        ),
+    )
+    level = listed(word(say, product.reserve) for product in products)
+    yield (
+        say("Reserve", "Provision"),
+        say(
+            f"Prospective, on the first-order basis, at the contractual level ({level}) and with that level's premium. "
+            "A negative reserve is shown as it is.",
+            f"Prospective, au premier ordre, au niveau contractuel ({level}) et avec la prime de ce niveau. Une "
+            "provision négative est présentée telle quelle.",
+        ),
+    )
+    method = listed(
+        say(f"Euler's scheme, step {x.step}", f"schéma d'Euler, pas de {say.number(x.step or 0)}")
+        if x.method == "euler"
+        else f"Dormand–Prince, {say('relative tolerance', 'tolérance relative')} {say.number(x.tolerance)}"
+        for x in bases
+    )
+    yield (
+        say("Method", "Méthode"),
+        say(
+            f"Thiele's equation for reserves and Kolmogorov's for probabilities: {method}.",
+            f"Équation de Thiele pour les provisions, de Kolmogorov pour les probabilités : {method}.",
+        ),
+    )
+
+
+def of_transformations(say: Language) -> Line:
+    return "Transformation", say(
+        "Some inputs change and one is solved for, so that the contractual reserve, less any charge, carries over. "
+        "Time runs on from the original issue. Lives in another state on that date keep their terms.",
+        "Des paramètres changent et une inconnue est calculée pour reporter la provision contractuelle, nette de "
+        "frais. Le temps court depuis la souscription. Les têtes alors dans un autre état gardent leurs conditions.",
+    )
+
+
+def of_profit(say: Language, frequency: int) -> Line:
+    return say("Profit", "Résultat"), say(
+        f"Periods a year: {frequency}. Each profit stands at the end of its period. Reserves and contractual amounts "
+        "stay on the first-order basis. For new business, upfront expenses and any reserve at issue are in a row t = "
+        "0.",
+        f"Périodes par an : {frequency}. Chaque résultat est acquis en fin de période. Provisions et montants "
+        "contractuels restent au premier ordre. En affaires nouvelles, les frais initiaux et l'éventuelle provision à "
+        "la souscription figurent en t = 0.",
+    )
+
+
+def of_measures(say: Language) -> Line:
+    return say("Measures", "Indicateurs"), say(
+        "The profit margin is the net present value over that of the premiums, at the same rate. Payback is the date "
+        "from which the discounted profits so far stay at or above nil. The strain is the deepest cumulative loss in "
+        "the first year.",
+        "La marge sur primes rapporte la valeur actuelle nette à celle des primes, au même taux. Le retour est la date "
+        "à partir de laquelle le cumul actualisé reste positif ou nul. La perte initiale est la plus forte perte "
+        "cumulée de la première année.",
+    )
+
+
+def of_books(say: Language) -> Line:
+    return say("Book", "Portefeuille"), say(
+        "A premium that the file gives is used as it is; any other is the tariff's. In projections, t and any "
+        "second-order curve run from the valuation date. A best estimate is the present value of outgo less premiums "
+        "on the second-order basis.",
+        "Une prime fournie par le fichier est reprise telle quelle ; sinon, c'est celle du tarif. Dans les "
+        "projections, t et l'éventuelle courbe du second ordre partent de la date d'inventaire. Une meilleure "
+        "estimation est la valeur actuelle des charges moins les primes, au second ordre.",
+    )
+
+
+def traceability(say: Language, stamp: Stamp) -> Section:
+    facts = Facts(
+        [
+            ("Version", f"lifemodel {stamp.version}"),
+            (say("Fingerprint (SHA-256)", "Empreinte (SHA-256)"), Code(stamp.fingerprint)),
+        ]
+    )
+    note = say(
+        "The fingerprint covers the products, the bases with every rate of their tables, the policy data and the "
+        "options. The same fingerprint and version mean the same figures, whatever the language or the format.",
+        "L'empreinte couvre les produits, les bases avec tous les taux de leurs tables, les données des polices et les "
+        "options. À empreinte et version égales, les montants sont les mêmes, quels que soient la langue et le format.",
+    )
+    return Section(say("Version and fingerprint", "Version et empreinte"), [facts, Note(note)])

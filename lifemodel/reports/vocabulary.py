@@ -1,0 +1,94 @@
+"""The library's own keywords and column names, as a report words them. Users' names are never translated."""
+
+from lifemodel.reports.language import Language
+
+_WORDS = {
+    # Levels and kinds of flow
+    "pure": ("pure", "pure"),
+    "inventory": ("inventory", "d'inventaire"),
+    "zillmer": ("Zillmer", "zillmérisée"),
+    "gross": ("gross", "commerciale"),
+    "premium": ("premium", "prime"),
+    "benefit": ("benefit", "prestation"),
+    "management": ("management", "gestion"),
+    "acquisition": ("acquisition", "acquisition"),
+    "collection": ("collection", "encaissement"),
+    "expense": ("expense", "frais"),
+    # Timings
+    "advance": ("in advance", "d'avance"),
+    "arrears": ("in arrears", "à terme échu"),
+    "continuous": ("continuously", "en continu"),
+    "immediate": ("at once", "immédiatement"),
+    "start_of_period": ("at the start of the period", "en début de période"),
+    "mid_period": ("at mid-period", "en milieu de période"),
+    "end_of_period": ("at the end of the period", "en fin de période"),
+    "year": ("year", "an"),
+    "month": ("month", "mois"),
+    # Tables and ages
+    "aggregate": ("aggregate", "par âge"),
+    "select": ("select", "sélecte"),
+    "generational": ("generational", "par génération"),
+    "constant_force": ("constant force", "force constante"),
+    "udd": ("uniform distribution", "répartition uniforme"),
+    "balducci": ("Balducci's assumption", "hypothèse de Balducci"),
+    "exact": ("exact age", "âge exact"),
+    "last_birthday": ("age last birthday", "âge au dernier anniversaire"),
+    "nearest": ("age nearest birthday", "âge à l'anniversaire le plus proche"),
+    "millesime": ("difference of calendar years", "différence de millésimes"),
+    # Transformations
+    "reduction": ("reduction", "réduction"),
+    "surrender": ("surrender", "rachat"),
+    "partial surrender": ("partial surrender", "rachat partiel"),
+    # Columns
+    "in_force": ("in force", "en vigueur"),
+    "opening_reserve": ("opening reserve", "provision d'ouverture"),
+    "closing_reserve": ("closing reserve", "provision de clôture"),
+    "premiums": ("premiums", "primes"),
+    "benefits": ("benefits", "prestations"),
+    "expenses": ("expenses", "frais"),
+    "interest": ("interest", "intérêts"),
+    "cash_flow": ("cash flow", "flux net"),
+    "profit": ("profit", "résultat"),
+    "reserve": ("reserve", "provision"),
+    "best_estimate": ("best estimate", "meilleure estimation"),
+    "premiums_paid": ("premiums paid", "primes versées"),
+    "surrender_value": ("surrender value", "valeur de rachat"),
+    "rows": ("rows", "lignes"),
+    "row": ("row", "ligne"),
+    "reason": ("reason", "motif"),
+    "policies": ("policies", "polices"),
+    "product": ("product", "produit"),
+    "state": ("state", "état"),
+    "status": ("status", "situation"),
+    "in force": ("in force", "en vigueur"),
+    "matured": ("matured", "échue"),
+    "ended": ("ended", "éteinte"),
+    "birth_date": ("date of birth", "date de naissance"),
+    "issue_date": ("issue date", "date d'effet"),
+    "entry_date": ("entry date", "date d'entrée"),
+    "count": ("count", "effectif"),
+    "paid in": ("paid in", "versement"),
+    "paid out": ("paid out", "retrait"),
+}
+
+
+def word(say: Language, key: str) -> str:
+    return say(*_WORDS[key]) if key in _WORDS else key
+
+
+def title(say: Language, key: str) -> str:
+    text = word(say, key)
+    return text[:1].upper() + text[1:]
+
+
+def label(say: Language, text: str) -> str:
+    """An input's label is its author's, but for the one that the library gives to `age`."""
+    return say(text, "Âge à la souscription") if text == "Age at issue" else text
+
+
+def arrow(transition: str) -> str:
+    return transition.replace(" -> ", " → ")
+
+
+def source_of_profit(say: Language, name: str) -> str:
+    return arrow(name) if " -> " in name else title(say, name)

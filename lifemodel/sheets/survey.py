@@ -1,0 +1,64 @@
+"""One pass over a saved list, so that its conventions and its end are known before any batch is given."""
+
+from collections.abc import Iterable
+
+import polars as pl
+from attrs import frozen
+
+from lifemodel.sheets.asides import classify
+from lifemodel.sheets.conversion import Conversion, stripped
+from lifemodel.sheets.heading import scale_notes
+from lifemodel.sheets.numbers import Evidence
+
+
+@frozen(eq=False)
+class Survey:
+    rows: int  # that are kept
+    used: frozenset[int]  # the columns that have a header or a value
+    marks: Evidence
+    orders: Evidence
+    skipped: pl.Series
+    doubtful: list[int]
+    notes: tuple[str, ...]
+
+    def records_of(self, raw: pl.DataFrame) -> pl.DataFrame:
+        """The batch without the rows passed over, and with a problem on those that may not be records."""
+        row = pl.col("_row")
+        doubt = pl.when(row.is_in(self.doubtful)).then(pl.lit("the row looks like a total or a note: remove it"))
+        return raw.filter(~row.is_in(self.skipped.implode())).with_columns(_problem=pl.coalesce("_problem", doubt))
+
+
+def survey(raw: Iterable[pl.DataFrame], conversion: Conversion) -> Survey:
+    width = len(conversion.headers)
+    used = {position for position, header in enumerate(conversion.headers) if header} | set(conversion.fields)
+    marks, orders = Evidence(), Evidence()
+    empty, totals, doubtful, closing, rows = [], list[int](), list[int](), list[int](), 0
+    remarks: list[str] = []
+    for whole in raw:
+        kinds = classify(whole, width, conversion.fields).with_columns(whole["_row"])
+        empty.append(kinds.filter("empty")["_row"])
+        totals.extend(kinds.filter("total")["_row"])
+        kept = ~kinds["empty"] & ~kinds["total"]
+        batch, kinds = whole.filter(kept), kinds.filter(kept)
+        doubtful.extend(kinds.filter(pl.col("label") | pl.col("note"))["_row"])
+        # Notes are passed over only below the last record: among the records, they are reported.
+        last = max(kinds.filter(note=False)["_row"].tail(1), default=0)
+        closing = ([] if last else closing) + kinds.filter("note", pl.col("_row") > last)["_row"].to_list()
+        remarks.extend(
+            batch.filter(kinds["note"])
+            .select(pl.concat_str(pl.nth(range(width)), ignore_nulls=True))
+            .to_series()
+            .head(20)
+        )
+        rows += batch.height
+        used |= {position for position in set(range(width)) - used if stripped(batch[str(position)]).count()}
+        more_marks, more_orders = conversion.evidence(batch.filter(pl.col("_problem").is_null()))
+        marks, orders = marks | more_marks, orders | more_orders
+    skipped = pl.concat([*empty, pl.Series("_row", totals + closing, pl.Int64)])
+    notes = (*_passed_over("totals", totals), *_passed_over("closing notes", closing), *scale_notes(remarks))
+    return Survey(rows - len(closing), frozenset(used), marks, orders, skipped, doubtful, notes)
+
+
+def _passed_over(what: str, rows: list[int]) -> list[str]:
+    shown = ", ".join(map(str, rows[:10])) + ("..." if len(rows) > 10 else "")
+    return [f"{what} passed over: row {shown}"] if rows else []

@@ -1,0 +1,80 @@
+"""Records from a DataFrame or Parquet, where every row is a record and the header is known."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from lifemodel.sheets.conversion import Conversion
+from lifemodel.sheets.fields import Field, match_fields, output_names
+from lifemodel.sheets.numbers import Evidence
+from lifemodel.sheets.options import Options, refuse_unused
+from lifemodel.sheets.parquet import find_parts
+from lifemodel.sheets.records import Loader, Records
+from lifemodel.sheets.wording import wordings
+
+Slices = Callable[[int], Iterator[tuple[int, Loader]]]  # from a size to each slice's first row and its loader
+
+
+def frame_records(frame: pl.DataFrame, fields: Sequence[Field], options: Options) -> Records:
+    def slices(size: int) -> Iterator[tuple[int, Loader]]:
+        return ((start, partial(pl.DataFrame.clone, frame.slice(start, size))) for start in range(0, len(frame), size))
+
+    return _records("DataFrame", frame.schema, frame.height, slices, fields, options)
+
+
+def parquet_records(path: Path, fields: Sequence[Field], options: Options) -> Records:
+    parts = find_parts(path)
+
+    def slices(size: int) -> Iterator[tuple[int, Loader]]:
+        before = 0
+        for part in parts:
+            yield from ((before + start, partial(part.read, start, size)) for start in range(0, part.rows, size))
+            before += part.rows
+
+    return _records(str(path), parts[0].schema, sum(part.rows for part in parts), slices, fields, options)
+
+
+def _records(
+    name: str, schema: Mapping[str, pl.DataType], rows: int, slices: Slices, fields: Sequence[Field], options: Options
+) -> Records:
+    refuse_unused(options, ("sheet", "encoding", "separator", "header_row"), "Parquet or a DataFrame")
+    headers = tuple(schema)
+    found = match_fields(headers, fields, options.columns)
+    names = output_names(headers, found, fields)
+    # Here a whole number may count days from 1899, 1960 or 1970: it is not taken for a date.
+    conversion = Conversion(
+        headers,
+        dict(enumerate(names)),
+        found,
+        options.decimal,
+        options.dates,
+        serials=False,
+        words=wordings(options.words, found),
+    )
+    if conversion.open_questions(_raw(0, partial(pl.DataFrame, schema=schema), found).schema):
+        marks, orders = Evidence(), Evidence()
+        for start, load in slices(250_000):
+            more_marks, more_orders = conversion.evidence(_raw(start, load, found))
+            marks, orders = marks | more_marks, orders | more_orders
+        conversion = conversion.settled(marks, orders, None)
+
+    def loaders(size: int) -> Iterator[Loader]:
+        return (partial(_converted, conversion, start, load) for start, load in slices(size))
+
+    return Records(name, tuple(names), rows, conversion.notes(), loaders)
+
+
+def _raw(start: int, load: Loader, fields: Mapping[int, Field]) -> pl.DataFrame:
+    columns = load().get_columns()
+    for position, field in fields.items():
+        if field.kind != "kept" and columns[position].dtype in (pl.Categorical, pl.Enum):
+            columns[position] = columns[position].cast(pl.String)
+    frame = pl.DataFrame({str(position): column for position, column in enumerate(columns)})
+    rows = pl.int_range(start + 1, start + 1 + frame.height, dtype=pl.Int64, eager=True)
+    return frame.with_columns(_row=rows, _problem=pl.lit(None, pl.String))
+
+
+def _converted(conversion: Conversion, start: int, load: Loader) -> pl.DataFrame:
+    return conversion(_raw(start, load, conversion.fields))
