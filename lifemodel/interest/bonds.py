@@ -59,7 +59,7 @@ class Bond:
     name: str = field(default="", converter=str, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        require(0 <= self.coupon < 1, "coupon = {} must be a rate from 0 to under 1: write 0.04 for 4 %", self.coupon)
+        require(abs(self.coupon) < 1, "coupon = {} must be a rate between -1 and 1: write 0.04 for 4 %", self.coupon)
         require(self.face > 0, "face = {} must be above 0", self.face)
         require(12 % self.frequency == 0, "frequency = {} must be 1, 2, 3, 4, 6 or 12 coupons a year", self.frequency)
         if isinstance(self.maturity, date):

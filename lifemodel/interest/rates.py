@@ -83,7 +83,7 @@ def _integral(force: Callable[[float], float], start: float, end: float) -> floa
     value, error, *_ = quad(
         checked, low, high, points=years or None, limit=len(years) + 500, epsabs=1e-13, epsrel=1e-13, full_output=1
     )
-    if not error < 1e-10:
+    if not error < 1e-10 * max(1, abs(value)):
         raise LifemodelError(
             f"the force is too irregular to integrate from {low:g} to {high:g}. "
             "For rates that change by steps, use PointCurve.from_forwards"

@@ -13,6 +13,8 @@ from lifemodel.interest.curve import Curve, PointCurve
 
 # EIOPA's rule: the least alpha from 0.05 that brings the forward rate within a basis point of the ultimate one.
 LEAST_ALPHA, CONVERGENCE_GAP = 0.05, 1e-4
+# That must happen 40 years after the last point, and no sooner than 60 years from today.
+YEARS_TO_CONVERGE, EARLIEST_CONVERGENCE = 40, 60
 NOT_POSITIVE = (
     "the Smith-Wilson discount factor is not positive at t = {}. Raise alpha, or look for prices that disagree"
 )
@@ -103,10 +105,13 @@ def fit_smith_wilson(
     ultimate = fields.ufr(ufr)
     speed = LEAST_ALPHA if alpha is None else fields.alpha(alpha)
     _check_parameters(ultimate, speed)
-    discounted = flows * (1 + ultimate) ** -times
-    missing = prices - discounted.sum(axis=1)
+    # Each bond is brought to one size, so that a large face cannot drown the others in rounding.
+    sizes = np.abs(flows).max(axis=1)
+    discounted = flows / sizes[:, np.newaxis] * (1 + ultimate) ** -times
+    missing = prices / sizes - discounted.sum(axis=1)
     if alpha is None:
-        at = max(times[-1] + 40, 60) if convergence is None else checks.number(convergence, "convergence")
+        usual = max(times[-1] + YEARS_TO_CONVERGE, EARLIEST_CONVERGENCE)
+        at = usual if convergence is None else checks.number(convergence, "convergence")
         require(at > times[-1], "convergence = {} is a time from today, and must follow the last, {}", at, times[-1])
         speed = _least_alpha(times, discounted, missing, at)
     return SmithWilsonCurve(times, _qb(times, discounted, missing, speed), ultimate, speed)
@@ -115,7 +120,7 @@ def fit_smith_wilson(
 def _qb(times: Floats, discounted: Floats, missing: Floats, alpha: float) -> Floats:
     matrix = discounted @ _wilson(times, times, alpha) @ discounted.T
     solution = np.linalg.lstsq(matrix, missing, rcond=1e-16)[0]
-    if np.any(np.abs(matrix @ solution - missing) > 1e-8 * discounted.sum(axis=1)):
+    if np.any(np.abs(matrix @ solution - missing) > 1e-8 * np.abs(discounted).sum(axis=1)):
         raise LifemodelError("the equations are singular: some maturities are too close. Keep one of each group")
     return np.asarray(discounted.T @ solution)
 

@@ -163,14 +163,18 @@ def _on_table(
 ) -> NDArray[Any]:
     with within(table.name):
         table._rows(duration, generation)  # refuses the one that is missing or out of place
-        if duration is None:
-            ages, keys = together(age=ages, generation=numbers(0 if generation is None else generation, "generation"))
-        else:
+        if duration is not None:
             ages, since = together(age=ages, duration=numbers(duration, "duration"))
-            keys = numbers(snap(ages - since), "the age at issue (age less duration)", 0, whole=True)
-    keyword = {"select": "issue_age", "generational": "generation"}.get(table.kind)
-    cohort = cache(lambda key: table.cohort(**{keyword: key}) if keyword else table)
-    lives = [OnTable.of(cohort(int(key)), float(x), fractional) for x, key in zip(ages.flat, keys.flat, strict=True)]
+            issue_ages = numbers(snap(ages - since), "the age at issue (age less duration)", 0, whole=True)
+            selected = cache(table._selected)
+            tables = [selected(int(x), int(age - x)) for age, x in zip(ages.flat, issue_ages.flat, strict=True)]
+        elif generation is not None:
+            ages, born = together(age=ages, generation=numbers(generation, "generation"))
+            cohort = cache(table.cohort)
+            tables = [cohort(generation=int(year)) for year in born.flat]
+        else:
+            tables = [table] * ages.size
+    lives = [OnTable.of(own, float(age), fractional) for own, age in zip(tables, ages.flat, strict=True)]
     return _objects(lives, ages.shape)
 
 

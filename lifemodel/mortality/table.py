@@ -205,17 +205,26 @@ class Table:
             born = None if generation is None else integer(generation, "generation")
             row = int(self._rows(None if issue_age is None else 0, born))
             if issue_age is not None:
-                age = integer(issue_age, "issue_age")
-                self._read(self.rates, np.array(0.0), np.array(float(age)), "rate")
-                columns = np.arange(age - self.first_age, self.rates.shape[1])
-                path = self.rates[np.minimum(np.arange(len(columns)), len(self.rates) - 1), columns]
-                # The life's table stops, unclosed, at the first rate that is not given.
-                path[np.logical_or.accumulate(np.isnan(path))] = np.nan
-                return Table(path, age, name=f"{self.name} selected at {age}", origin=self.origin)
+                return self._selected(integer(issue_age, "issue_age"), duration=0)
         if generation is None:
             return self
         name = f"{self.name} generation {born}"
         return Table(self.rates[row], self.first_age, name=name, origin=self.origin, survivors=self.lx[row])
+
+    def _selected(self, issue_age: int, duration: int) -> "Table":
+        """The rates of a life selected at `issue_age`, which has been insured for `duration` whole years.
+
+        The years behind it need no rates. Its table stops, unclosed, at the first rate to come that is not given.
+        """
+        ultimate = len(self.rates) - 1
+        age = issue_age + duration
+        self._read(self.rates, np.array(float(min(duration, ultimate))), np.array(float(age)), "rate")
+        ages = np.arange(max(issue_age, self.first_age), self.last_age + 1)
+        rates = self.rates[np.minimum(ages - issue_age, ultimate), ages - self.first_age]
+        first = max(ages[(ages < age) & ~(rates < 1)] + 1, default=ages[0])
+        end = min(ages[(ages > age) & np.isnan(rates)], default=self.last_age + 1)
+        kept = rates[(ages >= first) & (ages < end)]
+        return Table(kept, int(first), name=f"{self.name} selected at {issue_age}", origin=self.origin)
 
     def close(self, at: int) -> "Table":
         """The table with q(at) = 1 and nothing after. A row that has closed before that age stays as it is.

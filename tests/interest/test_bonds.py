@@ -126,3 +126,10 @@ def test_duration_and_convexity_are_derivatives_of_the_price(shifted):
 def test_refusals(call, message):
     with pytest.raises(LifemodelError, match=message):
         call()
+
+
+def test_a_negative_coupon():
+    bond = Bond(-0.005, 2)
+    assert bond.price(0.01) == approx(-0.5 / 1.01 + 99.5 / 1.01**2)
+    assert bond.yield_to_maturity(100) == approx(-0.005)
+    assert Bond(-0.005, 1.5).accrued() == approx(-0.25)

@@ -144,3 +144,12 @@ def test_a_formula_that_runs_away_cannot_extrapolate():
 def test_refusals(bonds, prices, method, options, message):
     with pytest.raises(LifemodelError, match=message):
         fit_curve(bonds, prices, method=method, **options)
+
+
+@pytest.mark.parametrize("method", ["matrix", "bootstrap", "smith_wilson"])
+@pytest.mark.parametrize("faces", [(100, 100), (1, 1e7)])
+def test_swaps_at_negative_rates_whatever_their_faces(method, faces):
+    swaps = [Bond(-0.005, 1, face=faces[0]), Bond(-0.003, 2, face=faces[1])]
+    options = {"ufr": 0.033} if method == "smith_wilson" else {}
+    curve = fit_curve(swaps, faces, method=method, **options).curve
+    assert curve.discount([1, 2]) == approx([1 / 0.995, (1 + 0.003 / 0.995) / 0.997], rel=1e-8)

@@ -142,6 +142,15 @@ def test_smith_wilson_against_its_textbook_form():
         assert curve.discount(t) == approx(math.exp(-omega * t) + wilson(t) @ zeta, rel=1e-12)
 
 
+def test_convergence_is_never_asked_before_sixty_years():
+    def gap_at_sixty(alpha):
+        curve = SmithWilsonCurve.from_rates([1, 10], [0.01, 0.02], ufr=0.033, alpha=alpha)
+        return abs(curve.force(60) - math.log(1.033))
+
+    alpha = SmithWilsonCurve.from_rates([1, 10], [0.01, 0.02], ufr=0.033).alpha
+    assert gap_at_sixty(alpha) <= 1e-4 < gap_at_sixty(alpha - 1e-6)
+
+
 def test_alpha_is_the_least_that_converges():
     def gap(alpha):
         curve = SmithWilsonCurve.from_rates([1, 30], [0.01, 0.02], ufr=0.033, alpha=alpha)

@@ -144,3 +144,14 @@ def test_number_of_survivors():
 def test_refusals(call, message):
     with pytest.raises(LifemodelError, match=message):
         call()
+
+
+def test_the_select_years_behind_a_life_need_no_rates():
+    blank = np.nan
+    rates = [[0.01, blank, blank, blank, blank], [blank, 0.02, 0.03, blank, blank], [blank, blank, 0.05, 0.06, 0.07]]
+    table = Table.from_qx(rates, 50, kind="select")
+    assert Life(table, 54, duration=2).survival(1) == approx(0.93)
+    assert Life(table, 52, duration=1).survival(2) == approx(0.97 * 0.94)
+    assert Life(table, 52.5, duration=12.5).survival(0.5) == approx(0.95**0.5)
+    with pytest.raises(LifemodelError, match="no rate at age 53 for duration 1"):
+        Life(table, 53, duration=1)

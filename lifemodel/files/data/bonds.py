@@ -19,6 +19,7 @@ from lifemodel.sheets.units import shifted, stated_unit
 if TYPE_CHECKING:
     import polars as pl
 
+_LOWEST_PLAIN_COUPON = -0.02  # -0.3 is far more likely to mean -0.3 % than -30 %
 _COUPON = ("coupon", "coupon rate", "taux", "taux du coupon", "taux nominal", "taux facial")
 _MATURITY = Field("maturity", "text", ("maturity date", "échéance", "date d'échéance", "maturité", "t"))
 _FIELDS = (
@@ -105,14 +106,25 @@ def _coupons(rows: list[dict[str, Any]], column: str, options: Options) -> list[
         figure = to_number(text, "," if "," in text else ".")  # a coupon has no thousands
         if figure is None:
             raise LifemodelError(f"row {row['_row']}: the coupon '{text:.60}' is not a number.")
-        bare += [] if text.endswith("%") or not figure else [figure]
-        rates.append(figure if text.endswith("%") else shifted(figure, unit))
-    if stated is None and bare and (max(bare) >= HIGHEST_PLAIN_RATE) == (unit == 1):
-        raise LifemodelError(
-            f'the highest coupon is {max(bare):g}. Say unit="percent" if that means {max(bare):g} %, or unit=1 if it '
-            f"means {max(bare) * 100:g} %."
-        )
+        if text.endswith("%"):
+            rates.append(figure)
+        else:
+            rates.append(shifted(figure, unit))
+            bare.append(figure)
+    if stated is None and any(bare):
+        _refuse_doubtful_unit(bare, unit)
     return rates
+
+
+def _refuse_doubtful_unit(coupons: list[float], unit: float) -> None:
+    """Refuse decimals that look like percentages, and percentages that look like decimals."""
+    like_percentages = max(coupons) >= HIGHEST_PLAIN_RATE or min(coupons) < _LOWEST_PLAIN_COUPON
+    if like_percentages == (unit == 1):
+        coupon = max(coupons, key=abs)
+        raise LifemodelError(
+            f'the highest coupon is {coupon:g}. Say unit="percent" if that means {coupon:g} %, or unit=1 if it '
+            f"means {coupon * 100:g} %."
+        )
 
 
 def _accrued_gaps(bonds: list[Bond], rows: list[dict[str, Any]], day: date | None) -> tuple[str, ...]:

@@ -55,3 +55,13 @@ def test_experience(saved):
         load_experience(path)
     with pytest.raises(LifemodelError, match="row 2: column 'deaths': 'x'"):
         load_experience(saved("age,lives,deaths\n60,10,x\n"))
+
+
+@pytest.mark.parametrize("header, coupon", [("coupon", "-0.003"), ("coupon (%)", "-0.3"), ("coupon", "-0.3 %")])
+def test_negative_coupons(saved, header, coupon):
+    assert load_bonds(saved(f"maturity,{header},price\n2,{coupon},100\n")).bonds[0].coupon == -0.003
+
+
+def test_a_negative_percentage_is_not_taken_for_a_decimal(saved):
+    with pytest.raises(LifemodelError, match='unit="percent"'):
+        load_bonds(saved("maturity,coupon,price\n2,-0.3,100\n5,0.1,100\n"))
