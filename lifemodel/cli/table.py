@@ -19,6 +19,13 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "where": {"action": "append", "metavar": "HEADER=VALUE", "help": "keep only these rows"},
     "columns": {"action": "append", "metavar": "NAME=HEADER", "help": "the column that holds NAME"},
     "words": {"action": "append", "metavar": "NAME:WORD=MEANING", "help": "what a word stands for, as in sex:H=M"},
+    "layout": {"metavar": "FILE", "help": "a layout file, as `lifemodel layout` proposes it"},
+    "ignore": {"action": "append", "metavar": "HEADER", "help": "a column that plays no part in the figures"},
+    "years_from": {
+        "type": int,
+        "metavar": "YEAR",
+        "help": "for years of two digits: with 1930, 30 is 1930 and 29 is 2029",
+    },
     "values": {"help": "what the figures are: lx or qx in a table, rate or discount in a curve"},
     "unit": {"help": "what rates are out of: percent, 1000, 100000..."},
     "decimal": {"metavar": "MARK", "help": "the decimal mark: comma or point"},

@@ -1,6 +1,6 @@
 """The options that settle what a file leaves open. They also come from basis files, so nothing is assumed of them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ class Options:
     header_row: int | None = None
     columns: Mapping[str, str | int] = field(factory=dict)
     words: Mapping[str, object] = field(factory=dict)
+    ignore: Sequence[str] = ()
+    years_from: int | Mapping[str, int] | None = None
     column: str | int | None = None
     where: Mapping[str, str | int | float] = field(factory=dict)
     unit: str | int | float | None = None
@@ -59,6 +61,8 @@ _TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "survivors": ((str, Path, Mapping), "a file's name"),
     "columns": ((Mapping,), 'names and headers, such as {"capital": "Montant garanti"}'),
     "words": ((Mapping,), 'for each column its words and their meanings, such as {"sex": {"H": "M"}}'),
+    "ignore": ((list, tuple), 'a list of headers, such as ["Agence", "Taux de commission"]'),
+    "years_from": ((int, Mapping), 'a year such as 1930, or one for each column, such as {"birth_date": 1920}'),
     "where": ((Mapping,), 'headers and values, such as {"sex": "F"}'),
 }
 
