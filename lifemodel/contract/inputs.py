@@ -77,10 +77,19 @@ def with_defaults(plan: Plan, given: Policies, refusals: Refusals) -> Policies:
             column = np.where(missing, default, column)
             refuse(refusals, given.size, np.isnan(column), lambda n=name: _missing(plan, n))
             policies = policies.having({plan.variables[name]: column})
-    known, by_age = policies.values[BIRTH_YEAR], policies.values[ISSUE_YEAR] - np.floor(policies.values[AGE] + SAME)
-    return (
-        policies if np.isnan(by_age).all() else policies.having({BIRTH_YEAR: np.where(np.isnan(known), by_age, known)})
-    )
+    return _with_birth_years(plan, policies)
+
+
+def _with_birth_years(plan: Plan, policies: Policies) -> Policies:
+    """Where no date of birth tells a life's generation, it is the year of issue less the age last birthday."""
+    ages = {BIRTH_YEAR: AGE} | {born: plan.variables[name] for name, born in getattr(plan, "birth_years", {}).items()}
+    years: dict[Expr, Column] = {}
+    for born, age in ages.items():
+        years[born] = known = policies.values.get(born, np.nan)
+        if not np.isnan(policies.values[ISSUE_YEAR]).all():
+            by_age = policies.values[ISSUE_YEAR] - np.floor(policies.values[age] + SAME)
+            years[born] = np.where(np.isnan(known), by_age, known)
+    return policies.having(years)
 
 
 def _missing(plan: Plan, name: str) -> str:
