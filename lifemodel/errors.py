@@ -1,13 +1,27 @@
 """The one exception that users see, and the means to say where it arose."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from lifemodel.names import find, suggestion
 
+# Control characters, those that reverse the direction of writing, and the bytes of a name that is in no encoding.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Text on one line that cannot steer a terminal: a control character is spelt out, as in \\x1b."""
+    if not _UNPRINTABLE.search(text):
+        return text
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
 
 class LifemodelError(Exception):
     """A refusal: it names the file, the key or row, the cause and the likely fix."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 @contextmanager

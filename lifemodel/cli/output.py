@@ -22,9 +22,9 @@ def show(args: argparse.Namespace, title: str, facts: Mapping[str, Any], tables:
     elif args.format == "csv":
         import polars as pl
 
-        from lifemodel.files.results import harmless
+        from lifemodel.files.result_formats import csv_text
 
-        sys.stdout.write(harmless(next(iter(tables.values())) if tables else pl.DataFrame([dict(facts)])).write_csv())
+        sys.stdout.write(csv_text(next(iter(tables.values())) if tables else pl.DataFrame([dict(facts)]), "plain"))
     else:
         from lifemodel.reports.terminal import print_result
 

@@ -11,7 +11,7 @@ from lifemodel.cli.output import add_format, show
 from lifemodel.cli.table import add_reading_flags, given_options
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.files.data.policies import usual_headers
-from lifemodel.files.results import check_apart, is_folder, write_table
+from lifemodel.files.results import check_apart, check_results, write_table
 from lifemodel.names import find
 from lifemodel.reports.terminal import as_text
 from lifemodel.sheets.headers import key
@@ -102,7 +102,7 @@ def answer_for_rejected(args: argparse.Namespace, book: lm.Valuation) -> None:
 def run(args: argparse.Namespace) -> None:
     check_apart(args.policies, args.out, args.rejected, args.cash_flows)
     for path in filter(None, (args.rejected, args.cash_flows)):
-        is_folder(path)
+        check_results(path)
     groups = _groups(args)
     book = valuation(args, args.policies, out=args.out, present_values=args.present_values)
     tables = {"totals": book.totals_by(*groups)}

@@ -1,40 +1,28 @@
-"""Tables of results, to files."""
+"""Tables of results, to files. They are gathered as Parquet parts, which become the file at the end."""
 
 import os
 import re
 import secrets
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryFile
 from typing import IO, TYPE_CHECKING
 
-from attrs import frozen
+from attrs import Factory, define, frozen
 
 from lifemodel.errors import LifemodelError, choose
-from lifemodel.files.atomic import remove, replacing
+from lifemodel.files.atomic import replacing
+from lifemodel.files.result_formats import CSV_STYLES, write_csv, write_sheet
+from lifemodel.files.targets import check_apart as check_apart
+from lifemodel.files.targets import check_extension, check_writable, unwritable
+from lifemodel.files.workbooks import MOST_ROWS
 
 if TYPE_CHECKING:
     import polars as pl
 
-_EXCEL_ROWS = 1_048_576
-_FORMULA = r"^\s*[=+\-@]|^[\t\r]"
-_NUMBER = r"^[+-]?\d+([.,]\d+)?$"
-
-
-def harmless(table: "pl.DataFrame") -> "pl.DataFrame":
-    """For CSV: an apostrophe before any text or header that a spreadsheet would run as a formula."""
-    import polars as pl
-
-    def quoted(text: "pl.Expr") -> "pl.Expr":
-        return pl.when(text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER)).then("'" + text).otherwise(text)
-
-    names = pl.DataFrame({"name": table.columns}, schema={"name": pl.String}).select(quoted(pl.col("name"))).to_series()
-    words = (pl.String, pl.Categorical, pl.Enum)
-    return table.select(
-        (quoted(pl.nth(i).cast(pl.String)) if dtype in words else pl.nth(i)).alias(name)
-        for i, (name, dtype) in enumerate(zip(names, table.dtypes, strict=True))
-    )
+Scan = Callable[[], "pl.LazyFrame"]
 
 
 @frozen
@@ -45,126 +33,147 @@ class Parts:
 
     def __call__(self, number: int, table: "pl.DataFrame") -> None:
         draft = self.folder / f".{secrets.token_hex(8)}.draft"
-        with _writing(draft) as file:
+        with _polars_errors(), draft.open("wb") as file:
             table.write_parquet(file)
         draft.replace(self.folder / f"part-{number:06}.parquet")
+
+    def files(self) -> list[Path]:
+        return sorted(self.folder.glob("part-*.parquet"))
 
     def scan(self) -> "pl.LazyFrame":
         import polars as pl
 
-        return pl.scan_parquet(sorted(self.folder.glob("part-*.parquet")), glob=False)
+        return pl.scan_parquet(self.files(), glob=False)
+
+    def tables(self) -> Iterator["pl.DataFrame"]:
+        import polars as pl
+
+        for file in self.files():
+            yield pl.read_parquet(file, glob=False)
+
+
+@define
+class ResultFile:
+    """Fill `parts`. Once the file is written, `scan` reads the results back, and `notes` say what it could not hold."""
+
+    parts: Parts
+    scan: Scan
+    notes: list[str] = Factory(list)
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[IO[bytes]]:
-    """Given a path, polars may create it after an interrupt has been cleared up. It words a full disk its own way."""
+def _polars_errors() -> Iterator[None]:
+    """polars words a full disk its own way. Hand it open files: given a path, it may create it after an interrupt."""
     import polars as pl
 
     try:
-        with path.open("wb") as file:
-            yield file
+        yield
     except pl.exceptions.PolarsError as error:
         raise OSError(str(error)) from None
 
 
-def check_apart(*paths: object) -> None:
-    """No file that a run writes may be one that it reads, or another that it writes."""
-    seen: dict[str, object] = {}
-    for path in (path for path in paths if isinstance(path, str | Path)):
-        if os.path.realpath(path) in seen:
-            raise LifemodelError(f"{path} is named twice, and one would replace the other. Name another file.")
-        seen[os.path.realpath(path)] = path
-
-
 def is_folder(out: str | Path) -> bool:
-    """Whether results go to a folder of Parquet parts. What cannot be written is refused before any work."""
-    path = Path(out)
-    if path.is_dir() or not path.suffix or str(out).endswith(("/", os.sep)):
-        if path.is_dir() and not all(re.fullmatch(r"part-\d+\.parquet", file.name) for file in path.iterdir()):
-            raise LifemodelError(f"{out}: this folder holds other files than earlier results. Name a new one.")
-        return True
-    choose(path.suffix, (".parquet", ".csv", ".xlsx"), f"kind of file for {out},")
-    return False
+    """Whether results go to a folder of Parquet parts."""
+    return os.path.isdir(out) or not Path(out).suffix or str(out).endswith(("/", os.sep))
+
+
+def check_results(out: str | Path, rows: int | None = None) -> None:
+    """Refuse, before any work, a path that so many rows of results cannot go to."""
+    suffix, folder = Path(out).suffix.lower(), is_folder(out)
+    if not folder:
+        choose(suffix, (".parquet", ".csv", ".xlsx"), f"kind of file for {out},")
+    elif os.path.isdir(out) and not _holds_only_parts(out):
+        raise LifemodelError(f"{out}: this folder holds other files than earlier results. Name a new one.")
+    check_writable(out, folder=folder)
+    check_extension(out, ".parquet" if folder else suffix)
+    if suffix == ".xlsx" and rows is not None and rows >= MOST_ROWS:
+        raise LifemodelError(
+            f"{out}: {rows:,} rows do not fit in an Excel sheet, which holds {MOST_ROWS - 1:,} under its header. "
+            "Write a .parquet or a .csv file."
+        )
+
+
+def _holds_only_parts(folder: str | Path) -> bool:
+    try:
+        return all(re.fullmatch(r"part-\d+\.parquet", name) for name in os.listdir(folder))
+    except OSError as error:
+        raise unwritable(folder, error) from None
 
 
 @contextmanager
-def result_parts(out: str | Path) -> Iterator[tuple[Parts, Callable[[], "pl.LazyFrame"]]]:
-    """Parts to fill, which become `out` at the end if all goes well, and the means to read the results then."""
+def result_file(out: str | Path, *, rows: int | None = None, csv_style: str = "plain") -> Iterator[ResultFile]:
+    """Parts to fill with about so many `rows`. They become `out` at the end, if all goes well."""
+    check_results(out, rows)
+    csv_style = choose(csv_style, CSV_STYLES, "csv_style")
+    suffix, folder = Path(out).suffix.lower(), is_folder(out)
+    with replacing(out, folder=folder) as draft:
+        parts = Parts(draft if folder else draft.with_name("parts"))
+        parts.folder.mkdir(exist_ok=True)
+        results = ResultFile(parts, parts.scan)
+        yield results
+        for leftover in parts.folder.glob(".*.draft"):  # of a worker that died
+            leftover.unlink()
+        with _polars_errors():
+            if folder:
+                results.scan = _reading_back(draft, out)
+            elif suffix == ".parquet":
+                with draft.open("wb") as file:
+                    parts.scan().sink_parquet(file)
+                results.scan = _reading_back(draft, out)
+            elif suffix == ".csv":
+                with draft.open("wb") as file:
+                    results.notes = write_csv(parts.tables(), file, csv_style)
+                results.scan = _reading_a_copy(parts)
+            else:
+                results.notes = write_sheet(parts.tables(), draft)
+                results.scan = _reading_a_copy(parts)
+
+
+def write_table(table: "pl.DataFrame", out: str | Path, csv_style: str = "plain") -> list[str]:
+    """It gives notes on what the file could not hold."""
+    with result_file(out, rows=table.height, csv_style=csv_style) as results:
+        results.parts(0, table)
+    return results.notes
+
+
+def _reading_back(draft: Path, out: str | Path) -> Scan:
+    """Parquet results are read when they are first asked for. By then another run may have replaced them."""
+    target, written = Path(os.path.realpath(out)), _stamp(draft)
+
+    def scan() -> "pl.LazyFrame":
+        import polars as pl
+
+        path = draft if draft.exists() else target  # a draft waits for a command's other outputs
+        if _stamp(path) != written:
+            raise LifemodelError(f"{out} has changed since this valuation, which still reads it. Value the book again.")
+        return Parts(path).scan() if path.is_dir() else pl.scan_parquet(path, glob=False)
+
+    return scan
+
+
+def _stamp(path: Path) -> list[tuple[int, int]] | None:
+    with suppress(OSError):
+        files = Parts(path).files() if path.is_dir() else [path]
+        return [(status.st_size, status.st_mtime_ns) for status in map(Path.stat, files)]
+    return None
+
+
+def _reading_a_copy(parts: Parts) -> Scan:
+    """CSV and Excel lose types and digits. The copy has no name, so it goes with the process however that ends."""
     import polars as pl
 
-    path = Path(out).absolute()
-    folder, keep = is_folder(out), path.suffix.lower() != ".parquet"
-    with replacing(out) as draft:
-        if folder:
-            draft.mkdir()
-            yield Parts(draft), Parts(path).scan
-            for leftover in draft.glob(".*.draft"):
-                leftover.unlink()
-            return
-        # CSV and Excel lose types and digits, so the parts stay, out of sight, for as long as the results are held.
-        scratch = TemporaryDirectory(
-            prefix=".lifemodel", dir=None if keep else draft.parent, ignore_cleanup_errors=True
-        )
-        try:
-            parts = Parts(Path(scratch.name))
-            yield (
-                parts,
-                (lambda: Parts(Path(scratch.name)).scan()) if keep else lambda: pl.scan_parquet(path, glob=False),
-            )
-            _write(parts, draft)
-        except BaseException:
-            keep = False
-            raise
-        finally:
-            if not keep:
-                remove(Path(scratch.name))
-                scratch.cleanup()
+    copy: IO[bytes] = TemporaryFile(buffering=0)  # noqa: SIM115
+
+    def scan() -> "pl.LazyFrame":
+        copy.seek(0)
+        return pl.scan_parquet(copy)
+
+    weakref.finalize(scan, copy.close)
+    parts.scan().sink_parquet(copy)
+    return scan
 
 
-def write_table(table: "pl.DataFrame", out: str | Path) -> None:
-    with result_parts(out) as (parts, _):
-        parts(0, table)
-
-
-def _write(parts: Parts, path: Path) -> None:
-    import polars as pl
-
-    if path.suffix.lower() == ".xlsx":
-        _write_workbook(parts.scan(), path)
-        return
-    with _writing(path) as file:
-        if path.suffix.lower() == ".parquet":
-            parts.scan().sink_parquet(file)
-        else:
-            for number, part in enumerate(sorted(parts.folder.glob("part-*.parquet"))):
-                table = harmless(pl.read_parquet(part, glob=False))
-                table.write_csv(file, include_header=not number, include_bom=not number)
-
-
-def _write_workbook(table: "pl.LazyFrame", path: Path) -> None:
-    import polars as pl
-    import xlsxwriter
-
-    if (rows := table.select(pl.len()).collect().item()) >= _EXCEL_ROWS:
-        raise LifemodelError(f"{rows} rows do not fit in a sheet. Write a .parquet or a .csv file.")
-    options = {
-        "constant_memory": True,
-        "strings_to_formulas": False,
-        "strings_to_urls": False,
-        "nan_inf_to_errors": True,
-    }
-    try:
-        with xlsxwriter.Workbook(
-            path, options | {"default_date_format": "yyyy-mm-dd", "remove_timezone": True}
-        ) as book:
-            sheet = book.add_worksheet("results")
-            # `write` would take "{=...}" for a formula, whatever the options say.
-            sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
-            sheet.write_row(0, 0, table.collect_schema().names())
-            for first in range(0, rows, 50_000):
-                for number, row in enumerate(table.slice(first, 50_000).collect().iter_rows(), first + 1):
-                    sheet.write_row(
-                        number, 0, [str(cell) if isinstance(cell, list | dict | bytes) else cell for cell in row]
-                    )
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise OSError(str(error)) from None
+@contextmanager
+def result_parts(out: str | Path) -> Iterator[tuple[Parts, Scan]]:
+    with result_file(out) as results:
+        yield results.parts, lambda: results.scan()
