@@ -19,6 +19,7 @@ from lifemodel.engine.plan.linearity import (
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.woolhouse import exact_reserve
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
 from lifemodel.engine.step.policies import EarlierTerms, Index, Ints, Policies, pass_up, rows_of, sums
 from lifemodel.engine.step.system import timed_states
@@ -52,6 +53,7 @@ __all__ = [
     "discount_factors",
     "draw_stays",
     "evaluate_formula",
+    "exact_reserve",
     "in_force",
     "is_past_tables",
     "is_share_of_reserve",

@@ -14,6 +14,7 @@ from lifemodel.engine.plan.formulas import Refusals
 from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.woolhouse import LAST_READING, cuts_a_year, with_instalments
 from lifemodel.engine.step.leg import leg_of
 from lifemodel.engine.step.policies import Policies, pass_up, plain, run_leg
 from lifemodel.engine.step.system import System, plan_system
@@ -45,6 +46,11 @@ def read(
     Those that cover one period at a time start again on `period_ends`, which only one policy may have.
     The code is generated once for each list of present values, so keep them with `plan.keep`.
     """
+    times = t if period_ends is None else np.append(t, np.minimum(period_ends, policies[HORIZON]))
+    if cuts_a_year(present_values, times, entry if period_ends is None else None):
+        several = policies.size == 1 and np.size(times) > 1
+        present_values = [with_instalments(plan, value, several) for value in present_values]
+        policies = policies.having({LAST_READING: np.max(times) if several else times})
     system = plan_system(plan, tuple(present_values), (state,))
     if period_ends is None and np.size(t) == 1:
         return _read_each(system, policies, plain(t), refusals, state, plain(entry))
@@ -144,8 +150,7 @@ def _all_premiums(plan: Plan, policies: Policies, rate: Column, refusals: Refusa
 
 
 def _to_come(plan: Plan, policies: Policies, t: Column, rate: Column, refusals: Refusals) -> Floats:
-    system = plan.keep("premiums to come", lambda: System(plan, [plan.premiums_at(_RATE)], [0]))
-    return np.asarray(-_read_each(system, policies.having({_RATE: rate}), t, refusals).values[0])
+    return np.asarray(-read(plan, [plan.premiums_at(_RATE)], policies.having({_RATE: rate}), t, refusals).values[0])
 
 
 def discount_factors(

@@ -21,6 +21,7 @@ from lifemodel.engine.plan.grid import ENTRY, HORIZON, SAME
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.woolhouse import LAST_READING, cuts_a_year, with_instalments
 from lifemodel.engine.step.entries import PANEL_END, PANEL_START, PARTS, weights
 from lifemodel.engine.step.leg import leg_of
 from lifemodel.engine.step.policies import Ints, Policies, pass_up, run_leg, sums
@@ -77,6 +78,10 @@ def project(
 
     The present values are read for the lives in `states`, by default in all.
     """
+    covered = np.minimum(dates, policies[HORIZON][:, None])
+    if cuts_a_year(present_values, covered, entry=None):
+        present_values = [with_instalments(plan, value, several_readings=True) for value in present_values]
+        policies = policies.having({LAST_READING: covered[:, -1]})
     read_in = tuple(range(len(plan.states)) if states is None else states)
     system = plan_system(plan, tuple(present_values), read_in) if present_values else None
     timed = timed_states((), moves) | (system.timed if system else frozenset())

@@ -30,6 +30,7 @@ from lifemodel.engine.plan.grid import (
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.woolhouse import LAST_READING, cuts_a_year, with_instalments
 from lifemodel.engine.step.entries import Entering
 from lifemodel.engine.step.policies import Ints, Policies
 from lifemodel.engine.step.stepper import LONGEST_WITH_A_SWITCH
@@ -179,6 +180,10 @@ def draw_stays(plan: Plan, policy: Policies, t: float, state: int, entry: float,
 def value_stays(plan: Plan, account: PresentValue, policy: Policies, stays: Stays, refusals: Refusals) -> Floats:
     """The value, at its start, of all that each stay pays, the sum on the move that ends it included."""
     states = range(len(plan.states))
+    # Every life's first stay begins at the reading.
+    if cuts_a_year([account], stays.start[0], stays.entry[0]):
+        account = with_instalments(plan, account, several_readings=False)
+        policy = policy.having({LAST_READING: stays.start[0]})
     path = evolve(account, reserve=plan.reserve(), one_path=True)
     system = plan.keep(("path", account), lambda: System(plan, [path], states))
     paying = np.flatnonzero(np.isin(stays.state, [s for s in states if system.slot(system.accounts[0], s)]))

@@ -152,3 +152,25 @@ def test_no_table_is_read_before_issue():
 def test_circular_formulas_are_named_at_once():
     with refused("circular", "left", "right"):
         build([lump("left")], formulas={"left": "right + 1", "right": "2 * left"})
+
+
+@pytest.mark.parametrize(
+    ("timing", "term", "death"),
+    [("advance", 10, "end_of_period"), ("arrears", 1, "end_of_period"), ("advance", 1, "start_of_period")],
+)
+def test_a_model_with_only_dated_moves_solves_at_every_age(timing, term, death):
+    """The residual at the root is judged against amounts that were met, even where the reserve stays at nil."""
+    product = build([premiums(timing), on("capital")], {DEATH: chance(timing=death)}, inputs=("term", "capital"), q="TH00-02")
+    table = lm.table("TH00-02")
+    for age in range(30, 60):
+        alive = np.cumprod([1, *(1 - table.q(x) for x in range(age, age + term))])
+        paying = alive[:-1] if timing == "advance" else alive[1:]
+        contract = lm.issue(product, age=age, term=term, premium=1000, solve_for="capital")
+        assert contract.inputs["capital"] == close(1000 * paying.sum() / (1 - alive[-1]))
+
+
+def test_a_reserve_that_is_nil_throughout_solves_at_every_force():
+    product = build([premiums("continuous"), on("capital")], {DEATH: force("mu")}, inputs=("term", "capital", "mu"))
+    for mu in np.linspace(0.001, 0.03, 30):
+        contract = lm.issue(product, age=40, term=10, mu=mu, premium=1000, solve_for="capital")
+        assert contract.inputs["capital"] == close(1000 / mu)

@@ -9,7 +9,7 @@ from enum import Enum
 
 from attrs import frozen
 
-from lifemodel.codegen.expr import ONE, ZERO, Expr, Operand, build, clamp, const, floor, greatest, var, where
+from lifemodel.codegen.expr import INFINITY, ONE, ZERO, Expr, Operand, build, clamp, const, floor, greatest, var, where
 
 # Two dates closer than this, in years, are the same date.
 SAME = 1e-9
@@ -39,6 +39,7 @@ class Mark:
     offset: Expr
     periodic: bool = False
     pace: Pace = Pace.SLOW
+    until: Expr = INFINITY  # the step need not stop on periodic dates from this time on
 
     def before(self, t: Expr) -> Expr:
         if self.slope is ZERO:
@@ -47,6 +48,8 @@ class Mark:
             return -self.offset / self.slope
         rate, shift = self._rising()
         date = (-1 - floor(-rate * (t - SAME) - shift) - shift) / rate
+        if self.until is not INFINITY:
+            date = where(date < self.until, date, -1)
         return where(rate <= MOST_DATES_A_YEAR, date, -1)
 
     def after(self, t: Expr) -> Expr:

@@ -25,6 +25,7 @@ class Payment:
     due: Expr | None = None
     from_entry: bool = False
     upfront: bool = False
+    instalments: "Payment | None" = None  # what is really paid, where `amounts` are Woolhouse's yearly lumps
 
     @property
     def free(self) -> frozenset[Expr]:
@@ -57,7 +58,12 @@ def lower_flow(name: str, flow: Flow, timing: Timing, has_term: bool) -> Iterato
     for state in map(model.state_index, flow.state):
         amounts = {when: amount(when, state, applies, share, marks) for when, applies, share, marks in parts}
         upfront = isinstance(flow, LumpSum) and flow.upfront
-        yield Payment(name, kind, state, amounts, from_entry=flow.clock == "entry", upfront=upfront)
+        payment = Payment(name, kind, state, amounts, from_entry=flow.clock == "entry", upfront=upfront)
+        if isinstance(flow, Stream) and flow.approximation:
+            exact = _stream(evolve(flow, approximation=None), timing)
+            amounts = {when: amount(when, state, applies, share, marks) for when, applies, share, marks in exact}
+            payment = evolve(payment, instalments=evolve(payment, amounts=amounts))
+        yield payment
 
 
 def _stream(flow: Stream, timing: Timing) -> Iterator[tuple[When, Expr, Expr, tuple[Mark, ...]]]:

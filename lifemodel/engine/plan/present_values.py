@@ -5,6 +5,7 @@ from attrs import frozen
 from lifemodel.codegen.expr import Expr
 from lifemodel.engine.plan.discounting import Interest
 from lifemodel.engine.plan.formulas import PREMIUM
+from lifemodel.engine.plan.grid import ENTRY
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.payments import Payment
 
@@ -23,3 +24,11 @@ class PresentValue:
     moments: int = 1  # 3 adds the second and third central moments
     arrival: tuple[int, int] | None = None  # counts who enters (state, part of the panel), and stops there
     one_path: bool = False  # follows one life that leaves at a known time, by a known move
+    # See woolhouse.py. Each correction is added to this value on the anniversaries of its own `year_origin`.
+    corrections: tuple["PresentValue", ...] = ()
+    year_origin: Expr | None = None
+
+    @property
+    def ends_with_the_stay(self) -> bool:
+        """Whether it counts nothing in the states that a move leads to."""
+        return self.one_path or self.year_origin is ENTRY

@@ -69,7 +69,7 @@ class _Builder:
     def build(self) -> Leg:
         equations, values = self.equations, self._by_slot(self.unknowns)
         closing = self._update(equations.closing(values), RIGHT)
-        between = self._update(equations.over_a_still_tick(values), LEFT) if equations.is_exact() else self._integrate()
+        between = self._discount(values) if equations.is_exact() else self._integrate()
         exact = not any(isinstance(statement, While) and not statement.rare for statement in between)
         opening = self._update(equations.opening(values), LEFT)
 
@@ -152,6 +152,17 @@ class _Builder:
             sizes[second] = ex.greatest(sizes[second], small * small)
             sizes[var("gauge02")] = ex.greatest(sizes[var("gauge02")], sizes[second] * ex.sqrt(sizes[second]))
         return sizes
+
+    def _discount(self, values: Values) -> list[Statement]:
+        """Nothing but interest happens between dates, so no error is judged: only the largest amount is kept up."""
+        real = var("gauge00")
+        sizes = [x for x, gauge in zip(self.unknowns, self.gauges, strict=True) if gauge is real]
+        # A premium in arrears may pay for its period's risk on the spot, and leave the value at nil.
+        for slot, premium in self.equations.dated_premiums:
+            if self.gauges[self.group.rows[slot, 0]] is real:
+                sizes.append(premium)
+        measure = Assign({real: ex.greatest(real, *map(abs, sizes))})
+        return [measure, *self._update(self.equations.over_a_still_tick(values), LEFT)]
 
     def _integrate(self) -> list[Statement]:
         trial = [var(f"trial{row}") for row in range(len(self.unknowns))]

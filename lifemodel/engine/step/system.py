@@ -106,7 +106,7 @@ class System:
         return self._slots[account, state]
 
     def _make(self, account: PresentValue, state: int) -> Slot | None:
-        reach = {state} if account.one_path else reachable([state], account.moves)
+        reach = {state} if account.ends_with_the_stay else reachable([state], account.moves)
         moves = tuple(move for move in account.moves if move.source in reach)
         ways = {(move.source, move.target) for move in moves}
         payments = tuple(
@@ -154,8 +154,9 @@ class System:
 
     def _read_by(self, slot: Slot) -> Iterator[Slot | None]:
         account = slot.account
-        if not account.one_path:
+        if not account.ends_with_the_stay:
             yield from (self.slot(account, move.target) for move in slot.moves)
+        yield from (self.slot(correction, slot.state) for correction in account.corrections)
         if isinstance(account.closing, PresentValue):
             yield self.slot(account.closing, slot.state)
         for payment in slot.payments:

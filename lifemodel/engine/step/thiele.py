@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, any_of, substitute, total, var, where
 from lifemodel.engine.plan.formulas import OWN_PREMIUM, Check, Fault, LoweredFormula, When, reserve_in
-from lifemodel.engine.plan.grid import ENTRY, HORIZON, INSTANT, LEFT, RIGHT, SPAN_MIDDLE, on, same
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, INSTANT, LEFT, RIGHT, SPAN_MIDDLE, is_due, on, same
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.present_values import PresentValue
@@ -48,6 +48,7 @@ class Equations:
         self.system, self.group = system, group
         self.used: list[LoweredFormula] = []
         self.outflows: list[Expr] = []  # the force out of each state, between dates
+        self.dated_premiums: list[tuple[Slot, Expr]] = []
         self.foreign: dict[tuple[Slot, int, int], Expr] = {}
         self.entering = ENTERING if stops_short else ex.const(Entering.READ)
         # For a life that enters early, one more tick is run for the sake of its payments in arrears.
@@ -100,7 +101,20 @@ class Equations:
         values = {slot: tuple(substitute(x, {INSTANT: LEFT}) for x in value) for slot, value in values.items()}
         self.used[first:] = [term.replacing({INSTANT: LEFT}) for term in self.used[first:]]
         values = self._move(self._pay(values, When.OPENING_SHARES), When.OPENING_MOVES)
-        return self._move(self._pay(values, When.ADVANCE), When.FORCED_MOVES)
+        return self._corrected(self._move(self._pay(values, When.ADVANCE), When.FORCED_MOVES))
+
+    def _corrected(self, values: Values) -> Values:
+        """On an anniversary, each value takes in the year's Woolhouse correction, which starts again from nil."""
+        changed = dict(values)
+        for slot in values:
+            for correction in slot.account.corrections:
+                own = self.system.slot(correction, slot.state)
+                if own is None or correction.year_origin is None:
+                    continue
+                on_anniversary = is_due(LEFT, ONE, correction.year_origin)
+                changed[slot] = moments.plus(changed[slot], where(on_anniversary, values[own][0], 0))
+                changed[own] = (where(on_anniversary, 0, values[own][0]),)
+        return changed
 
     def _moves(self, slot: Slot, when: When) -> list[Move]:
         return [move for move in slot.moves if move.when is when]
@@ -174,16 +188,17 @@ class Equations:
             for p in slot.payments
             if p.target == move.target
         )
-        if slot.account.one_path:
+        if slot.account.ends_with_the_stay:
             return (sums,)
         return moments.plus(self._value(slot.account, move.target, values, move.when, move.from_entry), sums)
 
     def _pay(self, values: Values, when: When) -> Values:
         def paid(slot: Slot, seen: Values) -> Value:
-            due = (
-                self._amount(slot, p, when, seen, self._live(slot, when, p.from_entry)) for p in self._due(slot, when)
-            )
-            return moments.plus(values[slot], total(due))
+            due = {
+                p: self._amount(slot, p, when, seen, self._live(slot, when, p.from_entry)) for p in self._due(slot, when)
+            }
+            self.dated_premiums += [(slot, amount) for p, amount in due.items() if p.kind == "premium"]
+            return moments.plus(values[slot], total(due.values()))
 
         # Premiums due at this very step are still to come for premiums_paid().
         seen = values | {slot: paid(slot, values) for slot in values if slot.shadow}
