@@ -3,6 +3,7 @@ with the engine. It needs a term, rates below 1, and `cuts` for any date where a
 """
 
 import math
+from collections import namedtuple
 from functools import cache
 from itertools import pairwise
 
@@ -18,6 +19,8 @@ KINDS = {
     "gross": {"premium", "benefit", "management", "acquisition", "collection"},
 }
 TINY = 1e-10
+# Without `lumps`, a Woolhouse stream pays its real instalments.
+Valued = namedtuple("Valued", "flows basis premium lumps", defaults=[True])
 FUNCTIONS = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "floor", "ceil")}
 
 
@@ -58,12 +61,14 @@ class Reference:
         self.tables = cache(lambda basis: {name: cache(table.q) for name, table in basis.tables.items()})
         dates = {0, self.term, *cuts, *range(math.ceil(self.term))}
         blocks = [*self.product.flows.values(), *self.first.transitions.values()]
-        for block in blocks + ([*second.expenses.values(), *second.transitions.values()] if second else []):
+        blocks += [*second.expenses.values(), *second.transitions.values()] if second else []
+        for block in blocks:
             m, life = self.key(block, "frequency", 1), self.key(block, "age", self.age)
             dates |= {self.key(block, name, 0) for name in ("start", "end", "at")}
             dates |= {k / m for k in range(math.ceil(self.term * m))}
             dates |= {k + -life % 1 for k in range(math.ceil(self.term))}
         self.dates = dates
+        self.has_woolhouse = any(getattr(block, "approximation", None) for block in blocks)
 
     def key(self, block, name, default):
         formula = getattr(block, name, None)
@@ -116,7 +121,7 @@ class Reference:
                 left[source] -= p
                 yield name, p
 
-    def share(self, flow, t, step):
+    def share(self, flow, t, step, lumps=True):
         """The part of its amount that a stream or a lump sum pays at this step."""
         if isinstance(flow, lm.LumpSum):
             end = self.key(flow, "end", math.inf)
@@ -125,7 +130,7 @@ class Reference:
         m = self.fixed(flow.frequency)
         if not self.is_open(flow, t + {"arrears": -TINY, "continuous": 0}.get(step, TINY)):
             return 0
-        if flow.approximation:
+        if flow.approximation and lumps:
             opening = 0.5 + {"advance": 0.5, "arrears": -0.5, "continuous": 0}[flow.timing] / m
             return {"woolhouse": opening, "arrears": 1 - opening}.get(step, 0) * is_whole(t)
         return (step == flow.timing and (step == "continuous" or is_whole(t * m))) / m
@@ -140,7 +145,7 @@ class Reference:
         return total
 
     def amount(self, account, flow, state, t, side, reserves, before=None):
-        _, basis, premium = account
+        basis, premium = account.basis, account.premium
         reserve = Reserve(reserves[state])
         reserve.by_state = dict(zip(self.states, reserves, strict=True))
         names = self.names(
@@ -157,8 +162,8 @@ class Reference:
     def payments(self, account, t, step, reserves):
         due = np.zeros(len(self.states))
         side = t + {"arrears": -TINY, "continuous": 0}.get(step, TINY)
-        for flow in account[0]:
-            if not isinstance(flow, lm.OnTransition) and (share := self.share(flow, t, step)):
+        for flow in account.flows:
+            if not isinstance(flow, lm.OnTransition) and (share := self.share(flow, t, step, account.lumps)):
                 for j in map(self.states.index, flow.state):
                     before = t - TINY if step == "advance" else None
                     due[j] += share * self.amount(account, flow, j, t, side, reserves, before)
@@ -169,13 +174,13 @@ class Reference:
         for name, rate in rates:
             j, k = map(self.states.index, name.split(" -> "))
             change[j] += rate * (own[k] - own[j])
-            for flow in account[0]:
+            for flow in account.flows:
                 if name in getattr(flow, "transition", ()) and self.is_open(flow, side):
                     sum_ = self.amount(account, flow, j, t, side, reserves)
                     if flow.timing != "immediate":
                         m = self.fixed(flow.frequency)
                         due = (math.floor(side * m) + (0.5 if flow.timing == "mid_period" else 1)) / m
-                        sum_ *= self.discount(account[1], t, due)
+                        sum_ *= self.discount(account.basis, t, due)
                     change[j] += rate * sum_
         return change
 
@@ -184,7 +189,7 @@ class Reference:
             side = t + (TINY if step == "start_of_period" else -TINY)
             pairs = zip(accounts, values, strict=True)
             return values + np.array(
-                [self.moves(a, self.chances(a[1], t, step), t, side, v, values[0]) for a, v in pairs]
+                [self.moves(a, self.chances(a.basis, t, step), t, side, v, values[0]) for a, v in pairs]
             )
         return values + np.array([self.payments(account, t, step, values[0]) for account in accounts])
 
@@ -195,9 +200,9 @@ class Reference:
             t, now = min(max(t, a + TINY), b - TINY), flat.reshape(values.shape)
             return np.concatenate(
                 [
-                    self.delta(account[1], t) * own
+                    self.delta(account.basis, t) * own
                     - self.payments(account, t, "continuous", now[0])
-                    - self.moves(account, self.forces(account[1], t), t, t, own, now[0])
+                    - self.moves(account, self.forces(account.basis, t), t, t, own, now[0])
                     for account, own in zip(accounts, now, strict=True)
                 ]
             )
@@ -211,16 +216,20 @@ class Reference:
 
     def account(self, level):
         flows = [flow for flow in self.product.flows.values() if flow.kind in KINDS[level]]
-        return flows, self.first, getattr(self.premiums, level)
+        return Valued(flows, self.first, getattr(self.premiums, level))
 
     def reserves(self, times, level=None):
         """A row for each time, a column for each state."""
         accounts = [self.account(name) for name in dict.fromkeys([self.product.reserve, level or self.product.reserve])]
+        if self.has_woolhouse:
+            accounts.append(accounts[-1]._replace(lumps=False))
         values = self.step(accounts, np.zeros((len(accounts), len(self.states))), self.term, "advance")
         grid = self.grid(min(times), self.term, times)
         found = [values[-1]]
         for b, a in pairwise(reversed(grid)):
             values = self.back(accounts, values, a, b)
+            if self.has_woolhouse and is_whole(a):
+                values[-1] = values[-2]
             found.insert(0, values[-1])
         return np.array([found[np.abs(np.array(grid) - t).argmin()] for t in times])
 
@@ -249,15 +258,26 @@ class Reference:
     def profit_test(self, frequency=1):
         """The cash flow and the profit of each period, at its end and per policy issued."""
         ends = [k / frequency for k in range(math.ceil(self.term * frequency - 1e-8))] + [self.term]
-        real = [*self.account("pure")[0], *(x for x in self.second.expenses.values() if not getattr(x, "upfront", 0))]
-        accounts = [self.account(self.product.reserve), (real, self.second, self.premiums.gross)]
+        real = [
+            *self.account("pure").flows,
+            *(x for x in self.second.expenses.values() if not getattr(x, "upfront", 0)),
+        ]
+        reserve, period = self.account(self.product.reserve), Valued(real, self.second, self.premiums.gross)
+        accounts = [reserve, period]
+        if self.has_woolhouse:
+            # The last three: the reserve as it is read, then the outgo to the year's end by lumps and by instalments.
+            instalments = period._replace(lumps=False)
+            accounts = [reserve, instalments, reserve._replace(lumps=False), period, instalments]
         lives = self.lives(ends, self.second)
-        values = self.step(accounts, np.zeros((2, len(self.states))), self.term, "advance")
+        values = self.step(accounts, np.zeros((len(accounts), len(self.states))), self.term, "advance")
         rows, closing = [], 0
         for k in reversed(range(len(ends) - 1)):
             for b, a in pairwise(reversed(self.grid(ends[k], ends[k + 1]))):
                 values = self.back(accounts, values, a, b)
-            opening, outgo = values @ lives[k]
+                if self.has_woolhouse and is_whole(a):
+                    values[1] += values[3] - values[4]
+                    values[2], values[3:] = values[0], 0
+            opening, outgo = values[2 if self.has_woolhouse else 0] @ lives[k], values[1] @ lives[k]
             growth = 1 / self.discount(self.second, ends[k], ends[k + 1])
             rows.insert(0, (-outgo * growth, (opening - outgo) * growth - closing))
             values[1], closing = 0, opening

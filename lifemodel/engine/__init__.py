@@ -1,8 +1,8 @@
 """One plan, one generated step, and the passes that run it. The layers above use only the names listed here."""
 
-from lifemodel.engine.backward import Reading, discount_factors, premiums_paid, read
-from lifemodel.engine.evaluation import are_certain, evaluate_formula, is_past_tables
-from lifemodel.engine.forward import Lives, project
+from lifemodel.engine.backward import Reading, discount_factors, paid_between, premiums_paid, read, read_in_states
+from lifemodel.engine.evaluation import are_certain, entries_differ, evaluate_formula, is_past_tables
+from lifemodel.engine.forward import Lives, Projection, ValuedLives, project
 from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, constant_interest
 from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, LoweredFormula, Refusals
 from lifemodel.engine.plan.graph import in_force, reachable
@@ -45,18 +45,22 @@ __all__ = [
     "Plan",
     "Policies",
     "PresentValue",
+    "Projection",
     "Reading",
     "Refusals",
     "Stays",
+    "ValuedLives",
     "are_certain",
     "constant_interest",
     "discount_factors",
     "draw_stays",
+    "entries_differ",
     "evaluate_formula",
     "exact_reserve",
     "in_force",
     "is_past_tables",
     "is_share_of_reserve",
+    "paid_between",
     "pass_up",
     "payable",
     "plan_of",
@@ -64,6 +68,7 @@ __all__ = [
     "project",
     "reachable",
     "read",
+    "read_in_states",
     "reads_gross_premium",
     "reads_own_premium",
     "reads_reserve",

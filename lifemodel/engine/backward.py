@@ -14,9 +14,9 @@ from lifemodel.engine.plan.formulas import Refusals
 from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
-from lifemodel.engine.plan.woolhouse import LAST_READING, cuts_a_year, with_instalments
+from lifemodel.engine.plan.woolhouse import LAST_READING, cuts_a_year, with_instalments, without_lumps
 from lifemodel.engine.step.leg import leg_of
-from lifemodel.engine.step.policies import Policies, pass_up, plain, run_leg
+from lifemodel.engine.step.policies import Ints, Policies, pass_up, plain, run_leg
 from lifemodel.engine.step.system import System, plan_system
 from lifemodel.engine.step.thiele import EARLIEST, LATEST
 
@@ -46,27 +46,72 @@ def read(
     Those that cover one period at a time start again on `period_ends`, which only one policy may have.
     The code is generated once for each list of present values, so keep them with `plan.keep`.
     """
-    times = t if period_ends is None else np.append(t, np.minimum(period_ends, policies[HORIZON]))
-    if cuts_a_year(present_values, times, entry if period_ends is None else None):
-        several = policies.size == 1 and np.size(times) > 1
-        present_values = [with_instalments(plan, value, several) for value in present_values]
-        policies = policies.having({LAST_READING: np.max(times) if several else times})
+    if policies.size == 1 and (np.size(t) != 1 or period_ends is not None):
+        times = np.atleast_1d(t)
+        states, entries = np.full(len(times), state), np.full(len(times), entry)
+        return read_in_states(plan, present_values, policies, times, states, entries, refusals, period_ends)
+    if cuts_a_year(present_values, t, entry):
+        present_values = [with_instalments(plan, value, several_readings=False) for value in present_values]
+        policies = policies.having({LAST_READING: t})
     system = plan_system(plan, tuple(present_values), (state,))
-    if period_ends is None and np.size(t) == 1:
-        return _read_each(system, policies, plain(t), refusals, state, plain(entry))
-    if policies.size > 1:
-        return _read_each(system, policies, t, refusals, state, entry)
-    times = np.atleast_1d(t)
+    return _read_each(system, policies, plain(t), refusals, state, plain(entry))
+
+
+def read_in_states(
+    plan: Plan,
+    present_values: Sequence[PresentValue],
+    policy: Policies,
+    t: Floats,
+    states: Ints,
+    entry: Floats,
+    refusals: Refusals,
+    period_ends: Floats | None = None,
+) -> Reading:
+    """Many readings of one policy, each with its own time, state and time of entry. One pass serves them all."""
+    times = t if period_ends is None else np.append(t, np.minimum(period_ends, policy[HORIZON]))
+    if cuts_a_year(present_values, times, entry if period_ends is None else None):
+        present_values = [with_instalments(plan, value, several_readings=True) for value in present_values]
+        policy = policy.having({LAST_READING: times.max()})
+    system = plan_system(plan, tuple(present_values), tuple(np.unique(states).tolist()))
     if not system.groups and not any(value.closing for value in present_values):
-        return Reading(np.zeros((len(output_rows(system, state)), len(times))), np.zeros(len(times)))
-    probes = Probes(np.zeros(len(times), np.intp), times, np.full(len(times), state), np.full(len(times), entry))
-    return read_many(system, policies, probes, refusals, None if period_ends is None else period_ends[None, :])
+        return Reading(np.zeros((len(output_rows(system, 0)), len(t))), np.zeros(len(t)))
+    probes = Probes(np.zeros(len(t), np.intp), t, states, entry)
+    return read_many(system, policy, probes, refusals, None if period_ends is None else period_ends[None, :])
+
+
+def paid_between(
+    plan: Plan,
+    present_value: PresentValue,
+    policies: Policies,
+    t: Column,
+    until: Column,
+    refusals: Refusals,
+    state: int = 0,
+    entry: Column = 0.0,
+) -> Floats:
+    """What a present value with no moves and no interest pays from the reading at `t` to the reading at `until`.
+
+    A Woolhouse stream pays its real instalments. An `until` past the end of cover takes in the sums at the term.
+    """
+    value = plan.keep(("without lumps", present_value), lambda: without_lumps(present_value))
+    system = plan_system(plan, (value,), (state,))
+    if sum(len(group.slots) for group in system.groups) <= 1:
+        return np.asarray(_read_each(system, policies, plain(t), refusals, state, plain(entry), until).values[0])
+    # An amount reads the reserve or the premiums paid, which are known only by coming back from the end of cover.
+    first, last = (read(plan, [value], policies, time, refusals, state, entry).values[0] for time in (t, until))
+    return np.asarray(first - last)
 
 
 def _read_each(
-    system: System, policies: Policies, t: Column, refusals: Refusals, state: int = 0, entry: Column = 0.0
+    system: System,
+    policies: Policies,
+    t: Column,
+    refusals: Refusals,
+    state: int,
+    entry: Column,
+    until: Column | None = None,
 ) -> Reading:
-    """One reading for each policy."""
+    """One reading for each policy, of all that follows it or of what comes before `until`."""
     group = system.group(state)
     if group.reads:
         everyone = np.arange(policies.size)
@@ -78,7 +123,10 @@ def _read_each(
     if max(rows) < 0:
         return Reading(np.zeros((len(rows), policies.size)), np.zeros(policies.size))
     leg = leg_of(system, group, stops_short=False)
-    given: dict[Expr, Column] = {LATEST: policies.values[HORIZON] + MOMENT, EARLIEST: t, ENTRY: entry}
+    latest = policies.values[HORIZON] + MOMENT
+    if until is not None:
+        latest = plain(np.minimum(latest, until))
+    given: dict[Expr, Column] = {LATEST: latest, EARLIEST: t, ENTRY: entry}
     values, gauge = run_leg(
         leg, with_premiums_paid(system, policies, refusals), None, given | dict.fromkeys(leg.unknowns, 0.0), refusals
     )

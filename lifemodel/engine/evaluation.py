@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from lifemodel.codegen.expr import Column, Floats, any_of, floor
+from lifemodel.codegen.expr import ZERO, Column, Expr, Floats, any_of, floor, ordered, substitute
 from lifemodel.codegen.python import evaluate
+from lifemodel.codegen.shape import is_affine, lines
 from lifemodel.engine.backward import premiums_paid
 from lifemodel.engine.plan.formulas import Refusals, reserve_in
-from lifemodel.engine.plan.grid import ENTRY, HORIZON, LEFT, MOMENT, MOVING, SAME, SPAN_MIDDLE
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, INSTANT, LEFT, MOMENT, MOVING, SAME, SPAN_MIDDLE
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.operations import Occasion
-from lifemodel.engine.plan.plan import Plan
+from lifemodel.engine.plan.plan import LoweredBasis, Plan
 from lifemodel.engine.step.policies import Policies, plain
 from lifemodel.errors import within
 from lifemodel.formula import Formula
@@ -58,3 +59,33 @@ def are_certain(moves: Sequence[Move], policies: Policies, t: Floats, entry: Flo
     for row, sure in zip(certain, evaluate([move.certain for move in moves], just_after), strict=True):
         row |= sure
     return certain
+
+
+def entries_differ(
+    plan: Plan, policies: Policies, one: Column, other: Column, *second_order: LoweredBasis
+) -> np.ndarray:
+    """Whether a condition on the time of entry alone, such as a carence, tells the entry `one` from the `other`."""
+    bases = (plan.first, *second_order)
+    conditions = plan.keep(("conditions on entry", bases), lambda: _conditions_on_entry(bases))
+    differ = np.zeros(policies.size, bool)
+    for condition in conditions:
+        if condition.free <= {*policies.values, ENTRY}:
+            first, second = (policies.having({ENTRY: entry}).evaluate(condition) for entry in (one, other))
+            differ |= first != second
+    return differ
+
+
+def _conditions_on_entry(bases: Sequence[LoweredBasis]) -> list[Expr]:
+    """The comparisons, in amounts and rates, that are linear in the time of entry and do not change during a stay."""
+    roots = [move.rate.value for basis in bases for move in basis.moves]
+    for basis in bases:
+        roots += [amount.value for payment in basis.payments for amount in payment.amounts.values()]
+    found: dict[Expr, None] = {}
+    for node in ordered(roots, lambda node: ENTRY in node.free):
+        if node.op not in ("lt", "le"):
+            continue
+        gap = substitute(node.args[0] - node.args[1], dict.fromkeys(MOVING, INSTANT))
+        pieces = lines(gap, INSTANT)
+        if pieces and all(slope is ZERO for slope, _ in pieces) and is_affine(gap, {ENTRY, INSTANT}):
+            found[substitute(node, dict.fromkeys(MOVING, ZERO))] = None
+    return list(found)

@@ -6,7 +6,7 @@ Those probabilities are accounts of the same step as the reserves, so both passe
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.engine.backward import LINKED_POLICIES, with_premiums_paid
@@ -56,12 +56,30 @@ class Lives:
 
 
 @frozen
+class ValuedLives:
+    """The lives on every date of a projection, with the present values of one life of each share."""
+
+    lives: Lives
+    date: Ints  # the number of each share's date
+    values: Floats  # a row for each present value, a column for each share; nil past the end of cover
+
+    @staticmethod
+    def joined(several: Sequence["ValuedLives"]) -> "ValuedLives":
+        return ValuedLives(
+            Lives.joined([some.lives for some in several]),
+            np.concatenate([some.date for some in several]),
+            np.hstack([some.values for some in several]),
+        )
+
+
+@frozen
 class Projection:
     """By date, then by state or by account, then by policy."""
 
     lives: Floats
     values: Floats  # the expected value of each account at that date, per policy at the start
     last: Lives
+    cohorts: ValuedLives | None = None  # kept on request, for figures that are not linear in the present values
 
 
 def project(
@@ -73,6 +91,8 @@ def project(
     start: Lives,
     refusals: Refusals,
     states: Sequence[int] | None = None,
+    *,
+    keep_cohorts: bool = False,
 ) -> Projection:
     """Follow the lives from the first of `dates` to the last, a row of them for each policy, as they make `moves`.
 
@@ -93,6 +113,7 @@ def project(
     values = np.zeros((count, len(system.accounts) if system else 0, policies.size))
     linked = chain.linked(start.state) or (system is not None and system.linked)
     size, ends = max(1, LINKED_POLICIES // count) if linked else max(1, _MOST_PROBES // count), []
+    kept = []
     for first in range(0, policies.size, size):
         index, part, failed = np.arange(first, min(first + size, policies.size)), slice(first, first + size), Refusals()
         some, here = policies.take(index), start.take((start.policy >= first) & (start.policy < first + size), first)
@@ -104,17 +125,21 @@ def project(
         cells = (date * len(plan.states) + everyone.state) * some.size + everyone.policy
         lives[..., part] = sums(cells, everyone.share, lives[..., part].size).reshape(lives[..., part].shape)
         ends.append(everyone.take(date == count - 1, -first))
+        per_life = np.zeros((values.shape[1], len(date)))
         if system:
             t = dates[part][everyone.policy, date]
             valued = [state for state in system.states if max(output_rows(system, state)) >= 0]
             asked = np.flatnonzero(np.isin(everyone.state, valued) & (t <= some[HORIZON][everyone.policy] + SAME))
             probed = everyone.take(asked)
             found, _ = sweep(system, some, grid, Probes(probed.policy, t[asked], probed.state, probed.entry), failed)
+            per_life[:, asked] = found
             for row, column in enumerate(found):
                 totals = sums(date[asked] * some.size + probed.policy, column * probed.share, count * some.size)
                 values[:, row, part] = totals.reshape(count, some.size)
+        if keep_cohorts:
+            kept.append(ValuedLives(evolve(everyone, policy=everyone.policy + first), date, per_life))
         pass_up(failed, index, refusals)
-    return Projection(lives, values, Lives.joined(ends))
+    return Projection(lives, values, Lives.joined(ends), ValuedLives.joined(kept) if keep_cohorts else None)
 
 
 class _Chain:

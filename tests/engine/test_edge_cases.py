@@ -1,7 +1,24 @@
 """Faults that users have met in other life libraries, each with its right figure."""
 
+import numpy as np
 import pytest
-from builders import DEATH, LAPSE, LINEAR, MAKEHAM, build, chance, close, cover, force, lump, on, refused, stream, worth
+from builders import (
+    DEATH,
+    LAPSE,
+    LINEAR,
+    MAKEHAM,
+    build,
+    chance,
+    close,
+    cover,
+    force,
+    lump,
+    on,
+    premiums,
+    refused,
+    stream,
+    worth,
+)
 from pytest import approx
 
 import lifemodel as lm
@@ -160,7 +177,9 @@ def test_circular_formulas_are_named_at_once():
 )
 def test_a_model_with_only_dated_moves_solves_at_every_age(timing, term, death):
     """The residual at the root is judged against amounts that were met, even where the reserve stays at nil."""
-    product = build([premiums(timing), on("capital")], {DEATH: chance(timing=death)}, inputs=("term", "capital"), q="TH00-02")
+    product = build(
+        [premiums(timing), on("capital")], {DEATH: chance(timing=death)}, inputs=("term", "capital"), q="TH00-02"
+    )
     table = lm.table("TH00-02")
     for age in range(30, 60):
         alive = np.cumprod([1, *(1 - table.q(x) for x in range(age, age + term))])

@@ -8,6 +8,11 @@ from lifemodel.mortality.claims import ClaimTable
 from lifemodel.mortality.table import Table
 
 _MISSING, _UNCLOSED, _PAST = -1.0, -2.0, 2.0
+_NO_RATE = "age {value:g} is outside the table '{subject}'. Check the age."
+_NO_SELECT_RATE = (
+    "age {value:g} is outside the table '{subject}' for that year since issue. "
+    "Check the age at issue: the premium needs the select rates."
+)
 
 
 @frozen
@@ -52,7 +57,7 @@ class AgeLookup:
                 ONE,
             ),
             (self.generational & ~cohort.equals(own), "'{subject}' has generations " + span + ", not {value:g}.", born),
-            (cell.equals(_MISSING), "age {value:g} is outside the table '{subject}'. Check the age.", age),
+            (cell.equals(_MISSING), _NO_SELECT_RATE if self.select else _NO_RATE, age),
             (
                 cell.equals(_UNCLOSED),
                 "the table '{subject}' stops at age {value:g} without closing, and cannot price beyond it. "

@@ -1,12 +1,12 @@
 """Transition rates, lowered to forces between dates and to probabilities on dates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from attrs import evolve, frozen
 
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, floor, substitute, where
-from lifemodel.engine.plan.formulas import AGE, Check, Fault, LoweredFormula, When
+from lifemodel.engine.plan.formulas import AGE, ISSUE_YEAR, Check, Fault, LoweredFormula, When
 from lifemodel.engine.plan.grid import (
     ENTRY,
     HORIZON,
@@ -23,7 +23,7 @@ from lifemodel.engine.plan.grid import (
 from lifemodel.engine.plan.lowering import Lowered
 from lifemodel.engine.plan.operations import Occasion
 from lifemodel.engine.plan.timing import Timing, moment_of
-from lifemodel.formula import Call, walk
+from lifemodel.formula import Call, Name, walk
 from lifemodel.model import Rate
 
 MAX_FORCE = 10_000
@@ -53,7 +53,10 @@ class Move:
         return self.rate.free | self.certain.free
 
 
-def lower_rate(name: str, rate: Rate, timing: Timing, fractional: str) -> Iterator[Move]:
+def lower_rate(
+    name: str, rate: Rate, timing: Timing, fractional: str, birth_years: Mapping[str, Expr]
+) -> Iterator[Move]:
+    """`birth_years` holds the year of birth of each other life, by the name of the input that gives her age."""
     source, target = timing.lowerer.scope.model.ends(name)
     if rate.after:
         after = timing.date("after", ZERO)
@@ -69,6 +72,9 @@ def lower_rate(name: str, rate: Rate, timing: Timing, fractional: str) -> Iterat
     born = timing.date("birth_year", ZERO) if rate.birth_year else None
     if born:
         timing.require(floor(born).equals(born), "birth_year", "{value:g} is not a year.", born)
+    elif rate.age and isinstance(rate.age.tree, Name) and rate.age.tree.name in birth_years:
+        known = birth_years[rate.age.tree.name]
+        born = where(known.equals(known), known, ISSUE_YEAR - floor(life + SAME))  # NaN if it was not given
 
     def read(moment: Occasion) -> Lowered:
         key = f"{timing.key}: {'force' if rate.force else 'probability'}"

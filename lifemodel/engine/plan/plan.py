@@ -20,6 +20,7 @@ from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.timing import Timing
 from lifemodel.errors import within
 from lifemodel.model import LEVELS, Basis, Flow, Product
+from lifemodel.names import fold
 
 T = TypeVar("T")
 
@@ -40,6 +41,7 @@ class Plan:
         self.product, self.states = product, product.model.states
         self.lowerer = Lowerer(product.scope(), product.source)
         self.variables = {name: input_variable(self.lowerer.scope, name) for name in product.inputs}
+        self.birth_years = {name: var(f"birth_year{k}") for k, name in enumerate(product.other_lives())}
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
         self.first = self._lower(product.basis, self.lowerer, "basis: ", "flows", product.flows.items(), ZERO)
@@ -67,9 +69,10 @@ class Plan:
         self, basis: Basis, lowerer: Lowerer, prefix: str, section: str, flows: Iterable[tuple[str, Flow]], origin: Expr
     ) -> LoweredBasis:
         moves, payments, checks = list[Move](), list[Payment](), list[Check]()
+        born = {fold(name): year for name, year in self.birth_years.items()}
         for name, rate in basis.transitions.items():
             timing = Timing(rate, f"{prefix}transitions: {name}", lowerer)
-            moves += lower_rate(self.product.model.transition(name), rate, timing, basis.fractional)
+            moves += lower_rate(self.product.model.transition(name), rate, timing, basis.fractional, born)
             checks += timing.checks
         for name, flow in flows:
             timing = Timing(flow, f"{section}: {name}", lowerer)

@@ -34,8 +34,12 @@ def exact_reserve(plan: Plan) -> PresentValue | None:
     reserve = plan.reserve()
     if not _streams(reserve):
         return None
-    payments = tuple(payment.instalments or payment for payment in reserve.payments)
-    return plan.keep("exact reserve", lambda: evolve(reserve, payments=payments))
+    return plan.keep("exact reserve", lambda: without_lumps(reserve))
+
+
+def without_lumps(value: PresentValue) -> PresentValue:
+    """`value` with real instalments in every year."""
+    return evolve(value, payments=tuple(payment.instalments or payment for payment in value.payments))
 
 
 def cuts_a_year(values: Sequence[PresentValue], t: Column, entry: Column | None) -> bool:

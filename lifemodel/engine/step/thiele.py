@@ -195,7 +195,8 @@ class Equations:
     def _pay(self, values: Values, when: When) -> Values:
         def paid(slot: Slot, seen: Values) -> Value:
             due = {
-                p: self._amount(slot, p, when, seen, self._live(slot, when, p.from_entry)) for p in self._due(slot, when)
+                p: self._amount(slot, p, when, seen, self._live(slot, when, p.from_entry))
+                for p in self._due(slot, when)
             }
             self.dated_premiums += [(slot, amount) for p, amount in due.items() if p.kind == "premium"]
             return moments.plus(values[slot], total(due.values()))
