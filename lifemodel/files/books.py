@@ -9,18 +9,23 @@ from attrs import evolve
 
 from lifemodel.engine import plan_of
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.files.data.policies import PolicyFile, open_policies
+from lifemodel.files.data.layouts import held_to, read_layout
+from lifemodel.files.data.policies import open_policies
+from lifemodel.files.data.policy_checks import check_columns
 from lifemodel.files.products import load_product
-from lifemodel.files.results import check_apart, is_folder, result_parts
+from lifemodel.files.results import check_results, is_folder, result_file
+from lifemodel.files.targets import check_apart
 from lifemodel.files.toml import catalogue_names
+from lifemodel.formula import Name
 from lifemodel.model import Basis, Product
 from lifemodel.names import find, fold
-from lifemodel.portfolio.columns import columns_of
+from lifemodel.portfolio.columns import BookColumn, columns_of
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
-from lifemodel.portfolio.survey import check_columns, product_names, repeated_ids
+from lifemodel.portfolio.survey import product_names, repeated_ids
 from lifemodel.portfolio.valuation import Run, Valuation
 from lifemodel.profit.projector import sources
+from lifemodel.sheets.records import Records
 
 if TYPE_CHECKING:
     import polars as pl
@@ -35,42 +40,55 @@ def value_book(
     order: Sequence[str] | None,
     means: Means,
     out: str | Path | None,
+    csv_style: str = "plain",
 ) -> Valuation:
     """`asked` holds the products and bases as the user named them. Faults of the whole book are refused first."""
     import polars as pl
 
-    in_parts = out is not None and is_folder(out)
     check_apart(source, out)
+    if out is not None:
+        check_results(out)
     unchanged = _watch(source)
     book, products = open_book(source, asked.known, options)
+    if out is not None:
+        check_results(out, book.rows)
     job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
-    transitions = list(dict.fromkeys(name for product in job.known.values() for name in product.model.transitions))
-    bases = {name: _basis_for(name, product, asked.bases) for name, product in job.known.items() if asked.bases}
-    known = [
-        alias
-        for name, product in (*asked.known.items(), *job.known.items())
-        for alias in (name or "", *_aliases(product))
-    ]
-    with within("basis"):
-        for key in filter(None, asked.bases):
-            choose(key, [*filter(None, known), *catalogue_names("products")], "product")
-    job = evolve(job, bases=bases, order=sources(transitions, order)[: len(order or ())])
-    declined = [name for name, header in (options.get("columns") or {}).items() if header == ""]
-    notes = (*book.notes, *check_columns(book, job.known.values(), job.date is not None, declined))
+    job = evolve(job, bases=_bases(asked, job), order=_order(job, order))
+    notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None)]
     run = Run(job, book, repeated_ids(book), means, unchanged)
     if out is None:
         frames: list[pl.DataFrame] = []
         rows, rejected, ledger, more = run.gather(None, lambda _, frame: frames.append(frame))
-        scan = pl.concat(frames).lazy
+        scan: Callable[[], pl.LazyFrame] = pl.concat(frames).lazy
     else:
-        with result_parts(out) as (parts, scan):
+        with result_file(out, csv_style=csv_style) as results:
             # A cluster's workers write a folder's parts themselves; they cannot see this machine's scratch files.
-            where_valued = in_parts or means.client is None
-            rows, rejected, ledger, more = (
-                run.gather(parts, lambda *_: None) if where_valued else run.gather(None, parts)
-            )
-        scan = scan if Path(out).suffix.lower() in (".csv", ".xlsx") else _guarded(scan, _watch(out))
+            if is_folder(out) or means.client is None:
+                rows, rejected, ledger, more = run.gather(results.parts, lambda *_: None)
+            else:
+                rows, rejected, ledger, more = run.gather(None, results.parts)
+        scan, more = results.scan, [*more, *results.notes]
     return Valuation(rows, rejected, (*notes, *more), run, scan, ledger if job.projects else None)
+
+
+def _bases(asked: Job, job: Job) -> dict[str | None, Basis]:
+    """The second-order basis of each product that the book names."""
+    if not asked.bases:
+        return {}
+    bases = {name: _basis_for(name, product, asked.bases) for name, product in job.known.items()}
+    names = catalogue_names("products")
+    for name, product in (*asked.known.items(), *job.known.items()):
+        names += filter(None, (name, *_aliases(product)))
+    with within("basis"):
+        for key in filter(None, asked.bases):
+            choose(key, names, "product")
+    return bases
+
+
+def _order(job: Job, order: Sequence[str] | None) -> tuple[str, ...]:
+    """The sources of profit that the user wants first, under our spelling."""
+    transitions = dict.fromkeys(name for product in job.known.values() for name in product.model.transitions)
+    return sources(list(transitions), order)[: len(order or ())]
 
 
 def _watch(source: object) -> Callable[[], None]:
@@ -95,14 +113,6 @@ def _watch(source: object) -> Callable[[], None]:
     return check
 
 
-def _guarded(scan: Callable[[], "pl.LazyFrame"], unchanged: Callable[[], None]) -> Callable[[], "pl.LazyFrame"]:
-    def checked_scan() -> "pl.LazyFrame":
-        unchanged()
-        return scan()
-
-    return checked_scan
-
-
 def _basis_for(name: str | None, product: Product, bases: Mapping[str | None, Basis]) -> Basis:
     keys = [key for key in bases if key]
     key = next(filter(None, (find(alias, keys) for alias in (name or "", *_aliases(product)))), None)
@@ -120,29 +130,41 @@ def _aliases(product: Product) -> list[str]:
 
 
 def open_book(
-    source: "pl.DataFrame | str | Path", offered: Mapping[str | None, Product], options: dict[str, Any]
-) -> tuple[PolicyFile, dict[str | None, Product | str]]:
-    """A row names one of the products `offered`, else one of the catalogue, else a file beside the book."""
+    source: "pl.DataFrame | str | Path",
+    offered: Mapping[str | None, Product],
+    options: Mapping[str, Any],
+    extra: Sequence[BookColumn] = (),
+) -> tuple[Records, dict[str | None, Product | str]]:
+    """The book, and the product for each name in its `product` column, or else why there is none.
 
-    def opened(products: list[Product], **changes: Any) -> PolicyFile:
+    A row names one of the products `offered`, else one of the catalogue, else a file beside the book. The book has the
+    products' columns and those in `extra`. `check_columns` then says whether any is missing or passed over.
+    """
+    given = {option: value for option, value in options.items() if option != "layout"}
+    if options.get("layout") is None:
+        return _open_with_products(source, offered, given, extra)
+    layout = read_layout(options["layout"])
+    given = layout.under(given)
+    with within(f"with the layout {layout.path}"):
+        book, products = _open_with_products(source, offered, given, extra)
+    known = {name: product for name, product in products.items() if isinstance(product, Product)}
+    return held_to(layout, book, known, given), products
+
+
+def _open_with_products(
+    source: "pl.DataFrame | str | Path",
+    offered: Mapping[str | None, Product],
+    options: dict[str, Any],
+    extra: Sequence[BookColumn],
+) -> tuple[Records, dict[str | None, Product | str]]:
+    def opened(products: Sequence[Product], options: dict[str, Any]) -> Records:
         columns = [column for product in products for column in columns_of(product)]
-        return open_policies(
-            source,
-            numbers=[*(column.name for column in columns if column.kind in ("number", "age")), "issue_year"],
-            texts=[column.name for column in columns if column.kind == "text"],
-            dated=[column.name for column in columns if column.kind == "date"],
-            labels={column.name: column.label for column in columns},
-            **options | changes,
-        )
+        frequencies = {name for product in products for name in _frequencies(product)}
+        return open_policies(source, [*columns, *extra], options, frequencies)
 
-    # Until the products are known, only the column that names them matters.
-    narrowed = {
-        option: {name: x for name, x in given.items() if fold(str(name)) == "product"}
-        for option in ("columns", "words")
-        if None not in offered and isinstance(given := options.get(option), Mapping)
-    }
-    book = opened(list(offered.values()), **narrowed)
-    if None not in offered:
+    has_default = None in offered
+    book = opened(list(offered.values()), options if has_default else _for_products_alone(options))
+    if not has_default:
         book.require("product")
     names = product_names(book)
     if len(names) > _MOST_PRODUCTS:
@@ -152,9 +174,25 @@ def open_book(
     base = Path(source).parent if isinstance(source, str | Path) else None
     products = {name: _named(name, offered, base) for name in names}
     found = [product for product in products.values() if isinstance(product, Product)]
-    if None not in offered or any(product not in offered.values() for product in found):
-        book = opened([*offered.values(), *found])
+    if not has_default or any(product not in offered.values() for product in found):
+        book = opened([*offered.values(), *found], options)
     return book, products
+
+
+def _for_products_alone(options: dict[str, Any]) -> dict[str, Any]:
+    """Until the products are known, the options that name their inputs cannot be checked."""
+    narrowed = dict(options)
+    for option in ("columns", "words", "years_from"):
+        if isinstance(given := options.get(option), Mapping):
+            narrowed[option] = {name: x for name, x in given.items() if fold(str(name)) == "product"}
+    return narrowed
+
+
+def _frequencies(product: Product) -> list[str]:
+    """The inputs that say how many times a year something is paid."""
+    formulas = [getattr(flow, "frequency", None) for flow in product.flows.values()]
+    trees = [formula.tree for formula in formulas if formula is not None]
+    return [name for name in product.inputs if Name(fold(name)) in trees or fold(name) == "fractionnement"]
 
 
 def _named(name: str | None, offered: Mapping[str | None, Product], base: Path | None) -> Product | str:

@@ -1,16 +1,22 @@
-"""Dates as people write them, on whole columns. A year of two digits is never completed."""
+"""Dates as people write them, on whole columns. A year of two digits is completed only as the user says."""
 
 import polars as pl
 
 from lifemodel.errors import LifemodelError
 from lifemodel.sheets.numbers import Evidence
 
-_TIME = r"(?:[ t][0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?(?: ?[ap]m)?)?$"
+_CLOCK = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?(?: ?[ap]m)?"
+_ZONE = r" ?(?:z|utc|gmt|[+-][0-9]{2}(?::?[0-9]{2})?)"
+# With a zone, only midnight is sure: 23:00 UTC is midnight of the next day in Paris.
+_TIME = rf"(?:[ t:](?:{_CLOCK}|00:00(?::00(?:[.,]0+)?)?{_ZONE}))?$"
 _YEAR_FIRST = r"^(?<y>[0-9]{4})[-/.](?<m>[0-9]{1,2})[-/.](?<d>[0-9]{1,2})" + _TIME
 _COMPACT = r"^(?<y>(?:19|20)[0-9]{2})(?<m>[0-9]{2})(?<d>[0-9]{2})$"
 _YEAR_LAST = r"^(?<a>[0-9]{1,2})[-/.](?<b>[0-9]{1,2})[-/.](?<y>[0-9]{4})" + _TIME
-_DAY_NAME = r"^(?<d>[0-9]{1,2})(?:er)?[-/ ](?<m>[a-z]+)\.?[-/ ](?<y>[0-9]{4})$"
+_DAY_NAME = r"^(?<d>[0-9]{1,2})(?:er)?[-/ ]?(?<m>[a-z]+)\.?[-/ ]?(?<y>[0-9]{4})" + _TIME
 _NAME_DAY = r"^(?<m>[a-z]+)\.? (?<d>[0-9]{1,2}),? (?<y>[0-9]{4})$"
+_DAY_AND_MONTH = r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.]|[0-9]{1,2}(?:er)?[-/ ]?\pL{3,}\.?[-/ ]?|\pL{3,}\.? [0-9]{1,2},? "
+SHORT_YEAR = rf"(?i)^(?<before>{_DAY_AND_MONTH})(?<y>[0-9]{{2}})(?<after>{_TIME})"
+WITH_ZONE = rf"(?i)[ t]{_CLOCK}{_ZONE}$"
 _MONTH_NAMES = (
     "jan janv janvier january",
     "feb fev fevr fevrier february",
@@ -45,6 +51,18 @@ def _both_orders(text: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
     return _date(year, b, a), _date(year, a, b)
 
 
+def with_centuries(cells: pl.Series, first_year: int) -> pl.Series:
+    """Years of two digits written in full, as the one of the hundred years from `first_year` that ends so."""
+    before, short, after = map(pl.col("text").str.extract_groups(SHORT_YEAR).struct.field, ("before", "y", "after"))
+    year = first_year + (short.cast(pl.Int32) - first_year) % 100
+    return cells.to_frame("text").select(pl.coalesce(pl.concat_str(before, year, after), "text")).to_series()
+
+
+def look_like_dates(cells: pl.Series, *, serials: bool = True) -> pl.Series:
+    """Whether each cell is a date under some convention."""
+    return to_dates(with_centuries(cells, 1950), None, serials=serials).is_not_null()
+
+
 def order_evidence(cells: pl.Series, rows: pl.Series, header: str) -> Evidence:
     text = pl.col("text")
     dates = pl.DataFrame({"text": cells, "row": rows}).filter(text.str.contains(r"^[0-9]{1,2}[-/.][0-9]"))
@@ -63,9 +81,13 @@ def date_order(evidence: Evidence) -> str | None:
     if len(evidence.readings) == 1:
         return next(iter(evidence.readings))
     for place, text in evidence.doubtful:
-        cause = "the file uses both orders" if evidence.readings else "no other date in the file tells"
+        if evidence.readings:
+            raise LifemodelError(
+                f"{place}: in '{text}' the day or the month could come first, and the file uses both orders. "
+                'State the order with dates="day_first" or dates="month_first".'
+            )
         raise LifemodelError(
-            f"{place}: in '{text}' the day or the month could come first, and {cause}. "
+            f"{place}: in '{text}' the day or the month could come first, and no other date in the file tells. "
             'State the order with dates="day_first" or dates="month_first".'
         )
     return None
@@ -77,7 +99,7 @@ def to_dates(cells: pl.Series, order: str | None, *, serials: bool) -> pl.Series
         return cells.str.to_date("%Y-%m-%d", strict=False)
     text = pl.col("plain")
     day_first, month_first = _both_orders(text)
-    readings = [day_first] * (order != "month_first") + [month_first] * (order != "day_first")
+    readings = {"day_first": [day_first], "month_first": [month_first], None: [day_first, month_first]}[order]
     for pattern in (_YEAR_FIRST, _COMPACT, _DAY_NAME, _NAME_DAY):
         year, month, day = map(text.str.extract_groups(pattern).struct.field, "ymd")
         readings.append(_date(year, month.replace(_MONTHS), day))

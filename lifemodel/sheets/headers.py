@@ -8,7 +8,7 @@ from lifemodel.errors import LifemodelError
 from lifemodel.names import fold, suggestion
 
 TOTAL = r"(?i)^(?:(?:sous|sub|grand)[- ]?)?(?:totals?|totaux|totaal|somme|sum|moyenne|average)(?: g[ée]n[ée]ral)? ?:?$"
-_LINKS = frozenset(("de", "d", "du", "des", "la", "le", "l", "a", "au", "of", "at", "the"))
+LINKS = frozenset(("de", "d", "du", "des", "la", "le", "l", "a", "au", "of", "at", "the"))
 
 
 def words(text: str) -> list[str]:
@@ -20,7 +20,7 @@ def words(text: str) -> list[str]:
 def key(text: str) -> str:
     """Equal for "Date de naissance", "DATE_NAISSANCE" and "DateNaissance"."""
     found = words(text)
-    return "".join([word for word in found if word not in _LINKS] or found)
+    return "".join([word for word in found if word not in LINKS] or found)
 
 
 @lru_cache(maxsize=256)

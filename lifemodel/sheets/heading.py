@@ -1,7 +1,7 @@
 """Which of a list's first rows is its header."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from attrs import frozen
 
@@ -21,11 +21,24 @@ _UNIT_WORDS = PLAIN_UNITS | OTHER_UNITS | {"jj", "dd", "mm", "aaaa", "yyyy", "da
 class Heading:
     headers: Row
     row: int  # from 0
-    units: bool  # whether the next row gives units rather than a record
+    continued: bool  # whether the headers go on in the next row
+    units: bool  # whether the row after them gives units rather than a record
     titles: list[str]
+    above: Row  # what stands over each header, if that row may be the headers' first line
+
+    @property
+    def rows_below(self) -> int:
+        """How many rows lie between `row` and the first record."""
+        return [self.continued, self.units].count(True)
 
     def notes(self) -> list[str]:
-        notes = [f"header on row {self.row + 1}"] * (self.row > 0) + ["units under the header"] * self.units
+        notes = []
+        if self.continued:
+            notes.append(f"header on rows {self.row + 1} and {self.row + 2}")
+        elif self.row > 0:
+            notes.append(f"header on row {self.row + 1}")
+        if self.units:
+            notes.append("units under the header")
         return notes + scale_notes(self.titles)
 
 
@@ -63,15 +76,69 @@ def find_heading(rows: Sequence[Row], fields: Sequence[Field], options: Options)
                 f"row {number} looks like a record, but the header seems to be further down, on row {at + 1}. "
                 "Keep one list a file, or give the header's row with header_row=."
             )
-    if at and len(rows[at - 1]) == len(headers) and ranks[at - 1][1] > 1:
+
+    def known(header: str) -> bool:
+        return count_known([header], fields, options.columns) > 0
+
+    upper, lower = (rows[number] if 0 <= number < len(rows) else [] for number in (at - 1, at + 1))
+    above = [""] * len(headers)
+    continued = _goes_on(headers, lower, known)
+    if continued:
+        headers = _with_second_line(headers, lower, known)
+    elif any(upper[1:]) and not _figures(upper):
+        above = _spread(upper, headers)
         # The text of cells merged over two rows is in the upper one.
-        headers = [cell or upper for cell, upper in zip(headers, rows[at - 1], strict=True)]
-    below = rows[at + 1] if at + 1 < len(rows) else []
-    units = sum(map(bool, below)) > 1 and all(set(words(cell)) <= _UNIT_WORDS for cell in below)
+        merged = upper if len(upper) == len(headers) and ranks[at - 1][1] > 1 else [""] * len(headers)
+        headers = [_with_first_line(*texts, known) for texts in zip(above, headers, merged, strict=True)]
+    after = at + 2 if continued else at + 1
+    below = rows[after] if after < len(rows) else []
+    units = _gives_units(below)
     if units:
         marked = {i: cell for i, cell in enumerate(below) if set(words(cell)) & OTHER_UNITS}
         headers = [f"{header} ({marked[i]})" if i in marked else header for i, header in enumerate(headers)]
-    return Heading(headers, at, units, [cell for row in rows[:at] for cell in row if cell])
+    titles = [cell for row in rows[:at] for cell in row if cell]
+    return Heading(headers, at, continued, units, titles, above)
+
+
+def _gives_units(row: Row) -> bool:
+    return sum(map(bool, row)) > 1 and all(set(words(cell)) <= _UNIT_WORDS for cell in row)
+
+
+def _spread(upper: Row, lower: Row) -> Row:
+    """What stands over each cell of `lower`. A cell merged over several columns has its text in the first."""
+    spread, text = [], ""
+    for position, cell in enumerate(lower):
+        own = upper[position] if position < len(upper) else ""
+        text = own or text
+        spread.append(text if cell else own)
+        if not cell:
+            text = ""
+    return spread
+
+
+def _with_first_line(first: str, header: str, merged: str, known: Callable[[str], bool]) -> str:
+    """A group's name, such as "Assuré", is no part of the headers under it; "Taux" over "technique" is."""
+    if not header:
+        return merged
+    return f"{first} {header}" if first and known(f"{first} {header}") else header
+
+
+def _goes_on(headers: Row, lower: Row, known: Callable[[str], bool]) -> bool:
+    """Whether the row under the headers is their second line, and not a first record that is badly filled."""
+    if not any(lower) or len(lower) > len(headers) or _gives_units(lower) or re.search("[0-9]", "".join(lower)):
+        return False
+    pairs = [(first, second) for first, second in zip(_spread(headers, lower), lower, strict=False) if second]
+    return any(first and known(f"{first} {second}") and words(second) for first, second in pairs)
+
+
+def _with_second_line(headers: Row, lower: Row, known: Callable[[str], bool]) -> Row:
+    lower = lower + [""] * (len(headers) - len(lower))
+    joined = []
+    for own, first, second in zip(headers, _spread(headers, lower), lower, strict=True):
+        both = f"{first} {second}".strip()
+        stands_alone = not own and known(second) and not known(both)
+        joined.append(second if stands_alone else both)
+    return joined
 
 
 def _clean(row: Row) -> Row:

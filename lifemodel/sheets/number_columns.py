@@ -10,6 +10,17 @@ _PLAIN = {
     ".": r"^-?[0-9]+(?:\.[0-9]+)?$",
     ",": r"^-?[0-9]+(?:,[0-9]+)?$",
 }
+_YEARS = r"(?i)([0-9])\s*(?:ans?|ann[ée]es?|years?|yrs?|jaar)$"
+
+
+def without_years(cells: pl.Series) -> pl.Series:
+    """The "30" of "30 ans"."""
+    return cells.str.replace(_YEARS, "${1}") if cells.str.contains("[a-zA-Z]$").any() else cells
+
+
+def look_like_numbers(cells: pl.Series) -> pl.Series:
+    """Whether each cell is a number under either decimal mark, with or without "ans"."""
+    return to_numbers(without_years(cells), None).is_not_null()
 
 
 def _tidy(text: pl.Expr) -> pl.Expr:

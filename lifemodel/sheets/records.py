@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.names import fold, suggestion
+from lifemodel.names import fold
+from lifemodel.sheets.fields import Field
 from lifemodel.sheets.headers import listed
+from lifemodel.sheets.likeness import Spare, likeliest
 
 if TYPE_CHECKING:
     import polars as pl
@@ -26,7 +28,13 @@ class Records:
     columns: tuple[str, ...]
     rows: int | None
     notes: tuple[str, ...]  # what was understood, and which rows were passed over
-    _loaders: Callable[[int], Iterable[Loader]] = field(repr=False)
+    headers: Mapping[str, str]  # as the file has them, by the name of each column
+    fields: Mapping[str, Field]  # all that were looked for, by name
+    declined: tuple[str, ...]  # the fields for which the user said that there is no column
+    decimal: str | None
+    date_order: str | None
+    spares: Callable[[], list[Spare]] = field(repr=False)  # the columns that no field takes
+    loaders: Callable[[int], Iterable[Loader]] = field(repr=False)
 
     def batches(self, size: int) -> Iterator[pl.DataFrame]:
         """At most `size` rows at a time, in row order."""
@@ -40,16 +48,39 @@ class Records:
         if size < 1:
             raise LifemodelError(f"a batch holds at least one row, not {size}.")
         with within(self.name):
-            for load in self._loaders(size):
+            for load in self.loaders(size):
                 yield partial(_named, self.name, load)
 
+    def amended(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> Records:
+        """The same list, with `change` applied to each batch. It must be picklable, as the loaders are."""
+
+        def loaders(size: int) -> Iterator[Loader]:
+            return (partial(_changed, change, load) for load in self.loaders(size))
+
+        return evolve(self, loaders=loaders)
+
     def require(self, *names: str) -> None:
+        """Refuse a list that lacks one of these columns, offering those of the right type."""
         for name in names:
-            if name not in self.columns:
+            if name in self.columns:
+                continue
+            wanted = self.fields.get(name) or Field(name, "text")
+            fitting = [spare for spare in self.spares() if spare.could_hold(wanted)]
+            if likely := likeliest(fitting, wanted):
                 raise LifemodelError(
-                    f"{self.name}: there is no column for {name}. {suggestion(name, self.columns)} "
+                    f"{self.name}: there is no column for {name}. Did you mean '{likely.header}'? "
+                    f'Name it with columns={{"{name}": "{likely.header}"}}; no unit is converted.'
+                )
+            if fitting:
+                headers = listed([spare.header for spare in fitting], 30)
+                raise LifemodelError(
+                    f"{self.name}: there is no column for {name}. Choose from: {headers}. "
                     f'Name it with columns={{"{name}": "its header"}}; no unit is converted.'
                 )
+            raise LifemodelError(
+                f"{self.name}: there is no column for {name}. "
+                f'Add one, or name it with columns={{"{name}": "its header"}}; no unit is converted.'
+            )
 
     def whole(self, filled: Sequence[str], where: Mapping[str, object]) -> pl.DataFrame:
         """The rows that match `where`, for uses that can spare none: a bad cell or a blank in `filled` is refused."""
@@ -73,6 +104,10 @@ class Records:
             more = f" ({bad.height - 1} more rows are unreadable)" if bad.height > 1 else ""
             raise LifemodelError(f"{self.name}: row {bad[0, 0]}: {bad[0, 1]}{more}.")
         return frame.drop("_problem")
+
+
+def _changed(change: Callable[[pl.DataFrame], pl.DataFrame], load: Loader) -> pl.DataFrame:
+    return change(load())
 
 
 def _named(name: str, load: Loader) -> pl.DataFrame:

@@ -16,11 +16,11 @@ from lifemodel.sheets.fields import Field, match_fields, output_names
 from lifemodel.sheets.heading import Heading, Row, find_heading, scores
 from lifemodel.sheets.merged import tall_merges
 from lifemodel.sheets.numbers import to_number
+from lifemodel.sheets.opening import as_records
 from lifemodel.sheets.options import Options, refuse_unused
 from lifemodel.sheets.records import Loader, Records, rebatched
 from lifemodel.sheets.survey import survey
 from lifemodel.sheets.text import find_encoding
-from lifemodel.sheets.wording import wordings
 
 
 def text_records(path: Path, fields: Sequence[Field], options: Options) -> Records:
@@ -39,9 +39,11 @@ def text_records(path: Path, fields: Sequence[Field], options: Options) -> Recor
     heading = find_heading(top(separator), fields, options)
     _, taken = split_record(lines, heading.row, separator) or ([], 1)
     named = max(position for position, header in enumerate(heading.headers, 1) if header)
-    raw = CsvBatches(path, encoding, separator, heading.row + taken + heading.units + 1, len(heading.headers), named)
-    notes = ["read as Windows-1252"] * (encoding == "cp1252")
-    found = match_fields(heading.headers, fields, options.columns)
+    raw = CsvBatches(
+        path, encoding, separator, heading.row + taken + heading.rows_below + 1, len(heading.headers), named
+    )
+    notes = ["read as Windows-1252"] if encoding == "cp1252" else []
+    found = match_fields(heading.headers, fields, options.columns, options.ignore)
     return _records(str(path), heading, found, raw, separator, notes, fields, options)
 
 
@@ -57,12 +59,12 @@ def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Reco
         *(column.alias(f"#{column.name}") for column in sheet.numbers),
         _row=pl.int_range(1, pl.len() + 1, dtype=pl.Int64),
         _problem=pl.lit(None, pl.String),
-    ).slice(heading.row + 1 + heading.units)
-    found = match_fields(heading.headers, fields, options.columns)
+    ).slice(heading.row + 1 + heading.rows_below)
+    found = match_fields(heading.headers, fields, options.columns, options.ignore)
     for merge in tall_merges(path, sheet.position):
         covered = sheet.text[merge.top + 1 : merge.bottom + 1]
         columns = [heading.headers[i] for i in found if merge.left <= i <= merge.right]
-        if columns and merge.top > heading.row + heading.units and any(column.count() for column in covered):
+        if columns and merge.top > heading.row + heading.rows_below and any(column.count() for column in covered):
             raise LifemodelError(
                 f"column '{columns[0]}': rows {merge.top + 1} to {merge.bottom + 1} are merged, and the value could "
                 "hold for each or be shared out. Unmerge them, and give each row its own value."
@@ -86,12 +88,10 @@ def _records(
 ) -> Records:
     """`source` is a text file's batches, or a whole sheet."""
     raw: Iterable[pl.DataFrame] = [source] if isinstance(source, pl.DataFrame) else source
-    unsettled = Conversion(
-        tuple(heading.headers), {}, found, options.decimal, options.dates, words=wordings(options.words, found)
-    )
+    unsettled = Conversion.asked(tuple(heading.headers), found, options)
     seen = survey(raw, unsettled)
     names = {i: column for i, column in enumerate(output_names(heading.headers, found, fields)) if i in seen.used}
-    conversion = evolve(unsettled.settled(seen.marks, seen.orders, separator), names=names)
+    conversion = evolve(unsettled.settled(seen.clues, separator), names=names)
     if isinstance(source, pl.DataFrame):
         conversion = evolve(conversion, types=conversion.own_types(seen.records_of(source)))
 
@@ -102,8 +102,18 @@ def _records(
     # Another cell may have settled 250.000 as 250, and wrongly so.
     doubts = [
         f"'{text}' read as {to_number(text, conversion.decimal) or 0:g} ({place})"
-        for place, text in seen.marks.doubtful
+        for place, text in seen.clues.marks.doubtful
         if separator != "," and text.endswith("00")
     ]
     understood = (*notes, *heading.notes(), *seen.notes, *conversion.notes(), *doubts)
-    return Records(name, tuple(names.values()), seen.rows, understood, loaders)
+    return as_records(
+        name,
+        seen.rows,
+        understood,
+        conversion,
+        loaders,
+        fields=fields,
+        options=options,
+        samples=lambda: seen.samples.cells,
+        above=heading.above,
+    )

@@ -6,17 +6,19 @@ import polars as pl
 from attrs import frozen
 
 from lifemodel.sheets.asides import classify
-from lifemodel.sheets.conversion import Conversion, stripped
+from lifemodel.sheets.cells import stripped
+from lifemodel.sheets.clues import Clues, Samples
+from lifemodel.sheets.conversion import Conversion
 from lifemodel.sheets.heading import scale_notes
-from lifemodel.sheets.numbers import Evidence
+from lifemodel.sheets.opening import sampled_positions
 
 
 @frozen(eq=False)
 class Survey:
     rows: int  # that are kept
     used: frozenset[int]  # the columns that have a header or a value
-    marks: Evidence
-    orders: Evidence
+    clues: Clues
+    samples: Samples
     skipped: pl.Series
     doubtful: list[int]
     notes: tuple[str, ...]
@@ -31,7 +33,7 @@ class Survey:
 def survey(raw: Iterable[pl.DataFrame], conversion: Conversion) -> Survey:
     width = len(conversion.headers)
     used = {position for position, header in enumerate(conversion.headers) if header} | set(conversion.fields)
-    marks, orders = Evidence(), Evidence()
+    clues, samples = Clues(), Samples(sampled_positions(conversion))
     empty, totals, doubtful, closing, rows = [], list[int](), list[int](), list[int](), 0
     remarks: list[str] = []
     for whole in raw:
@@ -52,11 +54,12 @@ def survey(raw: Iterable[pl.DataFrame], conversion: Conversion) -> Survey:
         )
         rows += batch.height
         used |= {position for position in set(range(width)) - used if stripped(batch[str(position)]).count()}
-        more_marks, more_orders = conversion.evidence(batch.filter(pl.col("_problem").is_null()))
-        marks, orders = marks | more_marks, orders | more_orders
+        sound = batch.filter(pl.col("_problem").is_null())
+        conversion.gather(sound, clues)
+        samples.take(sound)
     skipped = pl.concat([*empty, pl.Series("_row", totals + closing, pl.Int64)])
     notes = (*_passed_over("totals", totals), *_passed_over("closing notes", closing), *scale_notes(remarks))
-    return Survey(rows - len(closing), frozenset(used), marks, orders, skipped, doubtful, notes)
+    return Survey(rows - len(closing), frozenset(used), clues, samples, skipped, doubtful, notes)
 
 
 def _passed_over(what: str, rows: list[int]) -> list[str]:

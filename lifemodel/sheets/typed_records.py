@@ -5,16 +5,18 @@ from functools import partial
 from pathlib import Path
 
 import polars as pl
+from attrs import evolve
 
+from lifemodel.sheets.clues import Clues, Samples
 from lifemodel.sheets.conversion import Conversion
 from lifemodel.sheets.fields import Field, match_fields, output_names
-from lifemodel.sheets.numbers import Evidence
+from lifemodel.sheets.opening import as_records, sampled_positions
 from lifemodel.sheets.options import Options, refuse_unused
 from lifemodel.sheets.parquet import find_parts
 from lifemodel.sheets.records import Loader, Records
-from lifemodel.sheets.wording import wordings
 
 Slices = Callable[[int], Iterator[tuple[int, Loader]]]  # from a size to each slice's first row and its loader
+_SLICE = 250_000
 
 
 def frame_records(frame: pl.DataFrame, fields: Sequence[Field], options: Options) -> Records:
@@ -41,29 +43,29 @@ def _records(
 ) -> Records:
     refuse_unused(options, ("sheet", "encoding", "separator", "header_row"), "Parquet or a DataFrame")
     headers = tuple(schema)
-    found = match_fields(headers, fields, options.columns)
-    names = output_names(headers, found, fields)
+    found = match_fields(headers, fields, options.columns, options.ignore)
+    names = dict(enumerate(output_names(headers, found, fields)))
     # Here a whole number may count days from 1899, 1960 or 1970: it is not taken for a date.
-    conversion = Conversion(
-        headers,
-        dict(enumerate(names)),
-        found,
-        options.decimal,
-        options.dates,
-        serials=False,
-        words=wordings(options.words, found),
-    )
+    conversion = evolve(Conversion.asked(headers, found, options), names=names, serials=False)
     if conversion.open_questions(_raw(0, partial(pl.DataFrame, schema=schema), found).schema):
-        marks, orders = Evidence(), Evidence()
-        for start, load in slices(250_000):
-            more_marks, more_orders = conversion.evidence(_raw(start, load, found))
-            marks, orders = marks | more_marks, orders | more_orders
-        conversion = conversion.settled(marks, orders, None)
+        clues = Clues()
+        for start, load in slices(_SLICE):
+            conversion.gather(_raw(start, load, found), clues)
+        conversion = conversion.settled(clues, None)
+
+    def samples() -> dict[int, list[str]]:
+        taken = Samples(sampled_positions(conversion))
+        for start, load in slices(_SLICE):
+            if not taken.wanting:
+                break
+            taken.take(_raw(start, load, found))
+        return taken.cells
 
     def loaders(size: int) -> Iterator[Loader]:
         return (partial(_converted, conversion, start, load) for start, load in slices(size))
 
-    return Records(name, tuple(names), rows, conversion.notes(), loaders)
+    notes = list(conversion.notes())
+    return as_records(name, rows, notes, conversion, loaders, fields=fields, options=options, samples=samples)
 
 
 def _raw(start: int, load: Loader, fields: Mapping[int, Field]) -> pl.DataFrame:

@@ -36,10 +36,10 @@ def test_a_code_is_replaced_once():
 
 
 def test_a_word_with_no_meaning_rejects_its_row():
-    book = lm.value(PRODUCT, BOOK, words={"m": {"Mensuel": 12}})
+    book = lm.value(PRODUCT, BOOK.with_columns(m=pl.Series(["M", "4", "A"])), words={"m": {"M": 12}})
     assert book.rejected["row"].to_list() == [1, 2, 3]
     assert "words=" in book.rejected["reason"][0]
-    assert "'Annuel' is not a number" in book.rejected["reason"][2]
+    assert "'A' is not a number" in book.rejected["reason"][2]
 
 
 @pytest.mark.parametrize(

@@ -10,13 +10,15 @@ import pytest
 from lifemodel.errors import LifemodelError
 from lifemodel.files.data.policies import open_policies
 from lifemodel.files.data.tables import load_table
+from lifemodel.portfolio.columns import BookColumn
 from lifemodel.sheets import limits
 
 BOOKS = [Path(__file__).parent / "samples" / f"book.{suffix}" for suffix in ("xlsx", "xls", "ods")]
 
 
 def policies(path, **options):
-    return next(open_policies(path, numbers=["capital", "taux"], **options).batches(10))
+    wanted = [BookColumn("capital", "number"), BookColumn("taux", "number")]
+    return next(open_policies(path, wanted, options).batches(10))
 
 
 @pytest.mark.parametrize("path", BOOKS, ids=lambda path: path.suffix)

@@ -1,21 +1,32 @@
 """A book of policies: a row per policy and a column per input."""
 
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from lifemodel.sheets.fields import Field
-from lifemodel.sheets.headers import key
+from lifemodel.files.data.policy_headers import (
+    FREQUENCIES,
+    OTHER_LIVES,
+    birth_headers,
+    headers_of,
+    hints_of,
+    usual_headers,
+)
+from lifemodel.files.data.policy_terms import with_terms
+from lifemodel.portfolio.columns import BookColumn
+from lifemodel.sheets.fields import Field, Kind
+from lifemodel.sheets.headers import words
 from lifemodel.sheets.options import RECORD_OPTIONS, to_options
 from lifemodel.sheets.records import Records
 
 if TYPE_CHECKING:
     import polars as pl
 
-PolicyFile = Records
+__all__ = ["FIXED_COLUMNS", "POLICY_OPTIONS", "open_policies", "usual_headers"]
 
-_FIXED: dict[str, Literal["number", "date", "text", "kept"]] = {
+POLICY_OPTIONS = (*RECORD_OPTIONS, "words", "ignore", "years_from")
+# The columns that any book may have.
+FIXED_COLUMNS: dict[str, Kind] = {
     "id": "kept",
     "product": "text",
     "count": "number",
@@ -25,64 +36,55 @@ _FIXED: dict[str, Literal["number", "date", "text", "kept"]] = {
     "entry_date": "date",
     "premium": "number",
 }
-# Each line lists names for one thing; an input that bears any of them is found under the others. Headers that
-# may mean something else (âge actuel, prime mensuelle, terme, montant) are left for `columns=`.
-_SYNONYMS = (
-    "id, identifiant, police, n° de police, numéro de police, num police, n° de contrat, numéro de contrat, "
-    "num contrat, id police, id contrat, policy, policy id, policy number, policy no",
-    "product, produit, code produit, nom du produit",
-    "count, nombre, nb, effectif, nombre de polices, nb polices, nombre de contrats, nb contrats, policy count",
-    "birth_date, date de naissance, naissance, né le, née le, né(e) le, date naiss, ddn, date of birth, dob",
-    "issue_date, date d'effet, effet, date de prise d'effet, date de souscription, date d'émission, effective date",
-    "state, état, état de l'assuré",
-    "entry_date, date d'entrée, date d'entrée dans l'état, date de survenance",
-    "premium, prime, prime annuelle, prime commerciale, cotisation, cotisation annuelle, annual premium",
-    "age, âge à la souscription, âge de souscription, âge à l'adhésion, âge à l'entrée, âge à l'effet, age at entry, "
-    "entry age, issue age, age at issue",
-    "term, durée, durée du contrat, policy term",
-    "premium_term, durée des primes, durée de paiement, durée de paiement des primes, durée de cotisation",
-    "capital, capital assuré, capital garanti, sum assured, sum insured",
-    "sex, sexe, genre, gender",
-    "paid_up_date, reduction_date, date de réduction, date de mise en réduction",
-    "stabilisation_date, date de stabilisation",
-    "paid_up_capital, capital réduit",
-    "paid_up_rente, rente réduite",
-    "issue_year, année d'effet, année de souscription",
-)
-
-
-def usual_headers(name: str) -> tuple[str, ...]:
-    lines = (tuple(line.split(", ")) for line in _SYNONYMS)
-    return next((line for line in lines if key(name) in map(key, line)), ())
+# Words in an input's name or label that show it to be a time, or a sum of money.
+_TIMES = frozenset(("age", "term", "duree", "differe", "delai", "ans", "years"))
+_AMOUNTS = frozenset(("capital", "rente", "indemnite", "montant", "prime", "amount", "sum", "benefit", "annuity"))
 
 
 def open_policies(
     source: "pl.DataFrame | str | Path",
-    *,
-    numbers: Collection[str],
-    texts: Collection[str] = (),
-    dated: Collection[str] = (),
-    labels: Mapping[str, str] | None = None,
-    **options: Any,
-) -> PolicyFile:
-    """Open a DataFrame, a CSV, a workbook or Parquet, whose inputs are `numbers` and `texts`.
+    wanted: Sequence[BookColumn],
+    options: Mapping[str, Any],
+    frequencies: Collection[str] = (),
+) -> Records:
+    """Open a DataFrame, a CSV, a workbook or Parquet, to read the fixed columns and those `wanted`.
 
-    Options: `columns`, `words`, `sheet`, `header_row`, `decimal`, `dates`, `separator`, `encoding`. What is ambiguous
-    in the file as a whole is refused here; a bad cell only marks its row, in `_problem`.
+    `frequencies` names those that count payments a year. What is ambiguous in the file as a whole is refused here;
+    a bad cell only marks its row, in `_problem`.
     """
     from lifemodel.sheets.sources import open_records
 
-    def headers(name: str) -> tuple[str, ...]:
-        """An input also goes by its label, up to any bracket or comma."""
-        label = (labels or {}).get(name, "")
-        short = re.split(r"[(,:]", label)[0].strip()
-        return (
-            *usual_headers(name),
-            *(text for text in (label, short) if len(key(text)) > 3 and not usual_headers(text)),
-        )
+    checked = to_options(options, POLICY_OPTIONS)
+    fields = [_field(column, column.name in frequencies) for column in _merged(wanted)]
+    fields += [Field(name, kind, usual_headers(name), hints_of(name)) for name, kind in FIXED_COLUMNS.items()]
+    names = [field.name for field in fields]
+    if "term" not in names or "maturity_date" in names:
+        return open_records(source, fields, checked)
+    maturity = Field("maturity_date", "date", usual_headers("maturity_date"), hints_of("maturity_date"), unless="term")
+    return with_terms(open_records(source, [*fields, maturity], checked), checked)
 
-    fields = [Field(name, "number", headers(name)) for name in dict.fromkeys(numbers) if name not in _FIXED]
-    fields += [Field(name, "text", headers(name)) for name in dict.fromkeys(texts) if name not in _FIXED]
-    fields += [Field(name, "date", headers(name)) for name in dict.fromkeys(dated) if name not in _FIXED]
-    fields += [Field(name, kind, usual_headers(name)) for name, kind in _FIXED.items()]
-    return open_records(source, fields, to_options(options, (*RECORD_OPTIONS, "words")))
+
+def _merged(wanted: Sequence[BookColumn]) -> list[BookColumn]:
+    """One column for each name. Where products differ on its kind, the one that reads the most cells."""
+    breadth = ("number", "date", "age", "text")
+    by_name: dict[str, BookColumn] = {}
+    for column in wanted:
+        other = by_name.get(column.name, column)
+        if column.name not in FIXED_COLUMNS and breadth.index(column.kind) >= breadth.index(other.kind):
+            by_name[column.name] = column
+    return list(by_name.values())
+
+
+def _field(column: BookColumn, is_frequency: bool) -> Field:
+    name, synonyms, hints = column.name, headers_of(column.name, column.label), hints_of(column.name)
+    if column.kind == "age":
+        synonyms += birth_headers(name, column.label)
+        hints += tuple(f"{what} {whose}" for what in ("âge", "naissance") for whose in OTHER_LIVES)
+        return Field(name, "number or date", synonyms, hints, in_years=True)
+    if column.kind != "number":
+        return Field(name, column.kind, synonyms, hints)
+    if is_frequency:
+        return Field(name, "number", synonyms, hints, words=FREQUENCIES)
+    in_years = not _TIMES.isdisjoint(words(f"{name} {column.label}"))
+    is_amount = not _AMOUNTS.isdisjoint(words(name)[:1]) or name.startswith("paid_up_")
+    return Field(name, "number", synonyms, hints, in_years=in_years, may_be_share=not (in_years or is_amount))

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 
 from lifemodel.errors import LifemodelError
 from lifemodel.files.data.policies import open_policies
+from lifemodel.portfolio.columns import BookColumn
 from lifemodel.sheets import csv_batches
 
 
 def opened(source, **options):
-    return open_policies(source, numbers=["age", "term", "capital"], texts=["sex"], **options)
+    numbers = [BookColumn(name, "number") for name in ("age", "term", "capital")]
+    return open_policies(source, [*numbers, BookColumn("sex", "text")], options)
 
 
 def read(source, size=2, **options):
@@ -99,9 +101,8 @@ def test_options_settle_the_doubts(saved):
 
 
 def test_an_input_keeps_its_own_name_against_a_usual_header():
-    file = open_policies(
-        pl.DataFrame({"Prime": [1], "Term": [2], "Sex": ["F"]}), numbers=["prime", "durée"], texts=["sexe"]
-    )
+    wanted = [BookColumn("prime", "number"), BookColumn("durée", "number"), BookColumn("sexe", "text")]
+    file = open_policies(pl.DataFrame({"Prime": [1], "Term": [2], "Sex": ["F"]}), wanted, {})
     assert file.columns == ("prime", "durée", "sexe")
 
 

@@ -1,0 +1,174 @@
+"""Before a book is valued: no column is missing, and none is passed over by accident."""
+
+from collections.abc import Collection, Iterator, Sequence
+from difflib import SequenceMatcher
+
+from attrs import frozen
+
+from lifemodel.errors import LifemodelError
+from lifemodel.files.data.policy_headers import OTHER_LIVES, STATE_WORDS
+from lifemodel.model import Product
+from lifemodel.names import fold
+from lifemodel.sheets.fields import Field
+from lifemodel.sheets.headers import key, words
+from lifemodel.sheets.likeness import Spare, likeliest
+from lifemodel.sheets.records import Records
+
+# Without these columns nothing is assumed: a row that needs one is refused. Only a misspelt name is asked about.
+_NEVER_ASSUMED = ("birth_date", "issue_date", "entry_date", "issue_year")
+_MISSPELT = 0.88
+_MOST_STATES = 60  # a column with more distinct values than this holds something else
+
+
+@frozen
+class Doubt:
+    """A column that nothing reads, and a name without a column that it may have been meant for."""
+
+    spare: Spare
+    name: str
+    cell: str | None = None  # the cell that gives it away, where its header does not
+
+
+def check_columns(book: Records, products: Collection[Product], in_force: bool) -> list[str]:
+    """Refuse a column that is missing, or that seems meant for one that is; give notes on what plays no part."""
+    for name in missing(book, products, in_force):
+        if name == "age":
+            _refuse_no_age(book)
+        if name == "term" and "maturity_date" in book.fields:
+            _refuse_likely_maturity(book)
+        book.require(name)
+    for doubt in doubts(book, products):
+        raise LifemodelError(f"{book.name}: {_question(doubt)}")
+    return list(_notes(book, products, in_force))
+
+
+def missing(book: Records, products: Collection[Product], in_force: bool) -> list[str]:
+    """The columns that the book must have and lacks."""
+    by_dates = "birth_date" in book.columns and "age" not in book.columns
+    needed = ["issue_date"] if in_force or by_dates else []
+    for product in products:
+        needed += [name for name, spec in product.inputs.items() if spec.default is None]
+    return [name for name in dict.fromkeys(needed) if not _is_given(book, name)]
+
+
+def defaults_taken(book: Records, product: Product) -> dict[str, str]:
+    """The inputs that have no column, each with its default."""
+    optional = {name: spec.default for name, spec in product.inputs.items() if spec.default is not None}
+    return {name: str(default) for name, default in optional.items() if not _is_given(book, name)}
+
+
+def doubts(book: Records, products: Collection[Product]) -> list[Doubt]:
+    """For each unused column, the likeliest name that it may have been meant for, if there is one."""
+    settled = {"id", *map(fold, book.declined)}
+    if "term" in book.columns or "term" in settled:
+        settled.add("maturity_date")
+    absent = [field for name, field in book.fields.items() if name not in book.columns and fold(name) not in settled]
+    absent = [field for field in absent if field.name in _NEVER_ASSUMED or not _is_given(book, field.name)]
+    found = []
+    for spare in book.spares():
+        doubt = None if spare.ignored else _by_header(spare, absent) or _by_cells(spare, absent, products)
+        if doubt:
+            found.append(doubt)
+    return found
+
+
+def _is_given(book: Records, name: str) -> bool:
+    source = {"age": "birth_date", "issue_year": "issue_date"}.get(name)
+    return name in book.columns or source in book.columns
+
+
+def _by_header(spare: Spare, absent: Sequence[Field]) -> Doubt | None:
+    def likeness(field: Field) -> float:
+        if field.name in _NEVER_ASSUMED:
+            return float(SequenceMatcher(None, fold(spare.header), field.name).ratio() >= _MISSPELT)
+        if field.name == "state" and len(spare.cells) > _MOST_STATES:
+            return 0.0
+        return spare.likeness(field)
+
+    alike = [field for field in absent if likeness(field) and spare.could_hold(field)]
+    return Doubt(spare, max(alike, key=likeness).name) if alike else None
+
+
+def _by_cells(spare: Spare, absent: Sequence[Field], products: Collection[Product]) -> Doubt | None:
+    """Cells that name states, or how often something is paid, give a column away under any header."""
+    if len(spare.cells) > _MOST_STATES:
+        return None
+    for field in absent:
+        telling = [*field.words]
+        if field.name == "state":
+            # Where every cell names the first state, assuming it changes nothing.
+            firsts = {_stem(product.model.states[0]) for product in products}
+            if len(firsts) == 1 and set(map(_stem, spare.cells)) <= {*firsts, "encour", "envigueur", "inforc"}:
+                continue
+            telling = [*STATE_WORDS, *(state for product in products for state in product.model.states)]
+        stems = set(map(_stem, telling))
+        for cell in spare.cells:
+            if _stem(cell) in stems:
+                return Doubt(spare, field.name, cell)
+    return None
+
+
+def _stem(word: str) -> str:
+    """Equal for "décédé", "Décédée" and "DECEDES"; and for "actif" and "active"."""
+    stem = key(word).removesuffix("s").rstrip("e")
+    return f"{stem[:-1]}f" if stem.endswith("iv") else stem
+
+
+def _question(doubt: Doubt) -> str:
+    header, name = doubt.spare.header, doubt.name
+    if doubt.cell is not None:
+        cause = (
+            f"the column '{header}' would be passed over, but with cells such as '{doubt.cell}' it looks like '{name}'."
+        )
+    elif doubt.spare.above not in ("", header):
+        cause = f"the column '{header}', under '{doubt.spare.above}', would be passed over, but it looks like '{name}'."
+    else:
+        cause = f"the column '{header}' would be passed over, but it looks like '{name}'."
+    sentences = [
+        cause,
+        f'If it is, say columns={{"{name}": "{header}"}}; if not, columns={{"{name}": ""}} or ignore=["{header}"].',
+    ]
+    if name == "premium":
+        sentences.append("A premium is yearly or single: convert a monthly one first.")
+    return " ".join(sentences)
+
+
+def likeliest_birth_date(book: Records) -> Spare | None:
+    """The unused column that may hold the first life's date of birth."""
+    others = {*map(fold, OTHER_LIVES), "beneficiaire"}
+    own = [spare for spare in book.spares() if others.isdisjoint(words(f"{spare.above} {spare.header}"))]
+    return likeliest(own, book.fields["birth_date"])
+
+
+def _refuse_no_age(book: Records) -> None:
+    if likely := likeliest_birth_date(book):
+        name = "birth_date"
+    elif likely := likeliest(book.spares(), book.fields["age"]):
+        name = "age"
+    else:
+        raise LifemodelError(
+            f"{book.name}: there is no column for age, nor for birth_date. Add one, or name it with "
+            'columns={"age": "its header"} or columns={"birth_date": "its header"}.'
+        )
+    raise LifemodelError(
+        f"{book.name}: there is no column for age, nor for birth_date. Did you mean '{likely.header}'? "
+        f'Name it with columns={{"{name}": "{likely.header}"}}.'
+    )
+
+
+def _refuse_likely_maturity(book: Records) -> None:
+    if likely := likeliest(book.spares(), book.fields["maturity_date"]):
+        raise LifemodelError(
+            f"{book.name}: there is no column for term, nor for maturity_date. Did you mean '{likely.header}'? "
+            f'Name it with columns={{"maturity_date": "{likely.header}"}}.'
+        )
+
+
+def _notes(book: Records, products: Collection[Product], in_force: bool) -> Iterator[str]:
+    if unused := ", ".join(repr(spare.name) for spare in book.spares()):
+        yield f"kept, but not used in any figure: {unused}"
+    if in_force and "premium" not in book.columns:
+        yield "with no premium column, each premium is solved for at issue"
+    for name, product in {product.name: product for product in products}.items():
+        if defaults := ", ".join(f"{what} = {value}" for what, value in defaults_taken(book, product).items()):
+            yield f"with no column of their own, {name} takes these defaults: {defaults}"
