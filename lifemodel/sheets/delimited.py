@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from lifemodel.sheets.limits import LINES_IN_A_CELL
+from lifemodel.sheets.limits import LINE_CHARACTERS, LINES_IN_A_CELL
 
 SPACES = " "  # columns lined up with runs of spaces, as in the Human Mortality Database
 SEPARATORS = ("\t", ";", "|", ",")
@@ -39,6 +39,8 @@ def split_record(lines: Sequence[str], start: int, separator: str) -> tuple[list
         return line.split(separator), 1
     closing = re.compile(f'" +(?={re.escape(separator)}|$)')
     window = (closing.sub('"', text) + "\n" for text in lines[start : start + LINES_IN_A_CELL])
+    # The module's own limit on a cell is lower than ours on a line. It is shared by all, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), LINE_CHARACTERS * LINES_IN_A_CELL))
     reader = csv.reader(window, delimiter=separator, skipinitialspace=True, strict=True)
     try:
         return next(reader), reader.line_num

@@ -10,6 +10,7 @@ from lifemodel.names import fold
 from lifemodel.sheets.delimited import BLANKS
 from lifemodel.sheets.fields import OTHER_UNITS, PLAIN_UNITS, Field, count_known
 from lifemodel.sheets.headers import words
+from lifemodel.sheets.limits import LINES_ABOVE_HEADER
 from lifemodel.sheets.numbers import marks_that_fit
 from lifemodel.sheets.options import Options
 
@@ -66,7 +67,7 @@ def find_heading(rows: Sequence[Row], fields: Sequence[Field], options: Options)
     """The row that `header_row=` names, or else the first that names the most fields."""
     rows = [_clean(row) for row in rows]
     ranks = scores(rows, fields, options)
-    at = ranks.index(max(ranks)) if options.header_row is None else options.header_row - 1
+    at = ranks.index(max(ranks[: LINES_ABOVE_HEADER + 1])) if options.header_row is None else options.header_row - 1
     if not 0 <= at < len(rows) or not any(rows[at]):
         raise LifemodelError(f"there is no header on row {at + 1}. Give its row with header_row=.")
     headers = rows[at]

@@ -86,6 +86,13 @@ class Spare:
         # Words may be written as codes, in letters or digits.
         return not look_like_dates(cells, serials=False).all()
 
+    def holds_only_dates(self) -> bool:
+        import polars as pl
+
+        from lifemodel.sheets.date_columns import to_dates
+
+        return not to_dates(pl.Series(self.cells, dtype=pl.String), None, serials=True).has_nulls()
+
     def likeness(self, field: Field) -> float:
         """From 0, when its header is nothing like the field's, to 1."""
         spellings = (field.name, *field.synonyms, *field.hints)

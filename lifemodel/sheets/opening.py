@@ -57,6 +57,7 @@ def as_records(
         rows=rows,
         notes=tuple(notes),
         headers={column: headers[position] for position, column in conversion.names.items()},
+        numbers={column: position + 1 for position, column in conversion.names.items()},
         fields={field.name: field for field in (*fields, *conversion.fields.values())},
         declined=tuple(name for name, header in options.columns.items() if header == ""),
         decimal=conversion.decimal,

@@ -29,6 +29,7 @@ class Records:
     rows: int | None
     notes: tuple[str, ...]  # what was understood, and which rows were passed over
     headers: Mapping[str, str]  # as the file has them, by the name of each column
+    numbers: Mapping[str, int]  # each column's place in the file, from 1
     fields: Mapping[str, Field]  # all that were looked for, by name
     declined: tuple[str, ...]  # the fields for which the user said that there is no column
     decimal: str | None

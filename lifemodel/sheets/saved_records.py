@@ -19,6 +19,7 @@ from lifemodel.sheets.numbers import to_number
 from lifemodel.sheets.opening import as_records
 from lifemodel.sheets.options import Options, refuse_unused
 from lifemodel.sheets.records import Loader, Records, rebatched
+from lifemodel.sheets.sums import rejecting_sums
 from lifemodel.sheets.survey import survey
 from lifemodel.sheets.text import find_encoding
 
@@ -27,7 +28,7 @@ def text_records(path: Path, fields: Sequence[Field], options: Options) -> Recor
     refuse_unused(options, ("sheet",), "a text file")
     encoding = find_encoding(path, options.encoding)
     reach = _reach(options)
-    lines = next(line_blocks(path, encoding), pl.Series([""])).head(reach + limits.LINES_IN_A_CELL).to_list()
+    lines = _first_lines(path, encoding, reach + limits.LINES_IN_A_CELL)
     if lines[0].lstrip().startswith("<"):
         raise LifemodelError("this is XML or a web page. Open it in a spreadsheet and save it as xlsx or CSV.")
 
@@ -48,6 +49,7 @@ def text_records(path: Path, fields: Sequence[Field], options: Options) -> Recor
 
 
 def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Records:
+    from lifemodel.sheets.shown import with_leading_zeros, with_percent_signs
     from lifemodel.sheets.workbook import read_sheet
 
     refuse_unused(options, ("encoding", "separator"), "a workbook")
@@ -55,12 +57,14 @@ def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Reco
     heading = find_heading(
         [list(row) for row in sheet.text.head(_reach(options)).fill_null("").rows()], fields, options
     )
+    found = match_fields(heading.headers, fields, options.columns, options.ignore)
     raw = sheet.text.with_columns(
+        *(with_leading_zeros(path, sheet, i).alias(str(i)) for i, field in found.items() if field.kind == "kept"),
+        *(with_percent_signs(path, sheet, i).alias(str(i)) for i, field in found.items() if field.needs_sign),
         *(column.alias(f"#{column.name}") for column in sheet.numbers),
         _row=pl.int_range(1, pl.len() + 1, dtype=pl.Int64),
         _problem=pl.lit(None, pl.String),
     ).slice(heading.row + 1 + heading.rows_below)
-    found = match_fields(heading.headers, fields, options.columns, options.ignore)
     for merge in tall_merges(path, sheet.position):
         covered = sheet.text[merge.top + 1 : merge.bottom + 1]
         columns = [heading.headers[i] for i in found if merge.left <= i <= merge.right]
@@ -72,8 +76,18 @@ def sheet_records(path: Path, fields: Sequence[Field], options: Options) -> Reco
     return _records(str(path), heading, found, raw, None, [f"sheet '{sheet.name}'"], fields, options)
 
 
+def _first_lines(path: Path, encoding: str, count: int) -> list[str]:
+    lines: list[str] = []
+    for block in line_blocks(path, encoding):
+        lines += block.head(count - len(lines)).to_list()
+        if len(lines) == count:
+            break
+    return lines or [""]
+
+
 def _reach(options: Options) -> int:
-    return max(limits.LINES_ABOVE_HEADER, options.header_row or 0) + 1
+    """How many rows to look at for the header, its second line and its units."""
+    return max(limits.LINES_ABOVE_HEADER, min(options.header_row or 0, limits.SHEET_CELLS)) + 2
 
 
 def _records(
@@ -96,7 +110,9 @@ def _records(
         conversion = evolve(conversion, types=conversion.own_types(seen.records_of(source)))
 
     def loaders(size: int) -> Iterator[Loader]:
-        converted = (conversion(seen.records_of(batch)) for batch in raw)
+        converted: Iterable[pl.DataFrame] = (conversion(seen.records_of(batch)) for batch in raw)
+        if any(field.kind == "kept" for field in fields):
+            converted = rejecting_sums(converted, conversion.fields.values(), seen.last_row)
         return (partial(pl.DataFrame.clone, batch) for batch in rebatched(converted, size))
 
     # Another cell may have settled 250.000 as 250, and wrongly so.

@@ -1,5 +1,6 @@
 """The way in for every list of records."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -25,4 +26,4 @@ def open_records(source: pl.DataFrame | str | Path, fields: Sequence[Field], opt
     path = to_path(source)
     with within(path):
         readers = {"parquet": parquet_records, "workbook": sheet_records, "text": text_records}
-        return readers["parquet" if path.is_dir() else format_of(path)](path, fields, options)
+        return readers["parquet" if os.path.isdir(path) else format_of(path)](path, fields, options)

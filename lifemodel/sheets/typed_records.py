@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 from attrs import evolve
 
+from lifemodel.sheets.asides import MAY_BE_ASIDE, SURELY_TOTAL
 from lifemodel.sheets.clues import Clues, Samples
 from lifemodel.sheets.conversion import Conversion
 from lifemodel.sheets.fields import Field, match_fields, output_names
@@ -79,4 +80,9 @@ def _raw(start: int, load: Loader, fields: Mapping[int, Field]) -> pl.DataFrame:
 
 
 def _converted(conversion: Conversion, start: int, load: Loader) -> pl.DataFrame:
-    return conversion(_raw(start, load, conversion.fields))
+    batch = conversion(_raw(start, load, conversion.fields))
+    if batch.schema.get("id") != pl.String:
+        return batch
+    # A table that was read from a sheet by other means may have kept its total.
+    total = pl.when(pl.lit(batch["id"].str.contains(SURELY_TOTAL))).then(pl.lit(MAY_BE_ASIDE))
+    return batch.with_columns(_problem=pl.coalesce(total, "_problem"))

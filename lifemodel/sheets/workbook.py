@@ -1,5 +1,7 @@
 """One sheet of an xlsx, xls or ods workbook, with its true numbers kept apart from its text."""
 
+import math
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +14,14 @@ from attrs import frozen
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.names import find
 from lifemodel.sheets import archive, limits
+from lifemodel.sheets.formats import ZIP
 from lifemodel.sheets.headers import listed
-from lifemodel.sheets.text import check_file
+from lifemodel.sheets.text import check_file, first_bytes
+from lifemodel.stopping import interruptibly
+
+_DAMAGED = "the workbook is damaged, or was cut short. Copy it again, or save it again from Excel."
+_XLS_HEADER = 512
+_UNUSED = 0xFFFFFFFF
 
 
 @frozen
@@ -30,6 +38,30 @@ def read_sheet(path: Path, wanted: str | int | None, limit: int) -> Sheet:
     """The sheet named; with no name, the only visible one that holds anything."""
     check_file(path, limits.WORKBOOK_BYTES)
     archive.check_unpacked_size(path)
+    _check_whole(path)
+    return interruptibly(lambda: _read_sheet(path, wanted, limit))
+
+
+def _check_whole(path: Path) -> None:
+    """An xls file is made of sectors, and its header lists those of the table that says which are in use.
+
+    One that ends before the last of them would make the loader panic.
+    """
+    content = path.read_bytes() if first_bytes(path, 4) != ZIP else b""
+    if len(content) < _XLS_HEADER:
+        return
+    size = 4096 if content[30] == 12 else 512
+    last = 0
+    for number, sector in enumerate(struct.unpack_from("<109I", content, 76)):
+        if sector != _UNUSED:
+            table = content[(sector + 1) * size : (sector + 2) * size]
+            in_use = math.ceil(len(table.rstrip(b"\xff")) / 4)
+            last = max(last, sector + 1, number * size // 4 + in_use if in_use else 0)
+    if len(content) < (last + 1) * size:
+        raise LifemodelError(_DAMAGED)
+
+
+def _read_sheet(path: Path, wanted: str | int | None, limit: int) -> Sheet:
     with _loading():
         # As bytes, so that the format is told from the content and not from the name.
         book = fastexcel.read_excel(path.read_bytes())
@@ -53,6 +85,11 @@ def _loading() -> Iterator[None]:
             f"this cannot be read as a workbook ({str(error).splitlines()[0]:.120}). If it is damaged or has a "
             "password, open it and save it again without one."
         ) from None
+    except BaseException as error:
+        # A panic in the loader is no Exception, and its class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        raise LifemodelError(_DAMAGED) from None
 
 
 def _position(name: str, names: list[str]) -> int:

@@ -83,3 +83,11 @@ def test_entities_are_refused(tmp_path):
         archive.writestr("xl/sharedStrings.xml", '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>')
     with pytest.raises(LifemodelError, match="never expanded"):
         load_table(tmp_path / "data.xlsx")
+
+
+@pytest.mark.parametrize("lost", [1, 12, 512, 700, 2048])
+def test_an_xls_cut_anywhere_is_refused_quietly(saved, capfd, lost):
+    whole = next(path for path in BOOKS if path.suffix == ".xls").read_bytes()
+    with pytest.raises(LifemodelError, match="cut short"):
+        policies(saved(whole[:-lost]), sheet="Polices")
+    assert not capfd.readouterr().err

@@ -1,0 +1,55 @@
+"""`lifemodel layout`: propose a layout file for an extract."""
+
+import argparse
+import os
+import sys
+
+import lifemodel as lm
+from lifemodel.cli import arguments
+from lifemodel.cli.table import add_reading_flags, given_options
+from lifemodel.errors import LifemodelError
+from lifemodel.files.atomic import write_text
+from lifemodel.files.data.policies import POLICY_OPTIONS
+
+
+def register(commands: arguments.Commands) -> None:
+    parser = commands.add_parser("layout", help="propose a layout file for an extract that comes back every year")
+    parser.add_argument("policies", metavar="FILE", help="CSV, Excel, Parquet, or a folder of Parquet files")
+    parser.add_argument("--product", metavar="PRODUCT", help="for the rows that name none")
+    parser.add_argument(
+        "--products", action="append", default=[], metavar="CODE=PRODUCT", help="what a code in the file means"
+    )
+    parser.add_argument("--out", metavar="FILE", help="a new .toml file; without it, the proposal is printed")
+    add_reading_flags(parser, POLICY_OPTIONS)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    from lifemodel.files.books import open_book
+    from lifemodel.files.data.layout_proposals import propose_layout
+
+    if args.out and os.path.lexists(args.out):
+        raise LifemodelError(
+            f"{args.out}: this file exists, and may hold your own choices. Name another, or remove it."
+        )
+    offered: dict[str | None, lm.Product] = {}
+    for code, source in arguments.pairs(args.products).items():
+        offered[code] = lm.product(source)
+    if args.product not in (None, "-"):
+        offered[None] = lm.product(args.product)
+    options = given_options(args, POLICY_OPTIONS)
+    book, named = open_book(args.policies, offered, options)
+    products = {}
+    for code, product in named.items():
+        if isinstance(product, str):
+            print(f"note: some rows have no product: {product}", file=sys.stderr)
+        else:
+            products[code] = product
+    if named and not products:
+        raise LifemodelError(f"{book.name}: no row names a known product. Give --product, or --products CODE=PRODUCT.")
+    proposal = propose_layout(book, products or offered, options)
+    if args.out:
+        write_text(args.out, proposal)
+        print(f"Wrote {args.out}. Check it, and settle any line marked TO SETTLE.")
+    else:
+        print(proposal, end="")
