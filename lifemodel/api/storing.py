@@ -1,7 +1,6 @@
 """Saving, and opening a saved contract."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from lifemodel.api.arguments import Source
 from lifemodel.contract.contract import Contract
@@ -10,23 +9,20 @@ from lifemodel.files import contracts, saving
 from lifemodel.files.atomic import write_text
 from lifemodel.files.toml import catalogue_names
 from lifemodel.interest.curve import Curve
-from lifemodel.model import Basis, Product, StateModel
-
-if TYPE_CHECKING:
-    pass
+from lifemodel.model import Basis, Block, Product, StateModel
 
 
-def save(value: Product | Basis | StateModel | Contract | Curve, path: Source) -> None:
+def save(value: Product | Block | Basis | StateModel | Contract | Curve, path: Source) -> None:
     """Write a TOML file that stands alone, and that reads back equal."""
     if isinstance(value, Contract):
         data = contracts.contract_to_data(value)
     elif isinstance(value, Curve):
         data = saving.to_data(value)["curve"]
-    elif isinstance(value, Product | Basis | StateModel):
+    elif isinstance(value, Product | Block | Basis | StateModel):
         data = saving.to_data(value)
     else:
         raise LifemodelError(
-            f"a {type(value).__name__} cannot be saved: save a product, basis, state model, contract or curve."
+            f"a {type(value).__name__} cannot be saved: save a product, block, basis, state model, contract or curve."
         )
     write_text(path, saving.toml_text(data))
 

@@ -10,8 +10,9 @@ from attrs import astuple
 
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.terms import Terms
-from lifemodel.files.saving import to_data
+from lifemodel.files.saving import fields_to_data, to_data
 from lifemodel.model import Basis, Product, TablesBy
+from lifemodel.model.states import catalogue_roles
 from lifemodel.mortality import ClaimTable, Table
 from lifemodel.portfolio.batch import figure_names
 from lifemodel.portfolio.valuation import Valuation
@@ -58,7 +59,11 @@ def _digits(value: object) -> object:
 
 
 def _product(product: Product) -> dict[str, Any]:
-    return {**to_data(product), "basis": _basis(product.basis)}
+    """Flows count as they are paid, whichever way they were written. Roles that go without saying are left out."""
+    data, model = fields_to_data(product), product.model
+    if model.roles == catalogue_roles(model.states, model.transitions):
+        data["model"].pop("roles", None)
+    return {**data, "basis": _basis(product.basis)}
 
 
 def _basis(basis: Basis) -> dict[str, Any]:

@@ -1,38 +1,55 @@
-"""Products, bases and state models, from TOML."""
+"""Products, blocks, bases and state models, from TOML: what each file names, extends and uses."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lifemodel.errors import LifemodelError, within
-from lifemodel.files.curve_toml import curve_from_data
+from attrs import Factory, define
+
+from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.data.tables import load_table
-from lifemodel.files.toml import build, keys, label, locate, public_fields, read_document
-from lifemodel.interest.curve import Curve
-from lifemodel.model import (
-    Basis,
-    Flow,
-    Force,
-    Input,
-    LumpSum,
-    OnTransition,
-    Preset,
-    Product,
-    Rate,
-    StateModel,
-    Stream,
-    TableFormula,
-    TablesBy,
-)
-from lifemodel.model.basis import TableEntry
-from lifemodel.model.fields import changed, named
-from lifemodel.model.states import arrow
-from lifemodel.mortality import ClaimTable, Table
-from lifemodel.sheets.limits import HIGHEST_PLAIN_RATE
+from lifemodel.files.sections import flow_keys, read_expenses, read_flows, read_sections
+from lifemodel.files.toml import build, catalogue_names, is_shipped, keys, label, locate, public_fields, read_document
+from lifemodel.model import Basis, Block, Flow, Product, StateModel
+from lifemodel.model.adapting import adapted
+from lifemodel.model.block import BASIS_SECTIONS, BASIS_VALUES, PRODUCT_SECTIONS, PRODUCT_VALUES, composed
+from lifemodel.model.fields import MAX_ENTRIES, Named, changed
+from lifemodel.model.lookup import readers
+from lifemodel.model.product import assembled
+from lifemodel.model.states import any_texts
+from lifemodel.names import find, fold
 
 BASES = "second-order"  # the folder, among the state models, of the example bases
+BLOCKS = "blocks"  # the folder, among the products, of the library
 _MOST_PARENTS = 20
+
+_MODEL_KEYS = [field.name for field in public_fields(StateModel)]
+_BASIS_KEYS = [field.name for field in public_fields(Basis)]
+_PRODUCT_KEYS = ["extends", "use", "remove", *(field.name for field in public_fields(Product))]
+_BLOCK_KEYS = ["name", "description", "use", "remove", "model", "basis", *PRODUCT_SECTIONS, *PRODUCT_VALUES]
+_BLOCK_BASIS_KEYS = [*BASIS_VALUES, *BASIS_SECTIONS, "transitions"]
+
+
+@define
+class _Reading:
+    """The files being read, each named by the one before; and the blocks read so far, so that each is read once."""
+
+    chain: list[Path] = Factory(list)
+    blocks: dict[Path, Block] = Factory(dict)
+
+    @contextmanager
+    def document(self, path: Path) -> Iterator[dict[str, Any]]:
+        data = read_document(path)
+        with within(label(path)):
+            if path.resolve() in self.chain or len(self.chain) > _MOST_PARENTS:
+                raise LifemodelError(
+                    f"'extends' or 'use' leads back to this file, or through more than {_MOST_PARENTS} files."
+                )
+            self.chain.append(path.resolve())
+            yield data
+            self.chain.pop()
 
 
 def load_states(source: object, base: Path | None = None) -> StateModel:
@@ -44,130 +61,151 @@ def load_states(source: object, base: Path | None = None) -> StateModel:
         return build(StateModel, data)
 
 
-def load_basis(source: object) -> Basis:
-    path = locate(source, "states", "second-order basis", None, BASES)
-    data = read_document(path)
-    with within(label(path)):
+@cache
+def _catalogue_models() -> list[StateModel]:
+    return [load_states(name) for name in catalogue_names("states")]
+
+
+def load_basis(source: object, base: Path | None = None, reading: _Reading | None = None) -> Basis:
+    path, reading = locate(source, "states", "second-order basis", base, BASES), reading or _Reading()
+    with reading.document(path) as data:
         if "flows" in data or "basis" in data:
             raise LifemodelError(
                 "this is laid out as a product. A second-order basis has the keys of [basis] at its top."
             )
-        return changed(_basis(data, path.parent, None), source=label(path))
+        entries = keys(data, ["extends", "remove", *_BASIS_KEYS])
+        parent = None
+        if "extends" in entries:
+            with within("extends"):
+                parent = load_basis(entries.pop("extends"), path.parent, reading)
+        return changed(_second_order(entries, path.parent, parent), source=label(path))
 
 
-def load_product(source: object, base: Path | None = None, children: tuple[Path, ...] = ()) -> Product:
+def _second_order(entries: dict[str, Any], base: Path, parent: Basis | None) -> Basis:
+    expenses = parent.expenses if parent else Named[Flow]()
+    with within("remove"):
+        expenses = expenses.without(
+            [choose(name, expenses, "expense") for name in any_texts(entries.pop("remove", ()))]
+        )
+    with within("expenses"):
+        expenses |= read_expenses(entries.pop("expenses", ()), expenses)
+    entries = read_sections(entries, base, parent.interest if parent else None)
+    if parent is None:
+        return Basis(**keys(entries, _BASIS_KEYS, ["interest"]), expenses=expenses)
+    for key, value in entries.items():
+        if isinstance(value, Named):
+            entries[key] = getattr(parent, key) | value
+    return changed(parent, **entries, expenses=expenses)
+
+
+def load_product(source: object, base: Path | None = None, reading: _Reading | None = None) -> Product:
     path = locate(source, "products", "product", base)
-    data = read_document(path)
-    with within(label(path)):
-        if path.resolve() in children or len(children) > _MOST_PARENTS:
-            raise LifemodelError(f"'extends' leads back to this file, or through more than {_MOST_PARENTS} files.")
-        return product_from_data(data, path, (*children, path.resolve()))
+    reading = reading or _Reading()
+    with reading.document(path) as data:
+        product = product_from_data(data, path, reading)
+    # Users' files extend the catalogue with states and flows of their own: a flow that followed a role would pay twice.
+    return product.pinned() if is_shipped(path) else product
 
 
-def product_from_data(data: object, path: Path, children: tuple[Path, ...] = ()) -> Product:
-    entries = keys(data, ["extends", *(field.name for field in public_fields(Product))])
+def product_from_data(data: object, path: Path, reading: _Reading | None = None) -> Product:
+    entries, reading = keys(data, _PRODUCT_KEYS), reading or _Reading()
     parent = None
     if "extends" in entries:
         with within("extends"):
-            parent = load_product(entries.pop("extends"), path.parent, children)
+            parent = load_product(entries.pop("extends"), path.parent, reading)
     else:
-        keys(entries, entries or ["model"], ["model", "flows", "basis"])
-    readers: dict[str, Callable[[Any], Any]] = {
-        "model": lambda value: load_states(value, path.parent),
-        "inputs": named(_input),
-        "formulas": named(lambda value: value),
-        "flows": named(_flow),
-        "transformations": named(lambda value: build(Preset, value)),
-        "basis": lambda value: _basis(value, path.parent, parent.basis if parent else None),
-    }
-    for key in (key for key in readers if key in entries):
-        with within(key):
-            entries[key] = readers[key](entries[key])
-        if parent and key not in ("model", "basis"):
-            entries[key] = getattr(parent, key) | entries[key]
-    entries = {"name": path.stem, "description": "", **entries, "source": label(path)}
-    return changed(parent, **entries) if parent else Product(**entries)
+        keys(entries, _PRODUCT_KEYS, ["model"] if "use" in entries else ["model", "flows", "basis"])
+    start = parent.as_block() if parent else Block()
+    if "model" in entries and (parent is None or _is_whole_model(entries["model"])):
+        with within("model"):
+            model = load_states(entries.pop("model"), path.parent)
+        own = {"transitions": model.own_transitions(), "roles": model.own_roles()}
+        origins = {key: origin for key, origin in start.origins.items() if key[0] not in _MODEL_KEYS}
+        start = changed(start, states=model.states, like=model.like, origins=origins, **own)
+    with within("basis"):
+        basis = keys(entries.get("basis", {}), _BASIS_KEYS)
+        if basis.get("expenses"):
+            raise LifemodelError("'expenses' belong in a second-order basis; here, write loadings as flows.")
+    # What a block may hold is put together with the blocks. The rest is the file's alone.
+    entries["basis"] = {key: basis.pop(key) for key in _BLOCK_BASIS_KEYS if key in basis}
+    settings = {key: entries.pop(key) for key in list(entries) if key not in _BLOCK_KEYS}
+    settings |= {"name": entries.get("name", path.stem), "description": entries.get("description", "")}
+    product = assembled(_composed(start, entries, path, reading), parent, basis, source=label(path), **settings)
+    product.check_has_flows()
+    return product
 
 
-def _input(value: object) -> Input:
-    if not isinstance(value, Mapping):
-        raise LifemodelError(f"write an input as a table: {{ default = {value!r:.40} }}, or {{}} if it is required.")
-    return build(Input, value)
+def _is_whole_model(value: object) -> bool:
+    """Under `extends`, a model that lists no states adds to the parent's."""
+    return not isinstance(value, Mapping) or find("states", value) is not None
 
 
-def _flow(value: object) -> Flow:
-    shapes = (Stream, LumpSum, OnTransition)
-    entries = keys(value, list(dict.fromkeys(field.name for shape in shapes for field in public_fields(shape))))
-    shape = OnTransition if "transition" in entries else LumpSum if "at" in entries else Stream
-    for key in entries.keys() - {field.name for field in public_fields(shape)}:
-        what = {Stream: "a stream", LumpSum: "a lump sum ('at')", OnTransition: "a sum on a 'transition'"}[shape]
-        raise LifemodelError(f"{what} has no '{key}'. Remove one of them.")
-    return build(shape, entries)
+def load_block(source: object, base: Path | None = None, reading: _Reading | None = None) -> Block:
+    path, reading = locate(source, "products", "block", base, BLOCKS), reading or _Reading()
+    if path.resolve() not in reading.blocks:
+        reading.blocks[path.resolve()] = _read_block(path, reading)
+    return reading.blocks[path.resolve()]
 
 
-def _basis(data: object, base: Path, parent: Basis | None) -> Basis:
-    entries = keys(data, [field.name for field in public_fields(Basis)], [] if parent else ["interest"])
-    readers: dict[str, Callable[[Any], Any]] = {
-        "interest": lambda value: _interest(value, base),
-        "tables": named(lambda value: _table_entry(value, base)),
-        "transitions": named(lambda value: build(Rate, value), arrow),
-        "expenses": named(_flow),
-    }
-    for key in (key for key in readers if key in entries):
-        with within(key):
-            entries[key] = readers[key](entries[key])
-        if parent and key != "interest":
-            entries[key] = getattr(parent, key) | entries[key]
-    return changed(parent, **entries) if parent else Basis(**entries)
+def _read_block(path: Path, reading: _Reading) -> Block:
+    with reading.document(path) as data:
+        for key in ("extends", "reserve"):
+            if find(key, data):
+                raise LifemodelError(f"a block has no '{key}': that is for the product that uses it.")
+        entries = keys(data, _BLOCK_KEYS)
+        block = _composed(Block(), entries, path, reading)
+        return changed(block, name=entries.get("name", path.stem), description=entries.get("description", ""))
 
 
-def _interest(value: object, base: Path) -> object:
-    if isinstance(value, float) and HIGHEST_PLAIN_RATE <= value < 1:
-        # 0.25 %, 0.5 % and 0.75 % are usual technical rates.
-        hint = f"interest = {value:g} means {100 * value:g} % a year. For {value:g} %, write {value / 100:g}."
-        warnings.warn(hint, stacklevel=1)
-    if not isinstance(value, Mapping):
-        return value
-    if "curve" not in value:
-        return Force(**keys(value, ["force", "curve"], ["force"]))
-    options = dict(value)
-    return _curve(options.pop("curve"), base, options)
+def _composed(start: Block, entries: dict[str, Any], path: Path, reading: _Reading) -> Block:
+    """What a file starts from, less what it removes, with the blocks that it uses and its own entries."""
+    with within("use"):
+        blocks = [_used(entry, path.parent, reading) for entry in _listed(entries.get("use", []))]
+    with within("remove"):
+        known = [name for part in (start, *blocks) for name in part.flows]
+        removed = [choose(name, known, "flow") for name in any_texts(entries.get("remove", ()))]
+    # A name that the parent has goes from the parent alone, so that a block's flow can take its place.
+    from_blocks = [name for name in removed if name not in start.flows]
+    start, blocks = start.without_flows(removed), [block.without_flows(from_blocks) for block in blocks]
+    return composed(start, blocks, _own_entries(entries, path.parent, start, blocks))
 
 
-def _curve(source: Any, base: Path, options: dict[str, Any]) -> Curve:
-    if isinstance(source, Mapping):
-        return curve_from_data({**source, **options})
-    from lifemodel.files.data.curves import load_curve
-
-    return load_curve(source, base=base, **_free(options))
-
-
-def _free(options: dict[str, Any]) -> dict[str, Any]:
-    """A file's options, less any that would be taken for an argument of ours."""
-    for key in options.keys() & {"base", "source"}:
-        raise LifemodelError(f"unknown key '{key}'.")
-    return options
+def _listed(value: object) -> list[Any]:
+    listed = value if isinstance(value, list) else [value]
+    if len(listed) > MAX_ENTRIES:
+        raise LifemodelError(f"{len(listed)} blocks are more than the limit of {MAX_ENTRIES}.")
+    return listed
 
 
-def _table_entry(value: Any, base: Path) -> TableEntry:
-    if isinstance(value, Mapping) and "formula" in value:
-        return build(TableFormula, value)
-    if isinstance(value, Mapping) and "by" in value:
-        choices = named(lambda choice: _table(choice, base))({k: v for k, v in value.items() if k != "by"})
-        return TablesBy(value["by"], choices)
-    return _table(value, base)
+def _used(entry: object, base: Path, reading: _Reading) -> Block:
+    if not isinstance(entry, Mapping):
+        return load_block(entry, base, reading)
+    options = keys(entry, ["block", "prefix", "set", "defaults"], ["block"])
+    block = load_block(options["block"], base, reading)
+    with within(block.name):
+        return adapted(block, options.get("prefix"), options.get("set", ()), options.get("defaults", ()))
 
 
-def _table(value: Any, base: Path) -> Table | ClaimTable:
-    if not isinstance(value, Mapping):
-        return load_table(value, base=base)
-    if "rates" in value:
-        kind = ClaimTable if "per" in value else Table
-        entries = keys(value, [field.name for field in public_fields(kind) if field.name != "survivors"])
-        return kind(**entries)
-    options = dict(value)
-    if "file" not in options:
-        raise LifemodelError(
-            'give a name, a path, { file = "...", column = "..." } or { by = "sex", F = ..., M = ... }.'
-        )
-    return load_table(options.pop("file"), base=base, **_free(options))
+def _own_entries(entries: dict[str, Any], base: Path, start: Block, blocks: list[Block]) -> Block:
+    stated = {key: entries[key] for key in (*PRODUCT_SECTIONS, *PRODUCT_VALUES) if key in entries}
+    fields = read_sections(stated, base)
+    with within("flows"):
+        given = flow_keys(entries.get("flows", ()))
+        fields["flows"] = read_flows(given, [part.flows for part in (start, *blocks)])
+    # A flow that is only amended still comes from its block.
+    origins = {}
+    for name in (name for name in given if "kind" not in given[name]):
+        sources = [block.origin("flows", name) or block.name for block in blocks if name in block.flows]
+        if origin := start.origin("flows", name) or next(iter(sources), None):
+            origins["flows", fold(name)] = origin
+    with within("basis"):
+        basis = read_sections(keys(entries.get("basis", {}), _BLOCK_BASIS_KEYS), base, start.interest)
+        own = Block(rates=basis.pop("transitions", ()), origins=origins, **basis)
+    with within("model"):
+        own = changed(own, **keys(entries.get("model", {}), _MODEL_KEYS))
+    return changed(own, **fields)
+
+
+readers.state_model = load_states
+readers.table = load_table
+readers.catalogue_models = _catalogue_models

@@ -1,4 +1,4 @@
-"""Products, bases and state models, to TOML. A saved file stands alone: it holds any table or curve of the user's."""
+"""Products, blocks, bases and state models, to TOML. A saved file stands alone, with its tables and curves."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,15 +10,24 @@ from lifemodel.files.data.tables import load_table, table_names
 from lifemodel.files.toml import FORMAT, public_fields
 from lifemodel.formula import Formula, as_formula
 from lifemodel.interest.curve import Curve
-from lifemodel.model import TablesBy
+from lifemodel.model import Block, Product, StateModel, TablesBy
+from lifemodel.model.block import BASIS_SECTIONS, BASIS_VALUES
+from lifemodel.model.states import Like
 from lifemodel.mortality import ClaimTable, Table
 
 
 def to_data(value: Any) -> Any:
     """Plain data, with every key left out that has its default."""
     if isinstance(value, Formula):
-        number = value.number
-        return value.text if number is None else int(number) if number.is_integer() and abs(number) < 1e15 else number
+        return _formula(value)
+    if isinstance(value, Product):
+        return _product(value)
+    if isinstance(value, Block):
+        return _block(value)
+    if isinstance(value, StateModel):
+        return _model(value)
+    if isinstance(value, Like):
+        return _stated({"state": value.state, "except": list(value.excepted)})
     if isinstance(value, Curve):
         return {"curve": curve_to_data(value)}
     if isinstance(value, Table | ClaimTable):
@@ -29,10 +38,49 @@ def to_data(value: Any) -> Any:
         return {name: to_data(entry) for name, entry in value.items()}
     if isinstance(value, tuple):
         return list(value)
-    if not attrs.has(type(value)):
-        return value
-    fields = [(field.name, getattr(value, field.name), field.default) for field in public_fields(type(value))]
-    return {name: to_data(own) for name, own, default in fields if not _is_default(own, default)}
+    return fields_to_data(value) if attrs.has(type(value)) else value
+
+
+def fields_to_data(value: Any) -> dict[str, Any]:
+    data = {}
+    for field in public_fields(type(value)):
+        own = getattr(value, field.name)
+        if not _is_default(own, field.default):
+            data[field.name] = to_data(own)
+    return data
+
+
+def _formula(formula: Formula) -> str | float:
+    number = formula.number
+    if number is None:
+        return formula.text
+    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+
+def _product(product: Product) -> dict[str, Any]:
+    """Flows and rates are saved as they were written, so that roles and `like` go on working in the file."""
+    data, written = fields_to_data(product), product.as_block()
+    data["flows"] = to_data(written.flows)
+    if product.basis.transitions:
+        data["basis"]["transitions"] = to_data(written.rates)
+    return data
+
+
+def _block(block: Block) -> dict[str, Any]:
+    data = fields_to_data(block)
+    basis = {key: data.pop(key) for key in (*BASIS_VALUES, *BASIS_SECTIONS) if key in data}
+    basis |= _stated({"transitions": data.pop("rates", None)})
+    model = {key: data.pop(key) for key in ("states", "transitions", "roles", "like") if key in data}
+    return {"name": block.name} | data | _stated({"model": model, "basis": basis})
+
+
+def _model(model: StateModel) -> dict[str, Any]:
+    own = {"transitions": model.own_transitions(), "roles": model.own_roles(), "like": model.like}
+    return _stated(to_data({"states": model.states, **own}))
+
+
+def _stated(data: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if value}
 
 
 def _is_default(value: object, default: object) -> bool:

@@ -53,10 +53,14 @@ def locate(source: object, kind: Literal["states", "products"], what: str, base:
     return path
 
 
+def is_shipped(path: Path) -> bool:
+    """Whether this file is one of the catalogue's."""
+    return path.is_relative_to(folder("products")) or path.is_relative_to(folder("states"))
+
+
 def label(path: Path) -> str:
     """How refusals name a file: one of the catalogue goes by its name."""
-    shipped = path.is_relative_to(folder("products")) or path.is_relative_to(folder("states"))
-    return path.stem if shipped else str(path)
+    return path.stem if is_shipped(path) else str(path)
 
 
 def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
@@ -97,7 +101,8 @@ def keys(data: object, known: Collection[str], required: Collection[str] = ()) -
 
 
 def public_fields(kind: type) -> list["attrs.Attribute[Any]"]:
-    return [field for field in attrs.fields(kind) if field.init and field.name != "source"]
+    """The fields that a file may state: all but those that say where a value came from."""
+    return [field for field in attrs.fields(kind) if field.init and field.name not in ("source", "written", "origins")]
 
 
 def build(kind: type[T], data: object) -> T:

@@ -1,15 +1,19 @@
 """A formula with some of its parts replaced, as a tree or as text again."""
 
+import ast
 from collections.abc import Mapping
 
 from attrs import evolve
 
 from lifemodel.errors import LifemodelError
-from lifemodel.formula.parse import MAX_LENGTH, Formula
-from lifemodel.formula.tree import Call, Name, Node, Number, Operation, Text
+from lifemodel.formula.parse import MAX_LENGTH, Formula, as_formula
+from lifemodel.formula.tree import Call, Name, Node, Number, Operation, Text, walk
+from lifemodel.names import fold
 
 
 def spelt_out(formula: Formula, named: Mapping[str, Formula], replacements: Mapping[str, str]) -> str:
+    """The text of `formula`, with `named` formulas written in full and `replacements` for names and calls."""
+
     def write(node: Node) -> str:
         match node:
             case Number(value):
@@ -42,3 +46,19 @@ def replaced(tree: Node, old: Node, new: Node) -> Node:
     if isinstance(tree, Call | Operation):
         return evolve(tree, args=tuple(replaced(arg, old, new) for arg in tree.args))
     return tree
+
+
+def substituted(formula: Formula, replacements: Mapping[str, Formula]) -> Formula:
+    """`formula` with other formulas in place of some names, all at once. Its text stays fit to be read and saved."""
+    by_name = {fold(name): other for name, other in replacements.items()}
+    if not any(isinstance(node, Name | Call) and node.name in by_name for node, _ in walk(formula.tree)):
+        return formula
+
+    def syntax(formula: Formula) -> ast.expr:
+        return ast.parse(" ".join(formula.text.split()), mode="eval").body
+
+    class Substitution(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return syntax(by_name[fold(node.id)]) if fold(node.id) in by_name else node
+
+    return as_formula(ast.unparse(Substitution().visit(syntax(formula))))

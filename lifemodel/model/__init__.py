@@ -1,14 +1,18 @@
 """What a product is made of: frozen, validated values with no numerics."""
 
 from lifemodel.model.basis import Basis, Force, Rate, TableFormula, TablesBy
+from lifemodel.model.block import Block
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
 from lifemodel.model.inputs import Input
-from lifemodel.model.product import LEVELS, Preset, Product
-from lifemodel.model.states import StateModel
+from lifemodel.model.presets import Preset
+from lifemodel.model.product import LEVELS, Product
+from lifemodel.model.states import ROLES, StateModel
 
 __all__ = [
     "LEVELS",
+    "ROLES",
     "Basis",
+    "Block",
     "Flow",
     "Force",
     "Input",

@@ -1,6 +1,7 @@
 """Interest, tables and transition rates; for a second-order basis, expenses too."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from attrs import field
@@ -22,6 +23,7 @@ from lifemodel.model.fields import (
     text,
 )
 from lifemodel.model.flows import CLOCKS, Flow
+from lifemodel.model.lookup import readers
 from lifemodel.model.states import arrow
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.mortality.table import Table
@@ -42,30 +44,49 @@ class TableFormula(Checked):
     per: str = checked(one_of("year", "month"), "year")
 
 
+def _table(value: Any) -> Any:
+    """A table, or its name or path."""
+    return readers.table(value) if isinstance(value, str | Path) else instance(Table, ClaimTable)(value)
+
+
 @frozen_value()
 class TablesBy(Checked):
     """A table for each choice of the input `by`."""
 
     by: str = checked(text)
-    tables: Named[Table | ClaimTable] = checked(named(instance(Table, ClaimTable)))
+    tables: Named[Table | ClaimTable] = checked(named(_table))
 
     def __attrs_post_init__(self) -> None:
-        if len({getattr(table, "per", None) for table in self.tables.values()}) != 1:
+        if len({unit_of(table) for _, table in self.cases()}) != 1:
             raise LifemodelError("give a table for each choice, all by age or all by the same unit of duration.")
+
+    def cases(self) -> Iterator[tuple[dict[str, str], Table | ClaimTable]]:
+        """Each table, after the choices that lead to it, as in {"sex": "F"}."""
+        for word, table in self.tables.items():
+            yield {self.by: word}, table
 
 
 TableEntry = Table | ClaimTable | TableFormula | TablesBy
 
 
+def _table_entry(value: Any) -> Any:
+    return value if isinstance(value, TableFormula | TablesBy) else _table(value)
+
+
+as_tables = named(_table_entry)
+
+
 def is_generational(entry: TableEntry) -> bool:
-    tables = entry.tables.values() if isinstance(entry, TablesBy) else [entry]
-    return any(isinstance(table, Table) and table.kind == "generational" for table in tables)
+    if isinstance(entry, TablesBy):
+        return any(is_generational(table) for table in entry.tables.values())
+    return isinstance(entry, Table) and entry.kind == "generational"
 
 
 def unit_of(entry: TableEntry) -> str | None:
     """The month or year of a table by duration; None for a table by age."""
-    table = next(iter(entry.tables.values())) if isinstance(entry, TablesBy) else entry
-    return None if isinstance(table, Table) else table.per
+    if isinstance(entry, TablesBy):
+        return unit_of(next(iter(entry.tables.values())))
+    return None if isinstance(entry, Table) else entry.per
 
 
 @frozen_value(kw_only=True)
@@ -113,7 +134,7 @@ class Rate(Checked):
                 yield key, formula
 
 
-def _interest(value: Any) -> Formula | Force | Curve:
+def as_interest(value: Any) -> Formula | Force | Curve:
     if isinstance(value, Curve):
         return value
     interest = value if isinstance(value, Force) else as_formula(value)
@@ -125,8 +146,8 @@ def _interest(value: Any) -> Formula | Force | Curve:
 
 @frozen_value(kw_only=True)
 class Basis(Checked):
-    interest: Formula | Force | Curve = checked(_interest)
-    tables: Named[TableEntry] = checked(named(instance(Table, ClaimTable, TableFormula, TablesBy)), ())
+    interest: Formula | Force | Curve = checked(as_interest)
+    tables: Named[TableEntry] = checked(as_tables, ())
     transitions: Named[Rate] = checked(named(instance(Rate), arrow), ())
     fractional: str = checked(one_of("constant_force", "udd", "balducci"), "constant_force")
     max_age: float = checked(between(1, 200), 130)

@@ -42,7 +42,12 @@ class Named(Mapping[str, T], Generic[T]):
 
     def __or__(self, other: Mapping[str, T]) -> "Named[T]":
         """These entries, with those of `other` added or put in their place."""
-        return Named((self._items | {fold(name): (name, value) for name, value in other.items()}).values())
+        added = {fold(name): (name, value) for name, value in other.items()}
+        return Named((self._items | added).values())
+
+    def without(self, names: Iterable[str]) -> "Named[T]":
+        gone = set(map(fold, names))
+        return Named(item for folded, item in self._items.items() if folded not in gone)
 
     def __repr__(self) -> str:
         return repr(dict(self))

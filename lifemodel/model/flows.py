@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula, as_formula
-from lifemodel.model.fields import Checked, checked, flag, frequency, frozen_value, one_of, texts
-from lifemodel.model.states import arrows
+from lifemodel.model.fields import Checked, checked, flag, frequency, frozen_value, instance, named, one_of, texts
+from lifemodel.model.states import ROLES, arrows
 
 KINDS = ("premium", "benefit", "management", "acquisition", "collection")
 CLOCKS = ("issue", "entry")
@@ -71,13 +71,19 @@ class LumpSum(Flow):
 
 @frozen_value(kw_only=True)
 class OnTransition(Flow):
-    """`amount`, worked out when the life makes the move."""
+    """`amount`, worked out when the life makes the move: a `transition`, or any that has the `role`."""
 
-    transition: tuple[str, ...] = checked(arrows)
+    transition: tuple[str, ...] = checked(arrows, ())
+    role: str | None = checked(one_of(*ROLES), None)
     timing: str = checked(one_of("immediate", "mid_period", "end_of_period"))
     frequency: Formula = checked(frequency, 1)
 
     def __attrs_post_init__(self) -> None:
         Flow.__attrs_post_init__(self)
+        if bool(self.transition) == bool(self.role):
+            raise LifemodelError("give a 'transition' or a 'role': one of them, and not both.")
         if self.timing == "immediate" and self.frequency.number != 1:
             raise LifemodelError("an immediate sum has no 'frequency'. Remove it, or choose another timing.")
+
+
+as_flows = named(instance(Stream, LumpSum, OnTransition))

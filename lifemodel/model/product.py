@@ -1,19 +1,37 @@
 """A product: flows on a state model, with its inputs and its first-order basis."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
-from attrs import field
+from attrs import Factory, evolve, field, frozen
 
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, Name, Number, as_formula
 from lifemodel.formula.rewrite import replaced
-from lifemodel.model.basis import Basis, Force, Rate, TablesBy
+from lifemodel.model.basis import Basis, Force, TablesBy
+from lifemodel.model.block import (
+    BASIS_SECTIONS,
+    BASIS_VALUES,
+    PREMIUM_GAPS,
+    PRODUCT_SECTIONS,
+    PRODUCT_VALUES,
+    Block,
+    Origins,
+    composed,
+)
 from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, instance, named, one_of, text
-from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
+from lifemodel.model.flows import Flow, Stream, as_flows
 from lifemodel.model.inputs import Input
+from lifemodel.model.lookup import readers
+from lifemodel.model.placing import check_exceptions, placed_flows, placed_rates, rates_by_name
+from lifemodel.model.presets import Preset
 from lifemodel.model.scope import Scope
 from lifemodel.model.states import StateModel
-from lifemodel.names import fold
+from lifemodel.names import find, fold
+
+__all__ = ["LEVELS", "PREMIUM_GAPS", "Preset", "Product", "assembled"]
 
 # The kinds of flow that each level counts, besides premiums.
 LEVELS = {
@@ -23,24 +41,30 @@ LEVELS = {
     "gross": ("benefit", "management", "acquisition", "collection"),
 }
 
-# Where the gap goes when the premium given is not the tariff's.
-PREMIUM_GAPS = ("reserve", "loading")
+
+@frozen
+class Written:
+    """How a product was stated, kept so that a block added later finds roles and `like` still at work."""
+
+    model: StateModel | None = None
+    flows: Named[Flow] = Factory(Named)
+    placed: Named[Flow] = Factory(Named)  # what those flows became on that model
+    copied_rates: tuple[str, ...] = ()  # the transitions whose rate comes from `like`
+    origins: Origins = Factory(dict)
 
 
-@frozen_value(kw_only=True)
-class Preset(Checked):
-    """A transformation that the product offers under a name."""
-
-    set: Named[Formula] = checked(named(as_formula), ())
-    solve_for: str = checked(text)
-    charge: Formula = checked(as_formula, 0)
+def _model(value: Any) -> Any:
+    """A state model, or its name or path."""
+    return readers.state_model(value) if isinstance(value, str | Path) else instance(StateModel)(value)
 
 
 @frozen_value(kw_only=True, cache_hash=True)
 class Product(Checked):
+    """Once built, its flows and rates are plain: each names all its states or transitions outright."""
+
     name: str = checked(text)
-    model: StateModel = checked(instance(StateModel))
-    flows: Named[Flow] = checked(named(instance(Stream, LumpSum, OnTransition)))
+    model: StateModel = checked(_model)
+    flows: Named[Flow] = checked(as_flows, ())
     basis: Basis = checked(instance(Basis))
     inputs: Named[Input] = checked(named(instance(Input)), ())
     formulas: Named[Formula] = checked(named(as_formula), ())
@@ -50,11 +74,11 @@ class Product(Checked):
     premium_gap: str | None = checked(one_of(*PREMIUM_GAPS), None)
     description: str = checked(text, "")
     source: str = field(default="", eq=False, repr=False)
+    written: Written = field(factory=Written, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "inputs", self._with_implied_inputs())
-        if not self.flows:
-            raise LifemodelError("flows: a product needs at least one flow.")
+        self._place_flows_and_rates()
         if self.basis.expenses:
             raise LifemodelError("basis: 'expenses' belong in a second-order basis; here, write loadings as flows.")
         scope = self.scope()
@@ -73,6 +97,47 @@ class Product(Checked):
             with within("reserve_held"):
                 scope.check(self.with_surrender_value(self.reserve_held), "amount")
 
+    def __add__(self, block: Block) -> "Product":
+        if not isinstance(block, Block):
+            raise LifemodelError(f"a product takes a block, as in product + lm.block(name), not {block!r:.60}.")
+        parts = composed(self.as_block(), [block])
+        with within(f"with the block '{block.name}'"):
+            return assembled(parts, self)
+
+    __radd__ = __add__
+
+    def without(self, *names: str) -> "Product":
+        """The product less these flows."""
+        gone = [choose(name, self.flows, "flow") for name in names]
+        return assembled(self.as_block().without_flows(gone), self)
+
+    def as_block(self) -> Block:
+        """All that blocks can add to, as it was written."""
+        return Block(
+            name=self.name,
+            states=self.model.states,
+            transitions=self.model.own_transitions(),
+            roles=self.model.own_roles(),
+            like=self.model.like,
+            rates=self.basis.transitions.without(self.written.copied_rates),
+            origins=self.written.origins,
+            **_taken(self.basis, BASIS_SECTIONS, BASIS_VALUES),
+            **_taken(self, PRODUCT_SECTIONS, PRODUCT_VALUES) | {"flows": self.written.flows},
+        )
+
+    def pinned(self) -> "Product":
+        """The same product, whose flows stay where they now are if its model grows, but for `like`."""
+        return changed(self, written=evolve(self.written, flows=self.flows))
+
+    def block_of(self, flow: str) -> str | None:
+        """The name of the block that a flow comes from; None for one of the product's own."""
+        return self.written.origins.get(("flows", fold(flow)))
+
+    def check_has_flows(self) -> None:
+        """A product may start empty, to have blocks added. It cannot be used so."""
+        if not self.flows:
+            raise LifemodelError("flows: a product needs at least one flow.")
+
     def scope(self, basis: Basis | None = None) -> Scope:
         """The names that formulas may use, with the tables of `basis` (by default the product's own)."""
         return Scope(self.inputs, self.formulas, (basis or self.basis).tables, self.model)
@@ -85,18 +150,16 @@ class Product(Checked):
 
     def unused_inputs(self) -> list[str]:
         """The inputs that no formula of the product reads: often a misnamed term, or a forgotten second life."""
-        rates, interest = self.basis.transitions.values(), self.basis.interest
-        blocks: list[Flow | Rate] = [*self.flows.values(), *rates]
-        formulas = [formula for block in blocks for _, formula in block.dates()]
-        formulas += [*self.formulas.values(), *(flow.payment for flow in self.flows.values())]
-        others = [
-            interest.force if isinstance(interest, Force) else interest,
-            *(spec.default for spec in self.inputs.values()),
-        ]
-        formulas += [
-            x for x in (*others, *(rate.force or rate.probability for rate in rates)) if isinstance(x, Formula)
-        ]
-        formulas += [self.with_surrender_value(self.reserve_held)] if self.reserve_held else []
+        interest = self.basis.interest
+        stated: list[object] = [interest.force if isinstance(interest, Force) else interest, *self.formulas.values()]
+        stated += [spec.default for spec in self.inputs.values()]
+        for flow in self.flows.values():
+            stated += [flow.payment, *dict(flow.dates()).values()]
+        for rate in self.basis.transitions.values():
+            stated += [rate.force, rate.probability, *dict(rate.dates()).values()]
+        if self.reserve_held:
+            stated.append(self.with_surrender_value(self.reserve_held))
+        formulas = [formula for formula in stated if isinstance(formula, Formula)]
         scope = self.scope()
         read = {"age", "term", "issue_year"}.union(*(scope.check(formula, "amount") for formula in formulas))
         return [name for name in self.inputs if fold(name) not in read]
@@ -122,8 +185,42 @@ class Product(Checked):
         with within("charge"):
             self.scope().check(preset.charge, "amount")
 
+    def second_order(self, basis: Basis) -> Basis:
+        """`basis` as it applies to this product: checked, with its rates and expenses on plain states and transitions.
+
+        A basis that this has returned comes back unchanged.
+        """
+        with within("transitions"):
+            rates = placed_rates(basis.transitions, self.model)
+        expenses = placed_flows(basis.expenses, self.model, "expenses")
+        self._warn_of_commission_on_waived_premiums(basis, expenses)
+        if list(rates.items()) != list(basis.transitions.items()) or expenses != basis.expenses:
+            basis = changed(basis, transitions=rates, expenses=expenses)
+        self._check_second_order(basis)
+        return basis
+
     def check_second_order(self, basis: Basis) -> None:
         """Refuse a second-order basis that does not fit this product."""
+        self.second_order(basis)
+
+    def _warn_of_commission_on_waived_premiums(self, basis: Basis, placed: Named[Flow]) -> None:
+        waived = [state for state, like in self.model.like.items() if like.excepts("premium")]
+        for name, expense in basis.expenses.items():
+            copy = placed[name]
+            if not isinstance(expense, Stream) or not isinstance(copy, Stream):
+                continue
+            for state in waived:
+                if state in copy.state and not find(state, expense.state):
+                    with within(f"expenses: {name}: amount"):
+                        reads = self.scope(basis).check(expense.payment, "amount")
+                    if "premium" in reads:
+                        warnings.warn(
+                            f"the expense '{name}' reads `premium`, and goes on in '{state}', where no premium is "
+                            f'paid. To stop it there, add "expenses.{name}" to the `except` of that state.',
+                            stacklevel=1,
+                        )
+
+    def _check_second_order(self, basis: Basis) -> None:
         scope = self.scope(basis)
         scope.check_names()
         self._check_basis(basis, scope)
@@ -140,6 +237,27 @@ class Product(Checked):
             with within(f"expenses: {name}"):
                 self._check_flow(expense, scope)
 
+    def _place_flows_and_rates(self) -> None:
+        # A changed copy of a product is handed plain flows and rates. Those left as they were keep their wording.
+        before = self.written if self.written.model == self.model else Written()
+        stated = Named(
+            (name, before.flows[name] if before.placed.get(name) == flow else flow) for name, flow in self.flows.items()
+        )
+        check_exceptions(self.model, stated)
+        placed = placed_flows(stated, self.model, "flows")
+        with within("basis: transitions"):
+            given = rates_by_name(self.basis.transitions, self.model)
+        rates = placed_rates(given, self.model)
+        copied = tuple(
+            copy
+            for copy, original in self.model.copies().items()
+            if (copy not in given or copy in before.copied_rates) and rates.get(copy) == rates.get(original)
+        )
+        object.__setattr__(self, "flows", placed)
+        object.__setattr__(self, "written", Written(self.model, stated, placed, copied, self.written.origins))
+        if list(rates) != list(self.basis.transitions):
+            object.__setattr__(self, "basis", changed(self.basis, transitions=rates))
+
     def _with_implied_inputs(self) -> Named[Input]:
         inputs = Named([("age", Input(label="Age at issue"))]) | self.inputs
         for entry in self.basis.tables.values():
@@ -154,10 +272,6 @@ class Product(Checked):
         return Named((fold(name) if fold(name) in ("age", "term") else name, spec) for name, spec in inputs.items())
 
     def _check_flow(self, flow: Flow, scope: Scope) -> None:
-        for state in getattr(flow, "state", ()):
-            self.model.state_index(state)
-        for transition in getattr(flow, "transition", ()):
-            self.model.transition(transition)
         _check_all(scope, flow.dates(), "date")
         with within("amount"):
             reads = scope.check(flow.payment, "amount")
@@ -167,7 +281,7 @@ class Product(Checked):
     def _check_basis(self, basis: Basis, scope: Scope) -> None:
         interest = basis.interest.force if isinstance(basis.interest, Force) else basis.interest
         if isinstance(interest, Formula):
-            _check_all(scope, iter([("interest", interest)]), "interest")
+            _check_all(scope, [("interest", interest)], "interest")
         for name, entry in basis.tables.items():
             if isinstance(entry, TablesBy):
                 with within(f"tables: {name}"):
@@ -188,7 +302,25 @@ class Product(Checked):
                     forced.append(source)
 
 
-def _check_all(scope: Scope, formulas: Iterator[tuple[str, Formula]], use: str) -> None:
+def assembled(parts: Block, parent: Product | None, basis_keys: dict[str, Any] | None = None, **keys: Any) -> Product:
+    """The product made of `parts`. What no block holds, such as a name, is in the keys given or else the `parent`'s."""
+    with within("model"):
+        model = StateModel(parts.states, parts.transitions, parts.roles, parts.like)
+    with within("basis"):
+        if parts.interest is None:
+            raise LifemodelError("'interest' is missing.")
+        basis_keys = {**(basis_keys or {}), **_taken(parts, BASIS_SECTIONS, BASIS_VALUES), "transitions": parts.rates}
+        basis = changed(parent.basis, **basis_keys) if parent else Basis(**basis_keys)
+    keys |= _taken(parts, PRODUCT_SECTIONS, PRODUCT_VALUES)
+    keys |= {"model": model, "basis": basis, "written": Written(origins=parts.origins)}
+    return changed(parent, **keys) if parent else Product(**keys)
+
+
+def _taken(owner: object, sections: Iterable[str], values: Iterable[str]) -> dict[str, Any]:
+    return {key: getattr(owner, key) for key in (*sections, *values)}
+
+
+def _check_all(scope: Scope, formulas: Iterable[tuple[str, Formula]], use: str) -> None:
     for key, formula in formulas:
         with within(key):
             scope.check(formula, use)

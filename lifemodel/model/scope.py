@@ -1,6 +1,7 @@
 """Which names a formula may use, and where."""
 
 import keyword
+from graphlib import CycleError, TopologicalSorter
 
 from attrs import field, frozen
 
@@ -16,12 +17,12 @@ from lifemodel.names import fold, suggestion
 _TIME = ("t", "years", "x")
 _STAY = ("duration", "entry_age")
 _MONEY = ("reserve", "premium", "premiums_paid")
-_BUILT_IN = (*_TIME, *_STAY, *_MONEY)
+BUILT_IN = (*_TIME, *_STAY, *_MONEY)
 # Names that a product may also use for something of its own, which then takes their place.
 _YIELDING = ("issue_year",)
 # Arguments of calls and columns of a portfolio.
 _TAKEN = ("solve_for", "id", "product", "count", "state", "birth_date", "issue_date", "entry_date")
-_FORBIDDEN = {"date": _BUILT_IN, "interest": (*_STAY, *_MONEY), "rate": _MONEY, "amount": ()}
+_FORBIDDEN = {"date": BUILT_IN, "interest": (*_STAY, *_MONEY), "rate": _MONEY, "amount": ()}
 _WHY = {
     "date": "it is worked out once, from the inputs",
     "interest": "interest depends on the inputs and on time alone",
@@ -44,7 +45,7 @@ class Scope:
                 with within(f"{section}: {name}"):
                     if not name.isidentifier() or keyword.iskeyword(name):
                         raise LifemodelError("a name is made of letters, digits and _, and starts with a letter.")
-                    if fold(name) in (*_BUILT_IN, *FUNCTIONS, *(_TAKEN if section == "inputs" else ())):
+                    if fold(name) in (*BUILT_IN, *FUNCTIONS, *(_TAKEN if section == "inputs" else ())):
                         raise LifemodelError("this name already has a meaning. Choose another.")
                     if owners.setdefault(fold(name), section) != section:
                         raise LifemodelError(f"this name is also in {owners[fold(name)]}. Rename one of them.")
@@ -79,22 +80,15 @@ class Scope:
 
     def default_order(self) -> list[str]:
         """The inputs, each after those that its default reads."""
-        order: list[str] = []
-
-        def visit(name: str, path: tuple[str, ...]) -> None:
-            if name in path:
-                raise LifemodelError(f"inputs: the defaults are circular: {' -> '.join((*path, name))}.")
-            if name not in order:
-                default = self.inputs[name].default
-                reads = self.check(default, "date") if isinstance(default, Formula) else ()
-                for other in self.inputs:
-                    if fold(other) in reads:
-                        visit(other, (*path, name))
-                order.append(name)
-
-        for name in self.inputs:
-            visit(name, ())
-        return order
+        needs = {}
+        for name, spec in self.inputs.items():
+            reads = self.check(spec.default, "date") if isinstance(spec.default, Formula) else frozenset()
+            needs[name] = [other for other in self.inputs if fold(other) in reads]
+        try:
+            return list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = " -> ".join(reversed(error.args[1]))
+            raise LifemodelError(f"inputs: the defaults are circular: {circle}.") from None
 
     def _named(self, name: str, path: tuple[str, ...]) -> tuple[frozenset[str], int]:
         if name in path:
@@ -147,9 +141,9 @@ class Scope:
             raise LifemodelError(f"'{name}' needs brackets: {name}({'' if name == 'premiums_paid' else 'x'}).")
         if name in self.inputs and (words := self.inputs[name].words):
             raise LifemodelError(f"'{name}' is a word, not a number. Compare it: {name} == '{words[0]}'.")
-        if name not in self.inputs and name not in (*_BUILT_IN, *_YIELDING):
+        if name not in self.inputs and name not in (*BUILT_IN, *_YIELDING):
             raise LifemodelError(
-                f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *_BUILT_IN, *_YIELDING])}"
+                f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *BUILT_IN, *_YIELDING])}"
             )
 
     def _compared_words(self, node: Operation, reads: set[str]) -> tuple[Node, ...]:
@@ -168,7 +162,7 @@ class Scope:
             self.model.state_index(node.args[0].value)
             return node.args
         if node.name == "premiums_paid":
-            if len(node.args) > 1 or any(self._reads(arg, path)[0] & set(_BUILT_IN) for arg in node.args):
+            if len(node.args) > 1 or any(self._reads(arg, path)[0] & set(BUILT_IN) for arg in node.args):
                 raise LifemodelError("premiums_paid() takes at most one rate, worked out from the inputs.")
         elif node.name in self.tables:
             two_way = unit_of(self.tables[node.name]) is not None
