@@ -18,21 +18,45 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def report(result: Contract | ProfitTest | Valuation, path: Source, language: str = "en") -> None:
-    """Write an .html or .xlsx report, whole or not at all, in English ("en") or French ("fr")."""
+def report(
+    result: Contract | ProfitTest | Valuation,
+    path: Source,
+    language: str = "en",
+    *,
+    title: str = "",
+    author: str = "",
+    currency: str = "",
+) -> None:
+    """Write an .html or .xlsx report, whole or not at all, in English ("en") or French ("fr").
+
+    `title` stands in place of the product's or the file's name. `currency` names the unit, and converts nothing.
+    """
     from lifemodel import __version__
     from lifemodel.files.fingerprint import fingerprint
     from lifemodel.reports.compose import write_excel, write_html
-    from lifemodel.reports.document import Stamp
+    from lifemodel.reports.document import Cover
 
     if not isinstance(result, Contract | ProfitTest | Valuation):
         raise LifemodelError(
             f"a {type(result).__name__} has no report: give what lm.issue, lm.load, lm.profit_test or lm.value returns."
         )
-    say, target = Language.of(language), check_target(path, *([result.source] if isinstance(result, Valuation) else []))
+    _check_text("title", title, 200)
+    _check_text("author", author, 200)
+    _check_text("currency", currency, 20)
+    say = Language.of(language)
+    sources = [result.source] if isinstance(result, Valuation) else []
+    target = check_target(path, *sources)
+    cover = Cover(__version__, fingerprint(result), title, author, currency)
     write = write_excel if target.suffix.lower() == ".xlsx" else write_html
     with replacing(target) as draft:
-        write(result, say, Stamp(__version__, fingerprint(result)), draft)
+        write(result, say, cover, draft)
+
+
+def _check_text(option: str, text: object, longest: int) -> None:
+    if not isinstance(text, str):
+        raise LifemodelError(f"{option} must be a text, not {text!r:.60}.")
+    if len(text) > longest:
+        raise LifemodelError(f"{option} has {len(text)} characters, and the limit is {longest}. Shorten it.")
 
 
 def plot(
@@ -45,6 +69,6 @@ def plot(
     Kinds, the default first. A contract: "reserves", "probabilities", "states". A profit test: "profit", "signature",
     "margins", "cash_flows". A valuation: "cash_flows", "margins". A product or a state model: "states".
     """
-    from lifemodel.reports.plots import draw
+    from lifemodel.reports import plots
 
-    return draw(product(result) if isinstance(result, str | Path) else result, kind, Language.of(language))
+    return plots.plot(product(result) if isinstance(result, str | Path) else result, kind, Language.of(language))

@@ -1,22 +1,25 @@
-"""Figures in one style, made without pyplot, on which users' text is never read as mathematics."""
+"""Charts as matplotlib figures, made without pyplot, on which users' text is never read as mathematics."""
 
 import io
-from collections.abc import Sequence
+import math
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from lifemodel.codegen.expr import Floats
+from lifemodel.reports.document import Chart, Series, Shape
 from lifemodel.reports.language import Language
+from lifemodel.reports.palette import GREY, INK, LOSS, RULE, colour
 
-INK, GREY, RULE = "#1c2733", "#5c6874", "#dde2e7"
-# After Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ("#1f5f99", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a6bb7", "#8c8c8c", "#b8b02c", "#6b4423")
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
-WIDTH = 7.5
 
 
 class Plot(Figure):
@@ -26,38 +29,105 @@ class Plot(Figure):
         return as_png(self)
 
 
-def canvas(height: float, width: float = WIDTH) -> Figure:
-    return Plot(figsize=(width, height), layout="constrained", facecolor="white")
+def draw(say: Language, panels: Sequence[Chart]) -> Figure:
+    """Two panels to a row, above one legend."""
+    columns = min(len(panels), 2)
+    rows = math.ceil(len(panels) / columns)
+    inches = (7.5 if columns == 1 else 8.5, 0.7 + 2.4 * rows)
+    figure = Plot(figsize=inches, layout="constrained", facecolor="white")
+    legend: dict[str, Artist] = {}
+    for place, chart in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, place)
+        for shape, draw_shape in _SHAPES.items():
+            series = [own for own in chart.series if own.shape == shape]
+            artists = draw_shape(axes, chart.x, series) if series else []
+            if len(chart.series) > 1:
+                legend.update(zip((own.name for own in series), artists, strict=True))
+        _dress(say, axes, chart)
+    if legend:
+        _add_legend(figure, legend)
+    return figure
 
 
-def colour(number: int) -> str:
-    return COLOURS[number % len(COLOURS)]
+def _bars(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
+    """Gains pile up from nil and losses down from it. A lone series shows its losses in red."""
+    spacing = float(np.diff(x).max()) if len(x) > 1 else 1.0
+    width = 0.75 * spacing if len(x) <= 60 else spacing
+    above, below = np.zeros(len(x)), np.zeros(len(x))
+    for own in series:
+        is_loss = own.values < 0
+        colours = np.where(is_loss, LOSS if len(series) == 1 else colour(own.colour), colour(own.colour))
+        bars = axes.bar(x, own.values, width, np.where(is_loss, below, above), color=colours.tolist(), linewidth=0)
+        for bar in bars:
+            # Or the axis would stop dead at the foot of the last bar.
+            bar.sticky_edges.y.clear()
+            # The bars lie within the axes, so the layout need not measure each one.
+            bar.set_in_layout(False)
+        above = above + own.values.clip(min=0)
+        below = below + own.values.clip(max=0)
+    return [Patch(color=colour(own.colour)) for own in series]
 
 
-def dress(axes: Axes, say: Language, title: str, years: str | None = None) -> None:
-    axes.set_title(title, loc="left", fontsize=10, color=INK, fontweight="bold", **VERBATIM)
-    axes.set_xlabel(years or say("Years since issue", "Années depuis la souscription"), fontsize=8.5, color=GREY)
-    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(say, value)))
+def _areas(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
+    areas = axes.stackplot(x, [own.values for own in series], colors=[colour(own.colour) for own in series])
+    axes.margins(0)
+    return list(areas)
+
+
+def _lines(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
+    lines: list[Artist] = []
+    for own in series:
+        known = ~np.isnan(own.values)
+        marker = "o" if len(x) <= 32 or known.sum() == 1 else ""
+        lines += axes.plot(x[known], own.values[known], color=colour(own.colour), marker=marker, markersize=3)
+    return lines
+
+
+def _points(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
+    size = 4.5 if len(x) <= 30 else 2.5 if len(x) <= 90 else 1
+    look: dict[str, Any] = {"color": INK, "markersize": size, "markeredgecolor": "white", "markeredgewidth": size / 8}
+    return [axes.plot(x, own.values, "o", **look)[0] for own in series]
+
+
+# Each draws all the series of its shape, and gives what stands for each in the legend.
+_SHAPES: dict[Shape, Callable[[Axes, Floats, Sequence[Series]], list[Artist]]] = {
+    "area": _areas,
+    "bars": _bars,
+    "line": _lines,
+    "points": _points,
+}
+
+
+def _dress(say: Language, axes: Axes, chart: Chart) -> None:
+    axes.set_title(chart.title, loc="left", fontsize=10, color=INK, fontweight="bold", **VERBATIM)
+    axes.set_xlabel(chart.x_title, fontsize=8.5, color=GREY, **VERBATIM)
+    words = [textwrap.fill(label, 14) for label in chart.x_labels if isinstance(label, str)]
+    if words:
+        axes.set_xticks(chart.x, words, **VERBATIM)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: say.number(round(value, 9)).replace("-", "−")))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _amount_tick(say, value)))
     axes.tick_params(labelsize=8.5, colors=GREY, length=0)
     axes.spines[:].set_visible(False)
     axes.grid(axis="y", color=RULE, linewidth=0.7)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set_axisbelow(True)
+    for x in chart.events:
+        axes.axvline(x, color=GREY, linewidth=0.7, linestyle=":")
 
 
-def _tick(say: Language, value: float) -> str:
+def _amount_tick(say: Language, value: float) -> str:
     value = round(value, 9)
     return say.number(value, "whole" if abs(value) >= 1000 and value % 1 == 0 else "plain").replace("-", "−")
 
 
-def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
-    longest = max(len(label) for _, label in entries)
-    columns = max(1, int(figure.get_figwidth() * 14) // (longest + 5))
+def _add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
+    letters_across = int(figure.get_figwidth() * 14)
+    columns = max(1, letters_across // (max(map(len, entries)) + 5))
     # The labels go in afterwards: matplotlib would hide one that starts with an underscore.
     box = figure.legend(
-        [artist for artist, _ in entries],
+        list(entries.values()),
         ["x"] * len(entries),
         loc="outside lower center",
         ncols=columns,
@@ -66,8 +136,11 @@ def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
         handlelength=1.4,
         columnspacing=1.4,
     )
-    for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+    for text, label in zip(box.get_texts(), entries, strict=True):
         text.set(text=label, color=INK, **VERBATIM)
+    # A legend of many lines must not squeeze the panels.
+    lines = math.ceil(len(entries) / columns)
+    figure.set_figheight(figure.get_figheight() + 0.18 * (lines - 1))
 
 
 def as_png(figure: Figure, dpi: int = 120) -> bytes:

@@ -3,10 +3,11 @@
 import datetime
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from attrs import frozen
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.reports.language import Language, Style
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class Code:
 
 
 Cell = str | Code | Number | datetime.date | None
+Column = tuple[str, Sequence[Cell]]  # a header, and the cells under it
 
 
 @frozen
@@ -35,6 +37,10 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     keys: int = 1  # the first columns, which name a row and are repeated if the table is split
     total: Sequence[Cell] | None = None
+    brief: "Table | None" = None  # a page shows this one, and folds the whole table away beneath it
+
+    def is_numeric(self, column: int) -> bool:
+        return any(isinstance(row[column], Number | datetime.date) for row in self.rows)
 
 
 @frozen
@@ -47,6 +53,7 @@ class Facts:
 class Heading:
     text: str
     major: bool = False  # it names a product, and other headings follow under it
+    sheet: str = ""  # in a workbook, it starts a sheet of this name, so that its table can have a frozen header
 
 
 @frozen
@@ -57,11 +64,43 @@ class Note:
 
 @frozen
 class Picture:
+    """A drawing that holds no figures, such as the state diagram. A workbook takes it as an image."""
+
     figure: "Figure"
     caption: str
 
 
-Block = Table | Facts | Heading | Note | Picture
+# Bars and areas are stacked. Each shape is drawn in canvas.py for a page, and in excel_charts.py for a workbook.
+Shape = Literal["bars", "area", "line", "points"]
+
+
+@frozen(eq=False)
+class Series:
+    name: str
+    shape: Shape
+    values: Floats  # one for each x of the chart, and NaN where there is none
+    colour: int = 0  # a place in the palette
+
+
+@frozen(eq=False)
+class Chart:
+    title: str
+    x_title: str
+    x: Floats
+    series: Sequence[Series]
+    x_labels: Sequence[Cell] = ()  # what stands for each x: a number, a date, or a word for bars that are no periods
+    events: Sequence[float] = ()  # the x at which something happened
+
+
+@frozen
+class Charts:
+    """Charts that go together: panels of one figure on a page, and Excel's own charts in a workbook."""
+
+    panels: Sequence[Chart]
+    caption: str
+
+
+Block = Table | Facts | Heading | Note | Picture | Charts
 
 
 @frozen
@@ -73,20 +112,30 @@ class Section:
 
 
 @frozen
-class Stamp:
-    version: str
-    fingerprint: str
+class Contents:
+    """What one kind of result has to say: figures and what needs attention first, and how they arose in annexes."""
+
+    name: str
+    kind: str
+    summary: Sequence[Block]
+    sections: Sequence[Section]
+    annexes: Sequence[Section]
+    say: Language
 
 
 @frozen
-class Document:
-    title: str
-    subtitle: str
-    summary: Sequence[Block]
-    sections: Sequence[Section]
-    colophon: Section  # last on a page, and on the first sheet of a workbook
-    stamp: Stamp
-    say: Language
+class Cover:
+    """Whose report it is, and what it was made from."""
+
+    version: str
+    fingerprint: str
+    title: str = ""
+    author: str = ""
+    currency: str = ""
+
+    @property
+    def footer(self) -> str:
+        return f"lifemodel {self.version} · {self.fingerprint[:16]}"
 
 
 def figure(value: float | None, style: Style) -> Number | None:
@@ -107,10 +156,24 @@ def times(values: Iterable[float]) -> list[Cell]:
     return figures(column, "whole" if all(abs(t - round(t)) < 1e-9 for t in column) else "time")
 
 
-def by_columns(columns: Sequence[tuple[str, Sequence[Cell]]], keys: int = 1) -> Table:
-    return Table([name for name, _ in columns], list(zip(*(cells for _, cells in columns), strict=True)), keys)
+def by_columns(columns: Sequence[Column], keys: int = 1) -> Table:
+    header = [name for name, _ in columns]
+    rows = zip(*(cells for _, cells in columns), strict=True)
+    return Table(header, list(rows), keys)
 
 
 def without_empty_columns(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> Table:
-    columns = [(name, [row[i] for row in rows]) for i, name in enumerate(header)]
-    return by_columns([(name, cells) for name, cells in columns if any(cells)])
+    columns = []
+    for place, name in enumerate(header):
+        cells = [row[place] for row in rows]
+        if any(cells):
+            columns.append((name, cells))
+    return by_columns(columns)
+
+
+def as_shown(say: Language, cell: Cell) -> str:
+    if isinstance(cell, Number):
+        return say.number(cell.value, cell.style)
+    if isinstance(cell, datetime.date):
+        return say.date(cell)
+    return cell.text if isinstance(cell, Code) else cell or ""

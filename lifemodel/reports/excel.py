@@ -1,22 +1,22 @@
-"""A document as a workbook: a sheet for each subject, then the audit. Text is only ever written as a string."""
+"""A report as a workbook: a summary, the charts, a sheet for each subject, then the audit."""
 
-import datetime
 import io
 import textwrap
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import xlsxwriter
-
+from lifemodel.files.workbooks import checked, new_workbook, write_cell
+from lifemodel.reports import excel_charts, front
 from lifemodel.reports.audit.cells import Calc, Sheet, Words
-from lifemodel.reports.canvas import as_png
 from lifemodel.reports.document import (
     Block,
     Cell,
+    Charts,
     Code,
-    Document,
+    Contents,
+    Cover,
     Facts,
     Heading,
     Note,
@@ -25,49 +25,69 @@ from lifemodel.reports.document import (
     Section,
     Table,
 )
+from lifemodel.reports.language import Language
+from lifemodel.reports.palette import BLUE, GREY
 
-_BLUE, _GREY = "#1F5F99", "#56626E"
 _LOOKS: dict[str, dict[str, Any]] = {
-    "title": {"bold": True, "font_size": 14, "font_color": _BLUE},
+    "title": {"bold": True, "font_size": 14, "font_color": BLUE},
     "heading": {"bold": True, "font_size": 12},
-    "note": {"font_color": _GREY, "text_wrap": True},
+    "note": {"font_color": GREY, "text_wrap": True},
     "warning": {"bg_color": "#FDF3E1", "text_wrap": True},
     "header": {"bold": True, "bg_color": "#E8F0F8", "bottom": 1, "text_wrap": True, "valign": "bottom"},
     "label": {"bold": True},
     "cell": {"text_wrap": True},
+    "signature": {"bottom": 1, "bottom_color": GREY, "valign": "bottom", "text_wrap": True},
     "total": {"bold": True, "top": 1},
     "given": {"font_color": "#0000FF"},
     "formula": {},
     "rebuilt": {"bold": True},
     "ours": {},
 }
-_LONGEST_TEXT = 32_767
-_WIDEST, _NOTE_WIDTH, _LINE_HEIGHT, _AUDIT_WIDTH = 45, 110, 15, 16
+_WIDEST, _NOTE_WIDTH, _AUDIT_WIDTH = 45, 110, 16  # in characters
+_LINE_POINTS, _LINE_PIXELS = 15, 20  # the height of a row
+_MOST_FROZEN_ROWS = 6  # more would leave little of the window to scroll
+_A4 = 9
 
 
-def write(document: Document, audit: Sequence[Sheet], path: Path) -> None:
-    say, stamp = document.say, document.stamp
-    opening = [Heading(document.subtitle), *document.summary, *document.colophon.blocks]
-    try:
-        with xlsxwriter.Workbook(path) as workbook:
-            workbook.set_properties({"comments": f"lifemodel {stamp.version}, {stamp.fingerprint}"})
-            writer = _Writer(workbook, document)
-            writer.section(say("Summary", "Synthèse"), Section(document.title, opening))
-            for section in document.sections:
-                writer.section(section.title, section)
-            for sheet in audit:
-                writer.audit(sheet)
-    except xlsxwriter.exceptions.FileCreateError as error:
-        raise OSError(str(error)) from None
+def write(contents: Contents, cover: Cover, audit: Sequence[Sheet], path: Path) -> None:
+    say = contents.say
+    with new_workbook(path) as workbook:
+        properties = {"title": front.title(contents, cover), "author": cover.author}
+        properties["comments"] = f"lifemodel {cover.version}, {cover.fingerprint}"
+        workbook.set_properties({name: _printable(text) for name, text in properties.items()})
+        writer = _Writer(workbook, say, cover)
+        writer.summary(contents)
+        charts = [block for section in contents.sections for block in section.blocks if isinstance(block, Charts)]
+        chart_sheet = writer.new_sheet(say("Charts", "Graphiques")) if charts else None
+        for section in [*contents.sections, *contents.annexes]:
+            for name, part in _sheets_of(section):
+                writer.section(name, part)
+        for sheet in audit:
+            writer.audit(sheet)
+        if chart_sheet:
+            writer.charts(chart_sheet, charts)
+
+
+def _sheets_of(section: Section) -> Iterator[tuple[str, Section]]:
+    """Each sheet's name, and what it holds."""
+    name, title = section.title, section.title
+    blocks: list[Block] = []
+    for block in section.blocks:
+        if isinstance(block, Heading) and block.sheet:
+            yield name, Section(title, blocks)
+            name, title, blocks = block.sheet, block.text, []
+        elif not isinstance(block, Charts):
+            blocks.append(block)
+    yield name, Section(title, blocks)
 
 
 class _Writer:
-    def __init__(self, workbook: Any, document: Document) -> None:
-        self.workbook, self.stamp, self.say = workbook, document.stamp, document.say
+    def __init__(self, workbook: Any, say: Language, cover: Cover) -> None:
+        self.workbook, self.say, self.cover = workbook, say, cover
         self.formats: dict[tuple[str, str, str], Any] = {}
         # Excel shows the decimal mark and the thousands of the reader's own settings.
         self.numbers = {
-            "money": "#,##0." + "0" * self.say.cents,
+            "money": "#,##0." + "0" * say.cents,
             "rate": "0.00####%",
             "percent": "0.00%",
             "share": "0.000000",
@@ -75,57 +95,126 @@ class _Writer:
             "whole": "#,##0",
             "time": "0.0000",
             "gap": "0.0E+00",
-            "date": self.say("yyyy-mm-dd", "dd/mm/yyyy"),
-            "": "General",
+            "date": say("yyyy-mm-dd", "dd/mm/yyyy"),
+            "text": "General",
         }
 
-    def look(self, role: str, style: str = "", align: str = "left") -> Any:
-        if (role, style, align) not in self.formats:
-            own = {"valign": "vcenter", "align": align, "num_format": self.numbers[style]} | _LOOKS[role]
-            # Text in a table stands off from a number on its left.
-            own["indent"] = int(align == "left" and role in ("cell", "header", "total"))
-            self.formats[role, style, align] = self.workbook.add_format(own)
-        return self.formats[role, style, align]
-
-    def _sheet(self, name: str) -> Any:
+    def new_sheet(self, name: str) -> Any:
         sheet = self.workbook.add_worksheet(name)
         sheet.hide_gridlines(2)
         sheet.set_landscape()
-        sheet.set_paper(9)
+        sheet.set_paper(_A4)
         sheet.fit_to_pages(1, 0)
-        sheet.set_footer(f"&Llifemodel {self.stamp.version} · {self.stamp.fingerprint[:16]}&C&A&R&P / &N")
+        sheet.set_footer(f"&L{self.cover.footer}&C&A&R&P / &N")
         return sheet
+
+    def summary(self, contents: Contents) -> None:
+        say, cover = self.say, self.cover
+        blocks = [Heading(contents.kind), *front.byline(contents, cover), *contents.summary]
+        blocks += front.traceability(say, cover).blocks
+        sheet, widths = self.new_sheet(say("Summary", "Synthèse")), [42.0, 30.0, 16.0, 30.0]
+        top = self._fill(sheet, Section(front.title(contents, cover), blocks), widths)
+        signatures = front.signatures(say, cover)
+        for column, name in enumerate(signatures.header):
+            self._cell(sheet, top, column, name, "header")
+        for row, cells in enumerate(signatures.rows, top + 1):
+            sheet.set_row(row, 2.5 * _LINE_POINTS)
+            for column, cell in enumerate(cells):
+                self._cell(sheet, row, column, cell, "signature")
+
+    def section(self, name: str, section: Section) -> None:
+        self._fill(self.new_sheet(name), section, _widths(section.blocks))
+
+    def charts(self, sheet: Any, all_charts: Sequence[Charts]) -> None:
+        data_sheet = self.new_sheet(self.say("Chart data", "Données des graphiques"))
+        widths = [16.0] * 8
+        sheet.set_column(0, len(widths) - 1, widths[0])
+        data_sheet.set_column(0, 30, 18)
+        row = data_row = 0
+        page_breaks = []
+        for charts in all_charts:
+            for chart in charts.panels:
+                self._cell(data_sheet, data_row, 0, chart.title, "heading")
+                table = excel_charts.table_of(chart)
+                place = excel_charts.Place(data_sheet.name, data_row + 1)
+                drawn = excel_charts.native(self.workbook, chart, place, title_row=data_row)
+                data_row += self._table(data_sheet, place.row, table, [18.0] * len(table.header)) + 2
+                page_breaks.append(row)
+                checked(sheet.insert_chart(row, 0, drawn, {"description": _printable(charts.caption)}))
+                row += excel_charts.HEIGHT // _LINE_PIXELS + 1
+            self._paragraph(sheet, row - 1, charts.caption, "note", widths)
+            row += 1
+        sheet.set_h_pagebreaks(page_breaks[1:])
+
+    def audit(self, audit: Sheet) -> None:
+        sheet = self.new_sheet(audit.name)
+        sheet.set_tab_color(BLUE)
+        # Its tables have different columns, so only their dates stay in view.
+        sheet.freeze_panes(0, 1)
+        sheet.set_column(0, max(10, *(column for _, column in audit.cells)), _AUDIT_WIDTH)
+        headers: defaultdict[int, list[str]] = defaultdict(list)
+        for (row, column), cell in sorted(audit.cells.items()):
+            if isinstance(cell, Words) and cell.role == "note":
+                self._paragraph(sheet, row, cell.text, "note", [_AUDIT_WIDTH] * 10)
+            elif isinstance(cell, Words) and cell.role == "header":
+                self._cell(sheet, row, column, cell.text, "header", "right")
+                headers[row].append(cell.text)
+            elif isinstance(cell, Words):
+                self._cell(sheet, row, column, cell.text, cell.role)
+            elif isinstance(cell.content, Calc):
+                formula = "=" + cell.content.text.replace(f"'{audit.name}'!", "")
+                look = self._look(cell.role, cell.style, "right")
+                checked(sheet.write_formula(row, column, formula, look, cell.content.value))
+            else:
+                self._cell(sheet, row, column, Number(cell.content, cell.style), cell.role, "right")
+        for row, texts in headers.items():
+            sheet.set_row(row, _height(texts, [_AUDIT_WIDTH] * len(texts)))
+
+    def _look(self, role: str, style: str = "text", align: str = "left") -> Any:
+        if (role, style, align) not in self.formats:
+            own = {"valign": "vcenter", "align": align, "num_format": self.numbers[style]} | _LOOKS[role]
+            if align == "left" and role in ("cell", "header", "total", "signature"):
+                # Text in a table stands off from a number on its left.
+                own["indent"] = 1
+            self.formats[role, style, align] = self.workbook.add_format(own)
+        return self.formats[role, style, align]
 
     def _cell(self, sheet: Any, row: int, column: int, cell: Cell, role: str = "cell", align: str = "left") -> None:
         if isinstance(cell, Number):
-            sheet.write_number(row, column, cell.value, self.look(role, cell.style, align))
-        elif isinstance(cell, datetime.date) and cell.year > 1900:
-            sheet.write_datetime(row, column, cell, self.look(role, "date", align))
-        elif text := _text(cell):
-            look = self.look(role, "", align)
-            text = text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 4] + " […]"
-            if text.startswith("<r>") and text.endswith("</r>"):
-                # XlsxWriter would copy such a string into the file as its own markup.
-                sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], look)
-            else:
-                sheet.write_string(row, column, text, look)
+            write_cell(sheet, row, column, float(cell.value), self._look(role, cell.style, align))
+        elif isinstance(cell, str | Code | None):
+            write_cell(sheet, row, column, _text(cell), self._look(role, "text", align))
         else:
-            sheet.write_blank(row, column, None, self.look(role))
+            write_cell(sheet, row, column, cell, self._look(role, "date", align))
 
     def _paragraph(self, sheet: Any, row: int, text: str, role: str, widths: Sequence[float]) -> None:
         """Across enough columns to read well."""
         count = next((n for n in range(2, len(widths)) if sum(widths[:n]) >= _NOTE_WIDTH), len(widths))
-        sheet.merge_range(row, 0, row, count - 1, "", self.look(role))
+        sheet.merge_range(row, 0, row, count - 1, "", self._look(role))
         self._cell(sheet, row, 0, text, role)
         sheet.set_row(row, _height([text], [sum(widths[:count])]) + 3)
 
-    def section(self, name: str, section: Section) -> None:
-        sheet, widths, row = self._sheet(name), _widths(section.blocks), 2
+    def _fill(self, sheet: Any, section: Section, widths: Sequence[float]) -> int:
+        """It gives the first free row."""
         for column, width in enumerate(widths):
             sheet.set_column(column, column, width)
         self._cell(sheet, 0, 0, section.title, "title")
-        for block in section.blocks:
-            row += self._block(sheet, row, block, widths) + (not isinstance(block, Heading))
+        row, tables = 2, []
+        for block, following in zip(section.blocks, [*section.blocks[1:], None], strict=False):
+            if isinstance(block, Table):
+                tables.append((row, block))
+            row += self._block(sheet, row, block, widths)
+            stay_together = isinstance(block, Heading) or (isinstance(block, Note) and isinstance(following, Note))
+            if not stay_together:
+                row += 1
+        if tables:
+            header_row, first = tables[0]
+            # A frozen header would mislead above a table with other columns.
+            if header_row < _MOST_FROZEN_ROWS and all(table.header == first.header for _, table in tables):
+                is_wide = sum(widths[: len(first.header)]) > 2 * _WIDEST + _NOTE_WIDTH / 2
+                sheet.freeze_panes(header_row + 1, first.keys if is_wide else 0)
+                sheet.repeat_rows(header_row)
+        return row
 
     def _block(self, sheet: Any, row: int, block: Block, widths: Sequence[float]) -> int:
         """It gives the number of rows that it took."""
@@ -143,80 +232,74 @@ class _Writer:
                     sheet.set_row(line, _height([name, cell], widths))
                 return len(block.rows)
             case Picture():
-                picture = {"image_data": io.BytesIO(as_png(block.figure)), "description": _printable(block.caption)}
-                sheet.insert_image(row, 0, "figure.png", picture | {"object_position": 2})
-                height = int(block.figure.get_figheight() * 72 / _LINE_HEIGHT) + 1
-                self._paragraph(sheet, row + height, block.caption, "note", widths)
-                return height + 1
+                return self._picture(sheet, row, block, widths)
             case Table():
-                rows = [("header", block.header), *(("cell", cells) for cells in block.rows)]
-                rows += [("total", block.total)] if block.total else []
-                for column in range(len(block.header)):
-                    numeric = any(isinstance(cells[column], Number | datetime.date) for cells in block.rows)
-                    for line, (role, cells) in enumerate(rows, row):
-                        self._cell(sheet, line, column, cells[column], role, "right" if numeric else "left")
-                for line, (_, cells) in enumerate(rows, row):
-                    sheet.set_row(line, _height(cells, widths))
-                return len(rows)
+                return self._table(sheet, row, block, widths)
+            case Charts():
+                return 0  # they are all on their own sheet
 
-    def audit(self, audit: Sheet) -> None:
-        sheet = self._sheet(audit.name)
-        sheet.set_tab_color(_BLUE)
-        sheet.freeze_panes(0, 1)
-        sheet.set_column(0, max(10, *(column for _, column in audit.cells)), _AUDIT_WIDTH)
-        headers: defaultdict[int, list[str]] = defaultdict(list)
-        for (row, _), cell in audit.cells.items():
-            if isinstance(cell, Words) and cell.role == "header":
-                headers[row].append(cell.text)
-        for row, texts in headers.items():
-            sheet.set_row(row, _height(texts, [_AUDIT_WIDTH] * len(texts)))
-        for (row, column), cell in sorted(audit.cells.items()):
-            if isinstance(cell, Words):
-                if cell.role == "note":
-                    self._paragraph(sheet, row, cell.text, "note", [_AUDIT_WIDTH] * 10)
-                else:
-                    self._cell(sheet, row, column, cell.text, cell.role, "right" if cell.role == "header" else "left")
-            elif isinstance(calc := cell.content, Calc):
-                formula = "=" + calc.text.replace(f"'{audit.name}'!", "")
-                sheet.write_formula(row, column, formula, self.look(cell.role, cell.style, "right"), calc.value)
-            else:
-                sheet.write_number(row, column, calc, self.look(cell.role, cell.style, "right"))
+    def _picture(self, sheet: Any, row: int, picture: Picture, widths: Sequence[float]) -> int:
+        from lifemodel.reports.canvas import as_png
+
+        options = {"image_data": io.BytesIO(as_png(picture.figure)), "description": _printable(picture.caption)}
+        # It moves with its cell, and keeps its size.
+        checked(sheet.insert_image(row, 0, "figure.png", options | {"object_position": 2}))
+        height = int(picture.figure.get_figheight() * 72 / _LINE_POINTS) + 1
+        self._paragraph(sheet, row + height, picture.caption, "note", widths)
+        return height + 1
+
+    def _table(self, sheet: Any, top: int, table: Table, widths: Sequence[float]) -> int:
+        rows = [("header", table.header), *(("cell", cells) for cells in table.rows)]
+        if table.total:
+            rows.append(("total", table.total))
+        aligns = ["right" if table.is_numeric(column) else "left" for column in range(len(table.header))]
+        for row, (role, cells) in enumerate(rows, top):
+            sheet.set_row(row, _height(cells, widths))
+            for column, cell in enumerate(cells):
+                self._cell(sheet, row, column, cell, role, aligns[column])
+        return len(rows)
 
 
 def _text(cell: Cell) -> str:
     return cell.text if isinstance(cell, Code) else str(cell or "")
 
 
-def _height(cells: Sequence[Cell], widths: Sequence[float]) -> float:
-    """In points, with room for the text that wraps: spreadsheets do not all work it out on opening."""
-    texts = [(_text(x), int(width) - 2) for x, width in zip(cells, widths, strict=False) if isinstance(x, str | Code)]
-    lines = max((len(textwrap.wrap(text, width)) for text, width in texts if len(text) > width), default=1)
-    return min(400, _LINE_HEIGHT * max(1, lines))
-
-
 def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
+def _height(cells: Sequence[Cell], widths: Sequence[float]) -> float:
+    """In points, with room for the text that wraps: spreadsheets do not all work it out on opening."""
+    lines = 1
+    for cell, width in zip(cells, widths, strict=False):
+        letters = int(width) - 2
+        if isinstance(cell, str | Code) and len(_text(cell)) > letters:
+            lines = max(lines, len(textwrap.wrap(_text(cell), letters)))
+    return min(400, _LINE_POINTS * lines)
+
+
 def _widths(blocks: Sequence[Block]) -> list[float]:
-    """In characters. Longer text wraps; a number never does, so its column has room for it."""
+    """In characters, for each column."""
     rows: list[Sequence[Cell]] = []
     for block in blocks:
         if isinstance(block, Facts):
             rows += block.rows
         elif isinstance(block, Table):
-            header = [max(textwrap.wrap(name, 16, break_long_words=False) or [""], key=len) for name in block.header]
-            rows += [header, *block.rows, block.total or ()]
+            rows += [[_longest_line(name) for name in block.header], *block.rows, block.total or ()]
     widths = [12.0] * max([8, *map(len, rows)])
     for row in rows:
         for column, cell in enumerate(row):
-            if isinstance(cell, Number):
-                size = len(f"{cell.value:,.4f}")
-            else:
-                size = (
-                    len(_text(cell))
-                    if isinstance(cell, Code) and " " not in cell.text
-                    else min(len(_text(cell)), _WIDEST)
-                )
-            widths[column] = max(widths[column], min(size * 1.1 + 3, 80))
+            widths[column] = max(widths[column], min(1.1 * _length(cell) + 3, 80))
     return widths
+
+
+def _longest_line(header: str) -> str:
+    return max(textwrap.wrap(header, 16, break_long_words=False), key=len, default="")
+
+
+def _length(cell: Cell) -> int:
+    """Long text wraps. A number never does, so its column must have room for it."""
+    if isinstance(cell, Number):
+        return len(f"{cell.value:,.4f}")
+    text = _text(cell)
+    return min(len(text), 70 if len(text) > 2 * _WIDEST else _WIDEST)

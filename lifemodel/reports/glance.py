@@ -5,29 +5,33 @@ from lifemodel.model import Product
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
 from lifemodel.reports import charts
-from lifemodel.reports.document import Block, Heading, Note, Picture
+from lifemodel.reports.document import Block, Charts, Heading, Note
 from lifemodel.reports.html import fragment
 from lifemodel.reports.language import Language
-from lifemodel.reports.pages import basis, book, contract, product, profit, values
+from lifemodel.reports.pages import basis, book, contract, product, profit, projection, values
+from lifemodel.reports.timeline import Timeline
+from lifemodel.reports.translations.labels import product_name
 
-_MOST_ROWS = 25
 
-
-def glance(x: Product | Contract | ProfitTest | Valuation) -> str:
+def glance(result: Product | Contract | ProfitTest | Valuation) -> str:
     say = Language("en")
-    if isinstance(x, Product):
-        blocks: list[Block] = [Note(x.description), product.states(say, x), product.inputs(say, x)]
-        blocks += [*product.cover(say, x), Heading("First-order basis"), *basis.describe(say, x.basis)]
-        return fragment(say, x.name, blocks)
-    if isinstance(x, Valuation):
-        return fragment(say, x.source, [*book.summary(say, x), *book.totals(say, x), *map(Note, x.notes)])
-    if isinstance(x, Contract):
-        say = contract.to_scale(say, x)
-        blocks = [contract.headline(say, x), *contract.inputs(say, x), *values.premiums(say, x)]
-        return fragment(say, x.product.name, [*blocks, *contract.history(say, x)])
-    say = contract.to_scale(say, x.contract)
-    blocks = [profit.headline(say, x), Picture(charts.profit(say, x.table, x.margins), "Per policy issued.")]
-    blocks += profit.account(say, x.table.head(_MOST_ROWS))
-    if x.table.height > _MOST_ROWS:
-        blocks.append(Note(f"The first {_MOST_ROWS} rows of {x.table.height}: .table has them all.", warning=True))
-    return fragment(say, f"{x.contract.product.name}: profit test", blocks)
+    blocks: list[Block]
+    match result:
+        case Product():
+            blocks = [Note(result.description), product.states(say, result), product.inputs(say, result)]
+            blocks += [*product.cover(say, result), Heading("First-order basis"), *basis.describe(say, result.basis)]
+            return fragment(say, product_name(say, result), blocks)
+        case Valuation():
+            blocks = [*book.summary(say, result), *book.totals(say, result), *book.how_it_was_read(say, result)]
+            return fragment(say, result.source, blocks)
+        case Contract():
+            say = contract.to_scale(say, result)
+            blocks = [contract.headline(say, result), *contract.inputs(say, result), *values.premiums(say, result)]
+            return fragment(say, product_name(say, result.product), [*blocks, *contract.history(say, result)])
+        case ProfitTest():
+            say = contract.to_scale(say, result.contract)
+            timeline = Timeline(say, result.contract.issue_date)
+            panels = [charts.signature(timeline, result.table), charts.margins(timeline, result.margins)]
+            blocks = [profit.headline(say, result), Charts(panels, "Per policy issued.")]
+            blocks += projection.by_period(timeline, result.table)
+            return fragment(say, f"{product_name(say, result.contract.product)}: profit test", blocks)

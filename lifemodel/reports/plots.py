@@ -10,46 +10,49 @@ from lifemodel.model import Product, StateModel
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
 from lifemodel.reports import charts
-from lifemodel.reports.diagram import state_diagram
+from lifemodel.reports.canvas import draw
+from lifemodel.reports.diagram import state_diagram, without_rate
 from lifemodel.reports.language import Language
 from lifemodel.reports.phases import reserve_curves
+from lifemodel.reports.timeline import Timeline
 
 
-def draw(subject: object, kind: str | None, say: Language) -> Figure:
+def plot(subject: object, kind: str | None, say: Language) -> Figure:
     kinds = _kinds(subject, say)
-    return kinds[next(iter(kinds)) if kind is None else choose(kind, kinds, "kind of plot")]()
+    chosen = next(iter(kinds)) if kind is None else choose(kind, kinds, "kind of plot")
+    return kinds[chosen]()
 
 
-def _kinds(x: object, say: Language) -> dict[str, Callable[[], Figure]]:
+def _kinds(subject: object, say: Language) -> dict[str, Callable[[], Figure]]:
     """The first is the default."""
-    if isinstance(x, StateModel):
-        return {"states": lambda: state_diagram(x)}
-    if isinstance(x, Product):
-        return {"states": lambda: state_diagram(x.model, without_rate(x))}
-    if isinstance(x, Contract):
-        return {
-            "reserves": lambda: charts.reserves(say, x, reserve_curves(x)),
-            "probabilities": lambda: charts.probabilities(say, x.lives()),
-            **_kinds(x.product, say),
-        }
-    if isinstance(x, ProfitTest):
-        return {
-            "profit": lambda: charts.profit(say, x.table, x.margins),
-            "signature": lambda: charts.profit(say, x.table, None),
-            "margins": lambda: charts.profit(say, None, x.margins),
-            "cash_flows": lambda: charts.cash_flows(say, x.table),
-        }
-    if isinstance(x, Valuation):
-        years = say("Years from the valuation date", "Années depuis la date d'inventaire") if x.date else None
-        return {
-            "cash_flows": lambda: charts.cash_flows(say, x.cash_flows, years),
-            "margins": lambda: charts.profit(say, None, x.margins, years),
-        }
+    match subject:
+        case StateModel() as model:
+            return {"states": lambda: state_diagram(model)}
+        case Product() as product:
+            return {"states": lambda: state_diagram(product.model, without_rate(product))}
+        case Contract() as contract:
+            timeline = Timeline(say, contract.issue_date)
+            return {
+                "reserves": lambda: draw(say, charts.reserves(timeline, contract, reserve_curves(contract))),
+                "probabilities": lambda: draw(say, [charts.probabilities(timeline, contract.lives())]),
+                **_kinds(contract.product, say),
+            }
+        case ProfitTest() as test:
+            timeline = Timeline(say, test.contract.issue_date)
+            signature, margins = charts.signature(timeline, test.table), charts.margins(timeline, test.margins)
+            return {
+                "profit": lambda: draw(say, [signature, margins]),
+                "signature": lambda: draw(say, [signature]),
+                "margins": lambda: draw(say, [margins]),
+                "cash_flows": lambda: draw(say, [charts.cash_flows(timeline, test.table)]),
+            }
+        case Valuation() as book:
+            timeline = Timeline(say, book.date)
+            return {
+                "cash_flows": lambda: draw(say, [charts.cash_flows(timeline, book.cash_flows)]),
+                "margins": lambda: draw(say, [charts.margins(timeline, book.margins)]),
+            }
     raise LifemodelError(
-        f"a {type(x).__name__} cannot be plotted: give a contract, a profit test, a valuation, a product or a state "
-        "model."
+        f"a {type(subject).__name__} cannot be plotted: give a contract, a profit test, a valuation, a product or a "
+        "state model."
     )
-
-
-def without_rate(product: Product) -> list[str]:
-    return [name for name in product.model.transitions if name not in product.basis.transitions]

@@ -1,6 +1,6 @@
 """The library's own keywords and column names, as a report words them. Users' names are never translated."""
 
-from lifemodel.reports.language import Language
+from lifemodel.reports.language import Language, capitalised
 
 _WORDS = {
     # Levels and kinds of flow
@@ -35,6 +35,21 @@ _WORDS = {
     "last_birthday": ("age last birthday", "âge au dernier anniversaire"),
     "nearest": ("age nearest birthday", "âge à l'anniversaire le plus proche"),
     "millesime": ("difference of calendar years", "différence de millésimes"),
+    # Curves
+    "flat": ("flat", "plate"),
+    "points": ("through points", "par points"),
+    "nelson_siegel": ("Nelson–Siegel", "Nelson–Siegel"),
+    "smith_wilson": ("Smith–Wilson", "Smith–Wilson"),
+    "shifted": ("shifted", "translatée"),
+    "kind": ("kind of curve", "forme de la courbe"),
+    "rate": ("rate", "taux"),
+    "spread": ("spread", "écart"),
+    "ufr": ("ultimate forward rate", "taux à terme ultime"),
+    "compounding": ("compounding", "capitalisation"),
+    "yearly": ("yearly", "annuelle"),
+    "none": ("none", "aucune"),
+    "flat_forward": ("constant forward rate", "taux à terme constant"),
+    "flat_spot": ("constant spot rate", "taux zéro-coupon constant"),
     # Transformations
     "reduction": ("reduction", "réduction"),
     "surrender": ("surrender", "rachat"),
@@ -50,6 +65,8 @@ _WORDS = {
     "cash_flow": ("cash flow", "flux net"),
     "profit": ("profit", "résultat"),
     "reserve": ("reserve", "provision"),
+    "reserve_held": ("reserve held", "provision constituée"),
+    "premium_due": ("premiums due in 12 months", "primes à échoir sous 12 mois"),
     "best_estimate": ("best estimate", "meilleure estimation"),
     "premiums_paid": ("premiums paid", "primes versées"),
     "surrender_value": ("surrender value", "valeur de rachat"),
@@ -63,6 +80,11 @@ _WORDS = {
     "in force": ("in force", "en vigueur"),
     "matured": ("matured", "échue"),
     "ended": ("ended", "éteinte"),
+    "age": ("age at issue", "âge à la souscription"),
+    "term": ("term", "durée"),
+    "issue_year": ("year of issue", "année d'effet"),
+    "paid_up_date": ("paid-up date", "date de réduction"),
+    "stabilisation_date": ("stabilisation date", "date de stabilisation"),
     "birth_date": ("date of birth", "date de naissance"),
     "issue_date": ("issue date", "date d'effet"),
     "entry_date": ("entry date", "date d'entrée"),
@@ -77,13 +99,16 @@ def word(say: Language, key: str) -> str:
 
 
 def title(say: Language, key: str) -> str:
-    text = word(say, key)
-    return text[:1].upper() + text[1:]
+    return capitalised(word(say, key))
 
 
-def label(say: Language, text: str) -> str:
-    """An input's label is its author's, but for the one that the library gives to `age`."""
-    return say(text, "Âge à la souscription") if text == "Age at issue" else text
+def figure_title(say: Language, column: str) -> str:
+    """The header of a column of results."""
+    if column.startswith("pv: "):
+        return say("PV: ", "VA : ") + column.removeprefix("pv: ")
+    if column.startswith("paid_up_"):
+        return say("After reduction: ", "Après réduction : ") + column.removeprefix("paid_up_")
+    return title(say, column)
 
 
 def arrow(transition: str) -> str:

@@ -1,1 +1,1 @@
-"""What each report says, as blocks that any writer can lay out."""
+"""What a report says. contract.py, profit.py and book.py each make a whole report; the others make parts."""

@@ -1,6 +1,6 @@
 """A basis in words: interest, transition rates, each table with its origin, and real expenses."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -15,35 +15,31 @@ from lifemodel.mortality import ClaimTable
 from lifemodel.mortality import Table as LifeTable
 from lifemodel.reports.document import Block, Cell, Code, Facts, Heading, Note, Number, Table, without_empty_columns
 from lifemodel.reports.language import Language
-from lifemodel.reports.pages.product import bounds, flows, rhythm
-from lifemodel.reports.vocabulary import arrow, word
+from lifemodel.reports.pages.product import bounds, flows, timing
+from lifemodel.reports.vocabulary import arrow, title, word
 
 _TERMS = (1, 2, 3, 5, 10, 15, 20, 30, 40, 50)
+
+
+def warnings(say: Language, bases: Iterable[Basis]) -> Iterator[str]:
+    for basis in bases:
+        if basis.source in catalogue_names("states", BASES):
+            yield say(
+                f"This example basis is illustrative: “{basis.source}” is nobody's experience.",
+                f"Les bases « {basis.source} » sont un exemple : elles ne reflètent aucune expérience.",
+            )
 
 
 def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | None = None) -> Iterator[Block]:
     """With a contract's `inputs`, an interest that is just one of them is given as a figure."""
     facts: list[tuple[str, Cell]] = [("Source", basis.source)] if basis.source else []
-    yield Facts(
-        [
-            *facts,
-            _interest(say, basis.interest, inputs or {}),
-            (say("Within a year of age", "Au sein d'une année d'âge"), word(say, basis.fractional)),
-        ]
-    )
-    if basis.source in catalogue_names("states", BASES):
-        text = say(
-            "This example basis is illustrative: it is nobody's experience.",
-            "Ces bases sont un exemple : elles ne reflètent aucune expérience.",
-        )
-        yield Note(text, warning=True)
-    if isinstance(curve := basis.interest, Curve):
-        stated = curve_to_data(curve) if type(curve) in KINDS.values() else {}
-        rules = [f"{name} = {x}" for name, x in stated.items() if isinstance(x, str | float)]
-        yield from [Facts([(say("Curve", "Courbe"), Code(", ".join(rules)))])] * bool(rules)
-        terms = [float(t) for t in _TERMS if t <= curve.horizon] or [curve.horizon]
-        spots = [Number(round(float(x), 6), "rate") for x in np.ravel(curve.spot(terms))]
-        yield Table([say("Term (years)", "Terme (ans)"), *map(say.number, terms)], [[say("Spot", "Taux"), *spots]])
+    facts.append(_interest(say, basis.interest, inputs or {}))
+    if isinstance(basis.interest, Curve):
+        facts += _curve_facts(say, basis.interest)
+    facts.append((say("Within a year of age", "Au sein d'une année d'âge"), word(say, basis.fractional)))
+    yield Facts(facts)
+    if isinstance(basis.interest, Curve):
+        yield _spot_rates(say, basis.interest)
     if basis.transitions:
         yield Heading("Transitions")
         yield without_empty_columns(
@@ -57,6 +53,23 @@ def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | No
     if basis.expenses:
         yield Heading(say("Real expenses", "Frais réels"))
         yield flows(say, basis.expenses)
+
+
+def _curve_facts(say: Language, curve: Curve) -> Iterator[tuple[str, Cell]]:
+    if curve.source:
+        yield say("The curve's file", "Fichier de la courbe"), curve.source
+    stated = curve_to_data(curve) if type(curve) in KINDS.values() else {}
+    for key, value in stated.items():
+        if isinstance(value, str):
+            yield title(say, key), word(say, value)
+        elif isinstance(value, float):
+            yield title(say, key), Number(value, "rate" if key in ("rate", "spread", "ufr") else "plain")
+
+
+def _spot_rates(say: Language, curve: Curve) -> Table:
+    terms = [float(t) for t in _TERMS if t <= curve.horizon] or [curve.horizon]
+    spots = [Number(round(float(rate), 6), "rate") for rate in np.ravel(curve.spot(terms))]
+    return Table([say("Term (years)", "Terme (ans)"), *map(say.number, terms)], [[say("Spot", "Taux"), *spots]])
 
 
 def _interest(say: Language, interest: Formula | Force | Curve, inputs: Mapping[str, float | str]) -> tuple[str, Cell]:
@@ -77,7 +90,7 @@ def _interest(say: Language, interest: Formula | Force | Curve, inputs: Mapping[
 def _rate(say: Language, rate: Rate) -> list[Cell]:
     formula = rate.force or rate.probability
     stated = "force" if rate.force else f"{say('probability per', 'probabilité par')} {word(say, rate.per)}"
-    when = [word(say, rate.timing), *rhythm(say, rate.frequency) * (rate.timing != "continuous")] if formula else []
+    when = timing(say, rate.timing, rate.frequency) if formula else []
     when += bounds(say, rate)
     if rate.dependent:
         when.append(say("as a share of all who were there", "en part de tous les présents"))
@@ -85,7 +98,10 @@ def _rate(say: Language, rate: Rate) -> list[Cell]:
         when.append(say(f"for a life aged {rate.age} at issue", f"pour une tête d'âge initial {rate.age}"))
     if rate.after:
         when.append(say(f"forced after {rate.after} years in the state", f"forcée après {rate.after} ans dans l'état"))
-    return [stated if formula else None, Code(str(formula)) if formula else None, ", ".join(when)]
+    if formula is None:
+        return [None, None, ", ".join(when)]
+    shown = Code(str(formula)) if formula.number is None else say.number(formula.number, "rate")
+    return [stated, shown, ", ".join(when)]
 
 
 def _tables(say: Language, basis: Basis) -> Iterator[list[Cell]]:

@@ -1,64 +1,154 @@
-"""A book: totals, rejected rows, projections and policies. It may hold a million rows, so lists are cut, and say so."""
+"""The report on a book. It may hold a million rows, so its lists are cut, and say so."""
 
 import datetime
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lifemodel.errors import LifemodelError
 from lifemodel.portfolio.batch import figure_names
 from lifemodel.portfolio.valuation import Valuation
-from lifemodel.reports import charts
-from lifemodel.reports.document import Block, Cell, Facts, Heading, Note, Number, Picture, Section, Table, money
-from lifemodel.reports.language import Language
-from lifemodel.reports.pages import basis, product, profit
-from lifemodel.reports.vocabulary import title, word
+from lifemodel.reports import charts, front
+from lifemodel.reports.document import (
+    Block,
+    Cell,
+    Charts,
+    Contents,
+    Facts,
+    Heading,
+    Note,
+    Number,
+    Section,
+    Table,
+    money,
+)
+from lifemodel.reports.language import Language, capitalised
+from lifemodel.reports.pages import basis, conventions, product, projection
+from lifemodel.reports.timeline import Timeline
+from lifemodel.reports.translations.labels import product_name
+from lifemodel.reports.translations.messages import Translator
+from lifemodel.reports.vocabulary import figure_title, title, word
 
 if TYPE_CHECKING:
     import polars as pl
 
+_COUNTS = ("rows", "policies", "in_force")
+_HEADLINE_AMOUNTS = ("premium_due", "reserve", "reserve_held", "best_estimate")
+_OWN_COLUMNS = ("status", "product", "state", "count", "age", "term", "issue_year")
+_OWN_DATES = ("birth_date", "issue_date", "entry_date", "paid_up_date", "stabilisation_date")
+
+
+def contents(say: Language, book: Valuation, most_policies: int, most_rejected: int) -> Contents:
+    sections = [Section(say("Totals", "Totaux"), list(totals(say, book)))]
+    if book.rejected.height:
+        sections.append(Section(say("Rejected rows", "Lignes rejetées"), list(_rejected(say, book, most_rejected))))
+    annexes = []
+    if book.rows > book.rejected.height:
+        sections += _projections(say, book)
+        annexes.append(Section(title(say, "policies"), list(_policies(say, book, most_policies))))
+    annexes.append(Section(say("Data", "Données"), list(_data(say, book))))
+    if book.products:
+        annexes.append(Section(say("Products", "Produits"), list(_products(say, book))))
+    lines = [conventions.of_books(say)]
+    if book.bases:
+        annexes.append(Section(say("Second-order basis", "Bases du second ordre"), list(_second_order(say, book))))
+        lines.append(conventions.of_profit(say, book._run.job.frequency))
+    annexes.append(conventions.section(say, book.products, lines))
+    kind = say("Valuation of a book", "Évaluation d'un portefeuille")
+    name = _translator(say, book)(Path(book.source).name) if book.source.startswith("the ") else Path(book.source).name
+    return Contents(name, kind, list(summary(say, book)), sections, annexes, say)
+
 
 def summary(say: Language, book: Valuation) -> Iterator[Block]:
-    totals = book.totals.row(0, named=True)
+    total = book.totals.row(0, named=True)
+    names = {"reserve": say("Reserves", "Provisions"), "reserve_held": say("Reserves held", "Provisions constituées")}
     rows: list[tuple[str, Cell]] = [
         (say("Valuation date", "Date d'inventaire"), book.date or say("at issue", "à l'émission")),
-        (title(say, "policies"), _count(totals["policies"])),
-        (say("Premiums", "Primes"), money(totals["premium"])),
-        (say("Reserves", "Provisions"), money(totals["reserve"])),
+        (say("Policies in force", "Polices en vigueur"), _count(total["in_force"])),
     ]
-    rows += [(title(say, "best_estimate"), money(totals["best_estimate"]))] if book.bases else []
+    rows += [(names.get(key) or title(say, key), money(total[key])) for key in _HEADLINE_AMOUNTS if key in total]
     yield Facts(rows, headline=True)
+    yield from front.attention(say, _warnings(say, book))
+
+
+def _warnings(say: Language, book: Valuation) -> Iterator[str]:
     if book.rejected.height:
         count, read = say.number(book.rejected.height, "whole"), say.number(book.rows, "whole")
-        text = say(
+        yield say(
             f"Rows rejected: {count} of {read}. They are left out of every figure in this report.",
             f"Lignes rejetées : {count} sur {read}. Elles sont exclues de tous les montants de ce rapport.",
         )
-        yield Note(text, warning=True)
+    translate = _translator(say, book)
+    # What the valuation found comes last among the notes, and matters most.
+    for note in reversed(book.notes):
+        if not translate.is_routine(note):
+            yield _as_sentence(translate(_with_percentages(book, note)))
+    yield from basis.warnings(say, book.bases)
 
 
-def sections(say: Language, book: Valuation, most_policies: int, most_rejected: int) -> Iterator[Section]:
-    yield Section(say("Data", "Données"), list(_data(say, book)))
-    if book.rejected.height:
-        yield Section(say("Rejected rows", "Lignes rejetées"), list(_rejected(say, book, most_rejected)))
-    yield Section(say("Totals", "Totaux"), list(totals(say, book)))
-    if book.rows > book.rejected.height:
-        yield from _projections(say, book)
-        yield Section(title(say, "policies"), list(_policies(say, book, most_policies)))
-    products: list[Block] = []
-    for own in book.products:
-        level = (say("Contractual reserve", "Provision contractuelle"), word(say, own.reserve))
-        products += [Heading(own.name, major=True), Facts([level]), product.inputs(say, own), *product.cover(say, own)]
-        products += [Heading(say("States", "États")), product.states(say, own)]
-        products += [Heading(say("First-order basis", "Bases du premier ordre")), *basis.describe(say, own.basis)]
-    if products:
-        yield Section(say("Products", "Produits"), products)
-    if book.bases:
-        yield Section(say("Second-order basis", "Bases du second ordre"), list(_second_order(say, book)))
+def _translator(say: Language, book: Valuation) -> Translator:
+    return Translator(say, {own.name: product_name(say, own) for own in book.products})
+
+
+def _is_rate(book: Valuation, name: str) -> bool:
+    owners = [own for own in book.products if name in own.inputs]
+    return bool(owners) and all(product.is_rate(own, name) for own in owners)
+
+
+def _with_percentages(book: Valuation, note: str) -> str:
+    """A note writes a default as its file does: taux = 0.01."""
+
+    def rewritten(found: re.Match[str]) -> str:
+        name, value = found.groups()
+        return f"{name} = {Language('en').number(float(value), 'rate')}" if _is_rate(book, name) else found[0]
+
+    return re.sub(r"(?<=[:,] )(\w+) = (-?\d+(?:\.\d+)?)(?=, | \(|$)", rewritten, note)
+
+
+def _as_sentence(note: str) -> str:
+    """A note may start with a user's name for something, which keeps its spelling."""
+    first_word = note.partition(" ")[0]
+    text = capitalised(note) if first_word.replace("'", "").rstrip(",:").isalpha() else note
+    return text if text.endswith(".") else f"{text}."
 
 
 def _count(value: float) -> Number:
-    return Number(value, "whole" if float(value).is_integer() else "time")
+    return Number(value, "whole" if float(value).is_integer() else "money")
+
+
+def totals(say: Language, book: Valuation) -> Iterator[Block]:
+    # `premium` adds up single premiums that were paid years ago, so a report gives the premiums due in its place.
+    first = [name for name in (*_COUNTS, *_HEADLINE_AMOUNTS) if name in book.totals.columns]
+    names = first + [name for name in book.totals.columns if name not in first and name != "premium"]
+
+    def cells(row: Mapping[str, float]) -> list[Cell]:
+        return [_count(row[name]) if name in _COUNTS else money(row[name]) for name in names]
+
+    header, whole = [figure_title(say, name) for name in names], cells(book.totals.row(0, named=True))
+    groupings = ("product", "state", "status") if book.date else ("product", "state")
+    keys = [key for key in groupings if key in book._scan().collect_schema()]
+    if not keys:
+        yield Table(header, [whole], keys=0)
+    for key in keys:
+        groups = book.totals_by(key).iter_rows(named=True)
+        rows = [[_group_name(say, key, row[key]), *cells(row)] for row in groups]
+        yield Table([title(say, key), *header], rows, total=["Total", *whole])
+    yield Note(
+        say(
+            "A row of the file counts for as many policies as it states. Premiums due are the gross premiums of the "
+            "next twelve months, if each life stays in its state.",
+            "Chaque ligne du fichier compte pour son effectif. Les primes à échoir sont les primes commerciales des "
+            "douze prochains mois, si chaque tête reste dans son état.",
+        )
+    )
+
+
+def _group_name(say: Language, key: str, value: str | None) -> str:
+    if value is None:
+        return say("(not stated)", "(non précisé)")
+    return word(say, value) if key == "status" else value
 
 
 def _data(say: Language, book: Valuation) -> Iterator[Block]:
@@ -70,83 +160,63 @@ def _data(say: Language, book: Valuation) -> Iterator[Block]:
             (say("Rows rejected", "Lignes rejetées"), _count(book.rejected.height)),
         ]
     )
-    if book.notes:
-        yield Table([say("How the file was read", "Lecture du fichier")], [[note] for note in book.notes])
+    yield from how_it_was_read(say, book)
 
 
-def _cut(say: Language, shown: int, total: int, rest: str) -> Iterator[Note]:
+def how_it_was_read(say: Language, book: Valuation) -> Iterator[Table]:
+    translate = _translator(say, book)
+    if rows := [[translate(note)] for note in book.notes if translate.is_routine(note)]:
+        yield Table([say("How the file was read", "Lecture du fichier")], rows)
+
+
+def _if_cut(say: Language, shown: int, total: int, command: str) -> Iterator[Note]:
     if shown < total:
         first, whole = say.number(shown, "whole"), say.number(total, "whole")
         text = say(
-            f"This list is cut short: it shows the first {first} rows of {whole}. To get them all: {rest}",
-            f"Liste tronquée : les {first} premières lignes sur {whole}. Pour les obtenir toutes : {rest}",
+            f"This list is cut short: it shows the first {first} rows of {whole}. To get them all: {command}",
+            f"Liste tronquée : les {first} premières lignes sur {whole}. Pour les obtenir toutes : {command}",
         )
         yield Note(text, warning=True)
 
 
 def _rejected(say: Language, book: Valuation, most: int) -> Iterator[Block]:
-    yield from _cut(say, most, book.rejected.height, "lifemodel value … --rejected rejected.csv")
-    shown = book.rejected.head(most).select("row", *["id"] * ("id" in book.rejected.columns), "reason")
-    header = [title(say, name) if name != "id" else name for name in shown.columns]
-    yield Table(header, [[_given(value) for value in row] for row in shown.iter_rows()])
-
-
-def totals(say: Language, book: Valuation) -> Iterator[Block]:
-    def cells(row: tuple[float, ...]) -> list[Cell]:
-        return [_count(row[0]), _count(row[1]), *map(money, row[2:])]
-
-    header = [_figure_name(say, name) for name in book.totals.columns]
-    keys = [key for key in ("product", "state", "status") if key in book._scan().collect_schema()]
-    keys = [key for key in keys if key != "status" or book.date]
-    whole = cells(book.totals.row(0))
-    if not keys:
-        yield Table(header, [whole], keys=0)
-    for key in keys:
-        rows: list[list[Cell]] = [
-            [
-                say("(not stated)", "(non précisé)") if name is None else word(say, name) if key == "status" else name,
-                *cells(tuple(row)),
-            ]
-            for name, *row in book.totals_by(key).iter_rows()
-        ]
-        yield Table([title(say, key), *header], rows, total=["Total", *whole])
-    yield Note(
-        say(
-            "Each row counts as many times as its “count”. Premiums are the gross premiums, yearly or single, of the "
-            "policies in force, whether or not one is still due.",
-            "Chaque ligne compte pour son effectif. Les primes sont les primes commerciales, annuelles ou "
-            "uniques, des polices en vigueur, qu'il en reste ou non à payer.",
-        )
-    )
-
-
-def _figure_name(say: Language, name: str) -> str:
-    return say("PV: ", "VA : ") + name[4:] if name.startswith("pv: ") else title(say, name)
+    command = say("lifemodel value … --rejected rejected.csv", "lifemodel value … --rejected rejets.csv")
+    yield from _if_cut(say, most, book.rejected.height, command)
+    translate = _translator(say, book)
+    keys = {"row": title(say, "row")}
+    if "id" in book.rejected.columns:
+        keys["id"] = "id"
+    rows = [
+        [*(_given(row[key]) for key in keys), translate(row["reason"])]
+        for row in book.rejected.head(most).iter_rows(named=True)
+    ]
+    yield Table([*keys.values(), title(say, "reason")], rows)
 
 
 def _projections(say: Language, book: Valuation) -> Iterator[Section]:
-    name = say("Cash flows", "Flux projetés")
+    name, timeline = say("Cash flows", "Flux projetés"), Timeline(say, book.date)
     try:
         table = book.cash_flows
     except LifemodelError as error:
-        yield Section(name, [Note(f"{say('No projection:', 'Pas de projection :')} {error}", warning=True)])
+        text = say("No projection: ", "Pas de projection : ") + _translator(say, book)(str(error))
+        yield Section(name, [Note(text, warning=True)])
         return
     if not table["in_force"].sum():
         yield Section(name, [Note(say("No policy is in force.", "Aucune police n'est en vigueur."))])
         return
-    years = say("Years from the valuation date", "Années depuis la date d'inventaire") if book.date else None
-    caption = say(
-        "Expected on the second-order basis, with the real expenses.", "Au second ordre, avec les frais réels."
-    )
-    if not book.bases:
+    if book.bases:
+        caption = say(
+            "Expected on the second-order basis, with the real expenses.", "Au second ordre, avec les frais réels."
+        )
+    else:
         caption = say(
             "Expected on the first-order basis. The expenses are the products' loadings.",
             "Au premier ordre. Les frais sont les chargements des produits.",
         )
-    picture = Picture(charts.cash_flows(say, table, years), caption)
-    yield Section(name, [picture, *profit.account(say, table, "money"), *profit.details(say, table)])
+    chart = Charts([charts.cash_flows(timeline, projection.for_chart(table))], caption)
+    yield Section(name, [chart, *projection.by_period(timeline, table, "money"), *projection.each_flow(timeline, table)])
     if book.bases:
-        yield Section(say("Margins", "Marges"), list(profit.margins(say, book.margins, years)))
+        yield Section(say("Margins", "Marges"), list(projection.margins(timeline, book.margins)))
 
 
 def listed(book: Valuation, most: int) -> "pl.DataFrame":
@@ -155,17 +225,31 @@ def listed(book: Valuation, most: int) -> "pl.DataFrame":
 
 
 def _policies(say: Language, book: Valuation, most: int) -> Iterator[Block]:
-    yield from _cut(say, most, book.rows - book.rejected.height, "lifemodel value … --out results.csv")
+    command = say("lifemodel value … --out results.csv", "lifemodel value … --out resultats.csv")
+    yield from _if_cut(say, most, book.rows - book.rejected.height, command)
     table, amounts = listed(book, most), figure_names(book._run.job)
+    rates = [name for name in table.columns if _is_rate(book, name)]
+
+    def header(name: str) -> str:
+        if name in amounts:
+            return figure_title(say, name)
+        if name.endswith(" (given)"):
+            return name.removesuffix("(given)") + say("(given)", "(fichier)")
+        return title(say, name) if name in _OWN_COLUMNS or name in _OWN_DATES else name
 
     def cell(name: str, value: object) -> Cell:
-        if isinstance(value, float) and (name in amounts or (name == "t" and book.date)):
-            return Number(value, "money" if name in amounts else "time")
-        return word(say, str(value)) if name == "status" and book.date else _given(value)
+        if name == "status" and book.date:
+            return word(say, str(value))
+        if not isinstance(value, float) or not math.isfinite(value):
+            return _given(value)
+        if name in amounts:
+            return money(value)
+        if name == "t" and book.date:
+            return Number(value, "time")
+        return Number(value, "rate" if name in rates else "plain")
 
-    ours = ("status", "product", "state", "count", "birth_date", "issue_date", "entry_date")
-    header = [_figure_name(say, name) if name in (*amounts, *ours) else name for name in table.columns]
-    yield Table(header, [list(map(cell, table.columns, row)) for row in table.iter_rows()])
+    rows = [list(map(cell, table.columns, row)) for row in table.iter_rows()]
+    yield Table(list(map(header, table.columns)), rows)
     yield Note(say("Amounts are for one policy of each row.", "Les montants valent pour une police de chaque ligne."))
 
 
@@ -178,9 +262,22 @@ def _given(value: object) -> Cell:
     return str(value)
 
 
+def _products(say: Language, book: Valuation) -> Iterator[Block]:
+    for own in book.products:
+        yield Heading(product_name(say, own), major=True)
+        facts: list[tuple[str, Cell]] = [("Source", own.source)] if own.source else []
+        yield Facts([*facts, (say("Contractual reserve", "Provision contractuelle"), word(say, own.reserve))])
+        yield product.inputs(say, own)
+        yield from product.cover(say, own)
+        yield Heading(say("States", "États"))
+        yield product.states(say, own)
+        yield Heading(say("First-order basis", "Bases du premier ordre"))
+        yield from basis.describe(say, own.basis)
+
+
 def _second_order(say: Language, book: Valuation) -> Iterator[Block]:
     job = book._run.job
     for own in book.bases:
-        users = dict.fromkeys(job.known[name].name for name, used in job.bases.items() if used == own)
+        users = dict.fromkeys(product_name(say, job.known[name]) for name, used in job.bases.items() if used == own)
         yield Heading(", ".join(users), major=True)
         yield from basis.describe(say, own)

@@ -1,17 +1,20 @@
-"""A contract: its headline figures, its terms and its history."""
+"""The report on a contract: its headline figures, its history and its values, then its terms."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import numpy as np
 from attrs import evolve
 
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.dates import date_at
 from lifemodel.contract.terms import Terms
 from lifemodel.contract.transformation import Transformation, still_pays
-from lifemodel.model import LEVELS
+from lifemodel.model import LEVELS, Product
+from lifemodel.reports import front
 from lifemodel.reports.document import (
     Block,
     Cell,
+    Contents,
     Facts,
     Heading,
     Note,
@@ -22,9 +25,21 @@ from lifemodel.reports.document import (
     without_empty_columns,
 )
 from lifemodel.reports.language import Language
-from lifemodel.reports.pages import basis, product, values
-from lifemodel.reports.phases import phases_of, products_of
-from lifemodel.reports.vocabulary import label, title
+from lifemodel.reports.pages import basis, conventions, product, values
+from lifemodel.reports.phases import ReserveCurve, phases_of, products_of, reserve_curves
+from lifemodel.reports.timeline import Timeline
+from lifemodel.reports.translations.labels import description, input_label, product_name
+from lifemodel.reports.vocabulary import title
+
+
+def contents(say: Language, contract: Contract) -> Contents:
+    say, curves = to_scale(say, contract), reserve_curves(contract)
+    kind = say("Transformed contract", "Contrat transformé") if contract.history else say("Contract", "Contrat")
+    summary = [*described(say, contract), headline(say, contract)]
+    summary += front.attention(say, warnings(say, contract, curves))
+    rules = conventions.section(say, products_of(contract), own_conventions(say, contract))
+    main = list(sections(say, contract, curves))
+    return Contents(name(say, contract), kind, summary, main, [*annexes(say, contract), rules], say)
 
 
 def to_scale(say: Language, issued: Contract) -> Language:
@@ -33,130 +48,184 @@ def to_scale(say: Language, issued: Contract) -> Language:
     return evolve(say, cents=6) if 0 < premium < 1 else say
 
 
+def name(say: Language, contract: Contract) -> str:
+    return " → ".join(product_name(say, own) for own in products_of(contract))
+
+
+def described(say: Language, contract: Contract) -> list[Block]:
+    text = description(say, contract.product)
+    return [Note(text)] if text else []
+
+
 def headline(say: Language, contract: Contract) -> Facts:
-    rows: list[tuple[str, Cell]] = [(say("Gross premium", "Prime commerciale"), money(contract.premium))]
-    if contract.history:
-        last = contract.history[-1]
-        rows = [(say("Premium at issue", "Prime initiale"), money(contract.at_issue.premiums.gross))]
-        if last.after:
-            due = not contract.premium or still_pays(last.after, last.at)
-            premium = money(contract.premium) if due else say("none is due", "aucune n'est due")
-            rows.append((say("New premium", "Nouvelle prime"), premium))
-            rows.append((say("Reserve carried over", "Provision reportée"), money(last.carried)))
-        else:
-            rows.append((say("Paid on surrender", "Versé au rachat"), money(last.paid_out)))
+    rows = list(_headline_premiums(say, contract))
     solved = contract.history[-1].solved_for if contract.history else contract.solved_for
-    if solved not in (None, "premium"):
-        rows.append((f"{solved} ({say('solved for', 'calculé')})", _input(contract.inputs[solved], solved=True)))
-    rows.append((say("Age at issue", "Âge à la souscription"), _years(float(contract.at_issue.inputs["age"]))))
-    for_life = "term" not in contract.inputs and not (contract.history and contract.history[-1].after is None)
-    cover = say("for life", "viagère") if for_life else _years(contract.horizon)
+    for key, value in contract.inputs.items():
+        label = input_label(say, contract.product, key) or key
+        if key == solved:
+            rows.append((f"{label} ({say('solved for', 'calculé')})", _solved(contract.product, key, value)))
+        elif key not in ("age", "term") and contract.product.inputs[key].default is None:
+            # What a policy must state, such as its sum insured, tells it from any other.
+            rows.append((label, _given(contract.product, key, value)))
+    rows.append((title(say, "age"), _years(float(contract.at_issue.inputs["age"]))))
+    is_surrendered = bool(contract.history) and contract.history[-1].after is None
+    is_for_life = "term" not in contract.inputs and not is_surrendered
+    cover = say("for life", "viagère") if is_for_life else _years(contract.horizon)
     return Facts([*rows, (say("Cover (years)", "Durée (ans)"), cover)], headline=True)
 
 
-def sections(say: Language, contract: Contract) -> Iterator[Section]:
-    def each(describe: Callable[[Terms], Iterator[Block] | list[Block]]) -> Iterator[Block]:
-        several = products_of(contract)
-        for own, terms in several.items():
-            yield from [Heading(own.name, major=True)] * (len(several) > 1)
-            yield from describe(terms)
+def _headline_premiums(say: Language, contract: Contract) -> Iterator[tuple[str, Cell]]:
+    if not contract.history:
+        yield say("Gross premium", "Prime commerciale"), money(contract.premium)
+        return
+    last = contract.history[-1]
+    yield say("Premium at issue", "Prime initiale"), money(contract.at_issue.premiums.gross)
+    if last.after is None:
+        yield say("Paid on surrender", "Versé au rachat"), money(last.paid_out)
+        return
+    is_past = contract.premium != 0 and not still_pays(last.after, last.at)
+    premium = say("none is due", "aucune n'est due") if is_past else money(contract.premium)
+    yield say("New premium", "Nouvelle prime"), premium
+    yield say("Reserve carried over", "Provision reportée"), money(last.carried)
 
-    cover = each(lambda terms: product.cover(say, terms.product))
-    yield Section(say("Terms", "Conditions"), [*inputs(say, contract), *cover])
+
+def warnings(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) -> Iterator[str]:
+    timeline = Timeline(say, contract.issue_date)
+    for curve in curves:
+        if curve.refusal:
+            yield values.no_reserve(say, curve)
+    known = [curve for curve in curves if len(curve.t)]
+    lowest = min(known, key=lambda curve: curve.values.min(), default=None)
+    if lowest and round(lowest.values.min(), say.cents) < 0:
+        amount = say.number(lowest.values.min(), "money")
+        when = timeline.when(lowest.t[np.argmin(lowest.values)])
+        yield say(
+            f"The contractual reserve is negative at times. Its lowest is {amount}, in “{lowest.state}” ({when}).",
+            f"La provision contractuelle est parfois négative. Son minimum est de {amount}, en « {lowest.state} » "
+            f"({when}).",
+        )
+    if contract.solved_for is None:
+        yield say(
+            "The premium was given, not solved for: it may differ from the tariff's.",
+            "La prime a été imposée, et non calculée : elle peut s'écarter du tarif.",
+        )
+
+
+def sections(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) -> Iterator[Section]:
     if contract.history:
         yield Section(say("History", "Historique"), list(history(say, contract)))
-    yield Section(say("States", "États"), list(each(lambda terms: [product.states(say, terms.product)])))
-    first_order = each(lambda terms: basis.describe(say, terms.product.basis, _unchanged(contract, terms)))
-    yield Section(say("First-order basis", "Bases du premier ordre"), list(first_order))
-    yield Section(
-        say("Premiums", "Primes"), [*values.premiums(say, contract), *values.present_values(say, contract.at_issue)]
-    )
-    yield Section(say("Reserves", "Provisions"), list(values.reserves(say, contract)))
+    premiums = [*values.premiums(say, contract), *values.present_values(say, contract.at_issue)]
+    yield Section(say("Premiums", "Primes"), premiums)
+    yield Section(say("Reserves", "Provisions"), list(values.reserves(say, contract, curves)))
     yield Section(say("Guaranteed values", "Valeurs garanties"), list(values.guaranteed(say, contract)))
+
+
+def annexes(say: Language, contract: Contract) -> Iterator[Section]:
+    products = products_of(contract)
+
+    def for_each_product(describe: Callable[[Terms], Iterable[Block]]) -> Iterator[Block]:
+        for own, terms in products.items():
+            if len(products) > 1:
+                yield Heading(product_name(say, own), major=True)
+            yield from describe(terms)
+
+    cover = for_each_product(lambda terms: product.cover(say, terms.product))
+    yield Section(say("Terms", "Conditions"), [*inputs(say, contract), *cover])
+    states = for_each_product(lambda terms: [product.states(say, terms.product)])
+    yield Section(say("States", "États"), list(states))
+    bases = for_each_product(lambda terms: basis.describe(say, terms.product.basis, _unchanged(contract, terms)))
+    yield Section(say("First-order basis", "Bases du premier ordre"), list(bases))
+
+
+def own_conventions(say: Language, contract: Contract) -> list[conventions.Line]:
+    return [conventions.of_transformations(say)] if contract.history else []
 
 
 def _unchanged(contract: Contract, terms: Terms) -> dict[str, float | str]:
     """An input that a transformation changed has no one value."""
     others = [own.inputs for own, _ in phases_of(contract) if own.product == terms.product]
-    return {name: value for name, value in terms.inputs.items() if all(x[name] == value for x in others)}
+    return {key: value for key, value in terms.inputs.items() if all(other[key] == value for other in others)}
 
 
 def _years(t: float) -> Number:
     return Number(round(t, 4), "plain")
 
 
-def _input(value: float | str | None, solved: bool = False) -> Cell:
+def _given(own: Product, key: str, value: float | str | None) -> Cell:
+    """As it was stated. A figure with many decimals was worked out, by a formula or from dates."""
     if not isinstance(value, float):
         return value
-    if solved and abs(value) >= 100:
+    if round(value, 8) != value:
+        return _solved(own, key, value)
+    return Number(value, "rate" if product.is_rate(own, key) else "plain")
+
+
+def _solved(own: Product, key: str, value: float) -> Number:
+    if product.is_rate(own, key):
+        return Number(round(value, 8), "rate")
+    if abs(value) >= 100:
         return Number(value, "money")
-    return Number(round(value, 4 if abs(value) >= 1 else 8) if solved else value, "plain")
+    return Number(round(value, 4 if abs(value) >= 1 else 8), "plain")
 
 
 def inputs(say: Language, contract: Contract) -> Iterator[Block]:
     terms, solved = contract.at_issue, say("solved for", "calculé")
     if contract.history:
         yield Note(say("As issued. The history gives each change.", "À la souscription ; l'historique donne la suite."))
-    rows: list[list[Cell]] = [
-        [
-            name,
-            label(say, terms.product.inputs[name].label),
-            _input(x, name == contract.solved_for),
-            solved * (name == contract.solved_for),
-        ]
-        for name, x in terms.inputs.items()
-    ]
-    dated: list[list[Cell]] = [
-        ["birth_date", say("Date of birth", "Date de naissance"), contract.birth_date, None],
-        ["issue_date", say("Issue date", "Date d'effet"), contract.issue_date, None],
-    ]
-    rows += [row for row in dated if row[2]]
-    if terms.issue_year and not contract.issue_date:
-        rows.append(["issue_year", say("Year of issue", "Année d'effet"), Number(terms.issue_year, "plain"), None])
+    rows: list[list[Cell]] = []
+    for key, value in terms.inputs.items():
+        label = input_label(say, terms.product, key)
+        if key == contract.solved_for:
+            rows.append([key, label, _solved(terms.product, key, float(value)), solved])
+        else:
+            rows.append([key, label, _given(terms.product, key, value), None])
+    for key, date in (("birth_date", contract.birth_date), ("issue_date", contract.issue_date)):
+        if date:
+            rows.append([key, title(say, key), date, None])
+    if terms.issue_year and not contract.issue_date and "issue_year" not in terms.inputs:
+        rows.append(["issue_year", title(say, "issue_year"), Number(terms.issue_year, "plain"), None])
     how = solved if contract.solved_for == "premium" else say("given", "imposée")
     rows.append(["premium", say("Gross premium", "Prime commerciale"), money(terms.premiums.gross), how])
-    yield without_empty_columns(
-        [say("Input", "Paramètre"), say("Meaning", "Libellé"), say("Value", "Valeur"), ""], rows
-    )
+    header = [say("Input", "Paramètre"), say("Meaning", "Libellé"), say("Value", "Valeur"), ""]
+    yield without_empty_columns(header, rows)
 
 
 def history(say: Language, contract: Contract) -> Iterator[Block]:
     for event in contract.history:
         yield Heading(f"{title(say, event.kind)}, t = {say.number(round(event.at, 4))}")
-        facts: list[tuple[str, Cell]] = [(title(say, "state"), event.state)]
+        facts: list[tuple[str, Cell]] = []
         if contract.issue_date:
-            facts.insert(0, ("Date", date_at(contract.issue_date, event.at)))
-        if event.duration and event.before.product.model.state_index(event.state):
+            facts.append(("Date", date_at(contract.issue_date, event.at)))
+        facts.append((title(say, "state"), event.state))
+        if event.duration and event.state != event.before.product.model.states[0]:
             facts.append((say("Years in that state", "Ancienneté dans l'état"), _years(event.duration)))
         if event.solved_for:
             facts.append((say("Solved for", "Inconnue calculée"), event.solved_for))
-        amounts = [
-            (say("Reserve before", "Provision avant"), event.reserve),
-            *[(say("Less the charge", "Moins les frais prélevés"), event.charge)] * bool(event.charge),
-            *[(say("Plus the sum paid in", "Plus le versement"), event.paid_in)] * bool(event.paid_in),
-            *[(say("Less the sum paid out", "Moins le retrait"), event.paid_out)] * bool(event.paid_out),
-            (say("Reserve carried over", "Provision reportée"), event.carried),
-        ]
-        yield Facts([*facts, *((name, money(amount)) for name, amount in amounts)])
+        facts.append((say("Reserve before", "Provision avant"), money(event.reserve)))
+        changes = {
+            say("Less the charge", "Moins les frais prélevés"): event.charge,
+            say("Plus the sum paid in", "Plus le versement"): event.paid_in,
+            say("Less the sum paid out", "Moins le retrait"): event.paid_out,
+        }
+        facts += [(label, money(amount)) for label, amount in changes.items() if amount]
+        facts.append((say("Reserve carried over", "Provision reportée"), money(event.carried)))
+        yield Facts(facts)
         if event.after:
-            yield Table(["", say("Before", "Avant"), say("After", "Après"), ""], list(_comparison(say, event)))
+            header = ["", say("Before", "Avant"), say("After", "Après"), ""]
+            yield Table(header, list(_comparison(say, event, event.after)))
 
 
-def _comparison(say: Language, event: Transformation) -> Iterator[list[Cell]]:
-    before, after = event.before, event.after
-    assert after is not None
+def _comparison(say: Language, event: Transformation, after: Terms) -> Iterator[list[Cell]]:
+    before = event.before
 
-    def row(name: str, old: float | str | None, new: float | str | None, cell: Callable[..., Cell]) -> list[Cell]:
-        return [name, cell(old), cell(new), say("changed", "modifié") * (old != new)]
-
-    def shown(value: float | str | None) -> Cell:
-        return _input(value, solved=isinstance(value, float) and round(value, 4) != value)
+    def row(label: str, old: Cell, new: Cell) -> list[Cell]:
+        return [label, old, new, None if old == new else say("changed", "modifié")]
 
     if before.product != after.product:
-        yield row(title(say, "product"), before.product.name, after.product.name, shown)
-    for name in dict.fromkeys([*before.inputs, *after.inputs]):
-        yield row(name, before.inputs.get(name), after.inputs.get(name), shown)
+        yield row(title(say, "product"), product_name(say, before.product), product_name(say, after.product))
+    for key in dict.fromkeys([*before.inputs, *after.inputs]):
+        old = _given(before.product, key, before.inputs.get(key))
+        yield row(key, old, _given(after.product, key, after.inputs.get(key)))
     for level in LEVELS:
-        yield row(
-            values.premium_name(say, level), getattr(before.premiums, level), getattr(after.premiums, level), money
-        )
+        old = money(getattr(before.premiums, level))
+        yield row(values.premium_name(say, level), old, money(getattr(after.premiums, level)))

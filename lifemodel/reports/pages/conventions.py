@@ -1,9 +1,9 @@
-"""The conventions behind a report's figures, and the means to tell which inputs gave them."""
+"""The conventions behind a report's figures."""
 
 from collections.abc import Collection, Iterator
 
 from lifemodel.model import Product
-from lifemodel.reports.document import Code, Facts, Note, Section, Stamp, Table
+from lifemodel.reports.document import Section, Table
 from lifemodel.reports.language import Language
 from lifemodel.reports.vocabulary import word
 
@@ -134,19 +134,3 @@ def of_books(say: Language) -> Line:
         "projections, t et l'éventuelle courbe du second ordre partent de la date d'inventaire. Une meilleure "
         "estimation est la valeur actuelle des charges moins les primes, au second ordre.",
     )
-
-
-def traceability(say: Language, stamp: Stamp) -> Section:
-    facts = Facts(
-        [
-            ("Version", f"lifemodel {stamp.version}"),
-            (say("Fingerprint (SHA-256)", "Empreinte (SHA-256)"), Code(stamp.fingerprint)),
-        ]
-    )
-    note = say(
-        "The fingerprint covers the products, the bases with every rate of their tables, the policy data and the "
-        "options. The same fingerprint and version mean the same figures, whatever the language or the format.",
-        "L'empreinte couvre les produits, les bases avec tous les taux de leurs tables, les données des polices et les "
-        "options. À empreinte et version égales, les montants sont les mêmes, quels que soient la langue et le format.",
-    )
-    return Section(say("Version and fingerprint", "Version et empreinte"), [facts, Note(note)])

@@ -1,35 +1,41 @@
-"""A profit test: its measures, the signature and the margins. A book's projection uses the same tables."""
-
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+"""The report on a profit test: its measures, the signature and the margins, then the contract itself."""
 
 from lifemodel.profit.profit_test import ProfitTest
-from lifemodel.reports import charts
-from lifemodel.reports.document import (
-    Block,
-    Cell,
-    Facts,
-    Heading,
-    Note,
-    Number,
-    Picture,
-    Section,
-    Table,
-    by_columns,
-    figure,
-    figures,
-    money,
-    times,
-)
-from lifemodel.reports.language import Language, Style
-from lifemodel.reports.pages import basis
-from lifemodel.reports.vocabulary import source_of_profit, title
+from lifemodel.reports import charts, front
+from lifemodel.reports.document import Cell, Charts, Contents, Facts, Number, Section, figure, money
+from lifemodel.reports.language import Language
+from lifemodel.reports.pages import basis, contract, conventions, projection
+from lifemodel.reports.phases import products_of, reserve_curves
+from lifemodel.reports.timeline import Timeline
 
-if TYPE_CHECKING:
-    import polars as pl
 
-_ACCOUNT = ("opening_reserve", "premiums", "benefits", "expenses", "interest", "closing_reserve", "profit")
-_NOT_FLOWS = ("t", "in_force", "cash_flow", *_ACCOUNT)
+def contents(say: Language, test: ProfitTest) -> Contents:
+    issued = test.contract
+    say, curves = contract.to_scale(say, issued), reserve_curves(issued)
+    timeline = Timeline(say, issued.issue_date)
+
+    warnings = [*basis.warnings(say, test.bases), *contract.warnings(say, issued, curves)]
+    summary = [*contract.described(say, issued), headline(say, test), contract.headline(say, issued)]
+    summary += front.attention(say, warnings)
+
+    caption = say("The profit per policy issued.", "Résultat par police souscrite.")
+    signature = Charts([charts.signature(timeline, projection.for_chart(test.table))], caption)
+    profits = [signature, *projection.by_period(timeline, test.table), *projection.each_flow(timeline, test.table)]
+    sections = [
+        Section(say("Profit", "Résultats"), profits),
+        Section(say("Margins", "Marges"), list(projection.margins(timeline, test.margins))),
+        *contract.sections(say, issued, curves),
+    ]
+
+    second_order = [block for own in test.bases for block in basis.describe(say, own)]
+    lines = [*contract.own_conventions(say, issued), conventions.of_profit(say, int(test.frequency))]
+    annexes = [
+        *contract.annexes(say, issued),
+        Section(say("Second-order basis", "Bases du second ordre"), second_order),
+        conventions.section(say, products_of(issued), [*lines, conventions.of_measures(say)]),
+    ]
+    kind = say("Profit test", "Test de rentabilité")
+    return Contents(contract.name(say, issued), kind, summary, sections, annexes, say)
 
 
 def headline(say: Language, test: ProfitTest) -> Facts:
@@ -37,76 +43,21 @@ def headline(say: Language, test: ProfitTest) -> Facts:
         rate = say("at the second-order interest", "au taux du second ordre")
     else:
         rate = f"{say('at', 'à')} {say.number(test.hurdle, 'rate')}"
-    roots = " ; ".join(say.number(root, "percent") for root in test.irr_roots)
-    irr = f"{say('several:', 'plusieurs :')} {roots}" if roots else say("none", "aucun")
+    margin = figure(test.profit_margin, "percent") or say("no premium", "sans prime")
     payback = say("never", "jamais") if test.payback is None else Number(round(test.payback, 4), "plain")
-    margin = test.profit_margin
     rows: list[tuple[str, Cell]] = [
         (f"{say('Net present value', 'Valeur actuelle nette')} {rate}", money(test.npv)),
-        (say("Internal rate of return", "Taux de rendement interne"), irr if test.irr is None else _rate(test.irr)),
-        (
-            say("Profit margin", "Marge sur primes"),
-            say("no premium", "sans prime") if margin is None else _rate(margin),
-        ),
+        (say("Internal rate of return", "Taux de rendement interne"), _rate_of_return(say, test)),
+        (say("Profit margin", "Marge sur primes"), margin),
         (say("Payback (years)", "Retour (ans)"), payback),
         (say("New-business strain", "Perte initiale"), money(test.strain)),
     ]
     return Facts(rows, headline=True)
 
 
-def _rate(value: float) -> Cell:
-    return figure(value, "percent")
-
-
-def sections(say: Language, test: ProfitTest) -> Iterator[Section]:
-    bases = [block for own in test.bases for block in basis.describe(say, own)]
-    yield Section(say("Second-order basis", "Bases du second ordre"), bases)
-    caption = say(
-        "The profit of each period, at its end, per policy issued.",
-        "Résultat de chaque période, à sa fin, par police souscrite.",
-    )
-    picture = Picture(charts.profit(say, test.table, None), caption)
-    yield Section(say("Profit", "Résultats"), [picture, *account(say, test.table), *details(say, test.table)])
-    yield Section(say("Margins", "Marges"), list(margins(say, test.margins)))
-
-
-def account(say: Language, table: "pl.DataFrame", lives: Style = "share") -> Iterator[Block]:
-    columns = [("t", times(table["t"]))]
-    columns.append((title(say, "in_force"), figures(table["in_force"], lives)))
-    yield by_columns(columns + [(title(say, n), figures(table[n], "money")) for n in _ACCOUNT if n in table.columns])
-    note = say(
-        "A row is the period that ends at t; “in force” counts the lives at its start.",
-        "Une ligne est la période qui finit en t ; « en vigueur » compte les têtes à son début.",
-    )
-    if "profit" in table.columns:
-        note += say(
-            " Opening reserve + premiums − benefits − expenses + interest − closing reserve = profit.",
-            " Provision d'ouverture + primes − prestations − frais + intérêts − provision de clôture = résultat.",
-        )
-    yield Note(note)
-
-
-def details(say: Language, table: "pl.DataFrame") -> Iterator[Block]:
-    names = [name for name in table.columns if name not in _NOT_FLOWS and not name.startswith("lives: ")]
-    if names:
-        yield Heading(say("Each flow, without interest", "Détail des flux, hors intérêts"))
-        headers = [title(say, name) if name in ("paid in", "paid out") else name for name in names]
-        flows = [(header, figures(table[name], "money")) for header, name in zip(headers, names, strict=True)]
-        yield by_columns([("t", times(table["t"])), *flows])
-
-
-def margins(say: Language, table: "pl.DataFrame", years: str | None = None) -> Iterator[Block]:
-    caption = say(
-        "The profit by source. Each source is switched from the first-order basis to the second in the order of the "
-        "columns; another order would share out the same profit differently. Totals are not discounted.",
-        "Résultat par source. Chaque source passe du premier au second ordre dans l'ordre des colonnes ; un autre "
-        "ordre ventilerait autrement le même résultat. Les totaux ne sont pas actualisés.",
-    )
-    yield Picture(charts.profit(say, None, table, years), caption)
-    sources = table.drop("t")
-    columns = [*sources.get_columns(), sources.sum_horizontal()]
-    yield Table(
-        ["t", *(source_of_profit(say, name) for name in sources.columns), title(say, "profit")],
-        list(zip(times(table["t"]), *(figures(column, "money") for column in columns), strict=True)),
-        total=["Total", *(money(float(x.sum())) for x in columns)],
-    )
+def _rate_of_return(say: Language, test: ProfitTest) -> Cell:
+    if test.irr is not None:
+        return figure(test.irr, "percent")
+    if not test.irr_roots:
+        return say("none", "aucun")
+    return say("several: ", "plusieurs : ") + say("; ", " ; ").join(say.number(x, "percent") for x in test.irr_roots)

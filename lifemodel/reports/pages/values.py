@@ -1,6 +1,6 @@
 """A contract's figures: premiums by level, reserves by state and guaranteed values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,19 +11,23 @@ from lifemodel.model import LEVELS
 from lifemodel.reports import charts
 from lifemodel.reports.document import (
     Block,
-    Cell,
+    Charts,
+    Column,
     Heading,
     Note,
-    Picture,
     Table,
     by_columns,
     figures,
     money,
     times,
 )
-from lifemodel.reports.language import Language
-from lifemodel.reports.phases import phases_of, products_of, reserve_curves, terms_label
-from lifemodel.reports.vocabulary import title, word
+from lifemodel.reports.language import Language, capitalised
+from lifemodel.reports.phases import ReserveCurve, phases_of, products_of, terms_label
+from lifemodel.reports.timeline import Timeline
+from lifemodel.reports.translations.messages import Translator
+from lifemodel.reports.vocabulary import figure_title, title, word
+
+_MOST_PANELS = 6
 
 
 def premium_name(say: Language, level: str) -> str:
@@ -31,15 +35,18 @@ def premium_name(say: Language, level: str) -> str:
 
 
 def premiums(say: Language, contract: Contract) -> Iterator[Block]:
-    columns: list[tuple[str, list[Cell]]] = [
+    # Each level pays for one kind of flow more than the level before it.
+    first, *added = (word(say, kinds[-1]) for kinds in LEVELS.values())
+    columns: list[Column] = [
         (say("Level", "Niveau"), [premium_name(say, level) for level in LEVELS]),
-        (say("Pays for", "Finance"), ["+ " * (len(kinds) > 1) + word(say, kinds[-1]) for kinds in LEVELS.values()]),
+        (say("Pays for", "Finance"), [first, *(f"+ {kind}" for kind in added)]),
     ]
-    for number, (terms, _) in enumerate(phases_of(contract)):
-        amounts, label = [getattr(terms.premiums, level) for level in LEVELS], terms_label(say, contract, number)
-        columns.append((label[:1].upper() + label[1:] or title(say, "premium"), figures(amounts, "money")))
-    if not contract.history:
-        columns.append((say("Loading", "Chargement"), [None, *figures(np.diff(amounts), "money")]))
+    for phase, (terms, _) in enumerate(phases_of(contract)):
+        amounts = [getattr(terms.premiums, level) for level in LEVELS]
+        header = capitalised(terms_label(say, contract, phase)) or title(say, "premium")
+        columns.append((header, figures(amounts, "money")))
+        if not contract.history:
+            columns.append((say("Loading", "Chargement"), [None, *figures(np.diff(amounts), "money")]))
     yield by_columns(columns)
     yield Note(
         say(
@@ -60,8 +67,9 @@ def present_values(say: Language, terms: Terms) -> Iterator[Block]:
     )
 
 
-def reserves(say: Language, contract: Contract) -> Iterator[Block]:
-    curves, phases = reserve_curves(contract), phases_of(contract)
+def reserves(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) -> Iterator[Block]:
+    timeline = Timeline(say, contract.issue_date)
+    yield _reserve_charts(timeline, contract, curves)
     levels = ", ".join(dict.fromkeys(word(say, own.reserve) for own in products_of(contract)))
     yield Note(
         say(
@@ -73,29 +81,39 @@ def reserves(say: Language, contract: Contract) -> Iterator[Block]:
             "provision.",
         )
     )
-    caption = say("Lines join the values in the table.", "Les traits relient les valeurs du tableau.")
+    for phase in range(len(phases_of(contract))):
+        own = [curve for curve in curves if curve.phase == phase]
+        t = np.unique(np.concatenate([curve.t for curve in own]))
+        columns: list[Column] = [(say("Age", "Âge"), times(float(contract.at_issue.inputs["age"]) + t))]
+        columns += [(curve.state, figures(curve.on(t), "money")) for curve in own]
+        if label := terms_label(say, contract, phase):
+            sheet = f"{say('Reserves', 'Provisions')} ({phase + 1})" if phase else ""
+            yield Heading(capitalised(label), sheet=sheet)
+        yield timeline.of_dates(t, columns)
+        yield from (Note(no_reserve(say, curve), warning=True) for curve in own if curve.refusal)
+        if any(len(curve.t) < len(t) and not curve.refusal for curve in own):
+            yield Note(say("A blank: the life is past the end of its table.", "Case vide : âge au-delà de la table."))
+
+
+def no_reserve(say: Language, curve: ReserveCurve) -> str:
+    text = say(f"No reserve can be given in “{curve.state}”:", f"Pas de provision en « {curve.state} » :")
+    return f"{text} {Translator(say)(curve.refusal)}"
+
+
+def _reserve_charts(timeline: Timeline, contract: Contract, curves: Sequence[ReserveCurve]) -> Charts:
+    say, panels = timeline.say, charts.reserves(timeline, contract, curves)
+    caption = say("Lines join the values on anniversaries.", "Les traits relient les valeurs aux anniversaires.")
     if contract.history and len({curve.state for curve in curves}) > 1:
         caption += say(
             " New terms apply only to the lives that were in the transformation's state on its date.",
             " Les nouvelles conditions ne valent que pour les têtes alors présentes dans l'état de la transformation.",
         )
-    yield Picture(charts.reserves(say, contract, curves), caption)
-    for number, (terms, _) in enumerate(phases):
-        own = [curve for curve in curves if curve.phase == number]
-        t = np.unique(np.concatenate([curve.t for curve in own])).tolist()
-        columns = [("t", times(t)), (say("Age", "Âge"), times(float(terms.inputs["age"]) + x for x in t))]
-        for curve in own:
-            values = dict(zip(curve.t.tolist(), curve.values.tolist(), strict=True))
-            columns.append((curve.state, figures(map(values.get, t), "money")))
-        if label := terms_label(say, contract, number):
-            yield Heading(label[:1].upper() + label[1:])
-        yield by_columns(columns, keys=2)
-        for curve in own:
-            if curve.refusal:
-                text = say(f"No reserve can be given in “{curve.state}”:", f"Pas de provision en « {curve.state} » :")
-                yield Note(f"{text} {curve.refusal}", warning=True)
-        if any(len(curve.t) < len(t) and not curve.refusal for curve in own):
-            yield Note(say("A blank: the life is past the end of its table.", "Case vide : âge au-delà de la table."))
+    if len(panels) > _MOST_PANELS:
+        caption += say(
+            f" The first {_MOST_PANELS} states of {len(panels)} are drawn; the table has them all.",
+            f" Les {_MOST_PANELS} premiers états sur {len(panels)} sont tracés ; le tableau les donne tous.",
+        )
+    return Charts(panels[:_MOST_PANELS], caption)
 
 
 def guaranteed(say: Language, contract: Contract) -> Iterator[Block]:
@@ -103,7 +121,7 @@ def guaranteed(say: Language, contract: Contract) -> Iterator[Block]:
     if set(table.columns) == {"t", "premiums_paid"}:
         yield Note(
             say(
-                "The product has no surrender value. Nor has it a réduction.",
+                "The product has no surrender value. Nor can it be made paid-up.",
                 "Le produit n'a ni valeur de rachat ni réduction.",
             )
         )
@@ -117,12 +135,8 @@ def guaranteed(say: Language, contract: Contract) -> Iterator[Block]:
             f"Pour une tête en « {state} », selon les conditions alors en vigueur et avant la prime du jour.",
         )
     )
-    columns = [("t", times(table["t"]))]
-    for name in table.columns[1:]:
-        reduced = name.removeprefix("paid_up_")
-        header = title(say, name) if reduced == name else f"{say('After reduction:', 'Après réduction :')} {reduced}"
-        columns.append((header, figures(table[name], "money")))
-    yield by_columns(columns)
+    columns = [(figure_title(say, column.name), figures(column, "money")) for column in table.drop("t")]
+    yield Timeline(say, contract.issue_date).of_dates(table["t"].to_numpy(), columns)
     if "surrender_value" not in table.columns:
         yield Note(say("The product has no surrender value.", "Le produit n'a pas de valeur de rachat."))
     if any(table.null_count().row(0)):
