@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from lifemodel.errors import LifemodelError
+from lifemodel.files.targets import check_extension, check_writable
 
 
 def check_target(path: object, *sources: str) -> Path:
@@ -13,8 +14,8 @@ def check_target(path: object, *sources: str) -> Path:
     target = Path(path)
     if target.suffix.lower() not in (".html", ".htm", ".xlsx"):
         raise LifemodelError(f"{target}: a report is an .html or an .xlsx file. For a PDF, print the HTML report.")
-    if not os.path.isdir(target.parent):
-        raise LifemodelError(f"{target}: its folder does not exist. Create it, or choose another path.")
     if os.path.exists(target) and any(os.path.exists(source) and target.samefile(source) for source in sources):
         raise LifemodelError(f"{target}: the report would replace the policies. Name another file.")
+    check_writable(target)
+    check_extension(target, target.suffix.lower())
     return target

@@ -3,68 +3,89 @@
 import re
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+from lifemodel.errors import printable
 
 if TYPE_CHECKING:
     import polars as pl
 
 _WIDTH_OFF_TERMINAL = 160
+_GAP = "  "
 
 
 def as_text(value: Any, decimals: int | None = None) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} = {as_text(entry)}" for name, entry in value.items())
+        return ", ".join(f"{as_text(name)} = {as_text(entry)}" for name, entry in value.items())
     if isinstance(value, list | tuple):
         return ", ".join(map(as_text, value))
     if isinstance(value, float):
         decimals = _decimals([value]) if decimals is None else decimals
         return f"{round(value, decimals) + 0.0:,.{decimals}f}"
-    # A user's text must not steer the terminal.
-    return "" if value is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
+    return "" if value is None else printable(re.sub(r"[\t\r\n]", " ", str(value)))
+
+
+def print_result(title: str, facts: Mapping[str, Any], tables: Mapping[str, "pl.DataFrame"]) -> None:
+    width = shutil.get_terminal_size().columns if _is_terminal() else _WIDTH_OFF_TERMINAL
+    _print_heading(title)
+    size = max(map(len, facts), default=0)
+    for name, value in facts.items():
+        print(f"  {as_text(name):{size}}  {as_text(value, _decimals([value], money_from=2))}".rstrip())
+    for name, table in tables.items():
+        print()
+        _print_heading(name.replace("_", " ").capitalize())
+        print("\n\n".join(_parts(table, width)))
+
+
+def _is_terminal() -> bool:
+    # With no console, as under pythonw.exe, there is no standard output at all.
+    return sys.stdout is not None and sys.stdout.isatty()
+
+
+def _print_heading(text: str) -> None:
+    if not _is_terminal():
+        print(as_text(text))
+        return
+    from rich.console import Console
+
+    Console(highlight=False, markup=False, emoji=False, soft_wrap=True).print(as_text(text), style="bold")
 
 
 def _decimals(values: Sequence[Any], money_from: float = 100) -> int:
     """Cents for money, and six places for rates and probabilities, unless fewer say it all."""
     numbers = [value for value in values if isinstance(value, float)]
-    most = 2 if max(map(abs, numbers), default=0) >= money_from else 6
-    exact = next((d for d in range(most) if all(abs(x - round(x, d)) < 1e-9 for x in numbers)), most)
-    return 2 if exact == 1 and most == 2 and max(map(abs, numbers)) > 200 else exact
+    largest = max(map(abs, numbers), default=0)
+    most = 2 if largest >= money_from else 6
+    for decimals in range(most):
+        if all(abs(number - round(number, decimals)) < 1e-9 for number in numbers):
+            # An amount is never written with one decimal, though an age may be.
+            return 2 if decimals == 1 and largest > 200 else decimals
+    return most
 
 
-def _table_lines(table: "pl.DataFrame", width: int) -> list[str]:
-    columns = []
-    for series in table.iter_columns():
-        values = series.to_list()
-        decimals = _decimals(values, 100 if series.name in ("t", "age") else 2)
-        cells = [as_text(series.name), *(as_text(value, decimals) for value in values)]
-        size = max(map(len, cells))
-        aligned = [cell.rjust(size) if series.dtype.is_numeric() else cell.ljust(size) for cell in cells]
-        columns.append([aligned[0], "-" * size, *aligned[1:]])
-    parts = [columns[:1]]
+def _column(series: "pl.Series") -> list[str]:
+    """Its header, a rule and its cells, all of one width."""
+    values = series.to_list()
+    decimals = _decimals(values, money_from=100 if series.name in ("t", "age") else 2)
+    texts = [as_text(series.name), *(as_text(value, decimals) for value in values)]
+    size = max(map(len, texts))
+    header, *cells = (text.rjust(size) if series.dtype.is_numeric() else text.ljust(size) for text in texts)
+    return [header, "-" * size, *cells]
+
+
+def _parts(table: "pl.DataFrame", width: int) -> Iterator[str]:
+    """Each part repeats the first column."""
+    columns = [_column(series) for series in table.iter_columns()]
+    part = columns[:1]
     for column in columns[1:]:
-        if len(parts[-1]) > 1 and sum(len(c[0]) + 2 for c in parts[-1]) + len(column[0]) > width:
-            parts.append(columns[:1])
-        parts[-1].append(column)
-    return [line for part in parts for line in (*("  ".join(row).rstrip() for row in zip(*part, strict=True)), "")]
+        header = _GAP.join(own[0] for own in [*part, column])
+        if len(part) > 1 and len(header) > width:
+            yield _side_by_side(part)
+            part = columns[:1]
+        part.append(column)
+    yield _side_by_side(part)
 
 
-def print_result(title: str, facts: Mapping[str, Any], tables: Mapping[str, "pl.DataFrame"]) -> None:
-    on_terminal = sys.stdout.isatty()
-    width = shutil.get_terminal_size().columns if on_terminal else _WIDTH_OFF_TERMINAL
-
-    def heading(text: str) -> str:
-        return f"\x1b[1m{as_text(text)}\x1b[0m" if on_terminal else as_text(text)
-
-    size = max(map(len, facts), default=0)
-    lines = [
-        heading(title),
-        *(
-            f"  {as_text(name):{size}}  {as_text(value, _decimals([value], 2))}".rstrip()
-            for name, value in facts.items()
-        ),
-        "",
-    ]
-    for name, table in tables.items():
-        lines += [heading(name.replace("_", " ").capitalize()), *_table_lines(table, width)]
-    print("\n".join(lines).rstrip())
+def _side_by_side(columns: Sequence[Sequence[str]]) -> str:
+    return "\n".join(_GAP.join(row).rstrip() for row in zip(*columns, strict=True))

@@ -5,7 +5,7 @@ from lifemodel.portfolio.valuation import Valuation
 from lifemodel.reports.audit.cells import Calc, Sheet, largest, span
 from lifemodel.reports.language import Language
 from lifemodel.reports.pages.book import listed
-from lifemodel.reports.vocabulary import title
+from lifemodel.reports.vocabulary import figure_title, title
 
 
 def rebuild(say: Language, book: Valuation, most: int) -> Sheet:
@@ -26,7 +26,7 @@ def rebuild(say: Language, book: Valuation, most: int) -> Sheet:
         )
         sheet.line(text, "note")
         return sheet
-    names = [name for name in figure_names(book._run.job) if not name.startswith("pv: ")]
+    names = [name for name in figure_names(book._run.job) if name != "premium" and not name.startswith("pv: ")]
     worst, table = sheet.fact(say("Largest difference", "Plus grand écart")), listed(book, most)
     totals = sheet.grid(say("Totals", "Totaux"), len(names))
     policies = sheet.grid(title(say, "policies"), valued)
@@ -34,11 +34,10 @@ def rebuild(say: Language, book: Valuation, most: int) -> Sheet:
     weights = [policies.put(say("Count", "Effectif"), row, count, "plain") for row, count in enumerate(counts)]
     gaps = []
     for row, name in enumerate(names):
-        # Only a policy in force counts its premium.
-        amounts = table[name] * (table["status"] == "in force") if name == "premium" and book.date else table[name]
-        cells = [policies.put(title(say, name), i, amount, "money") for i, amount in enumerate(amounts)]
+        header, amounts = figure_title(say, name), table[name].fill_nan(0).fill_null(0)
+        cells = [policies.put(header, line, amount, "money") for line, amount in enumerate(amounts)]
         value = sum(weight.value * cell.value for weight, cell in zip(weights, cells, strict=True))
-        totals.label(row, title(say, name))
+        totals.label(row, header)
         headers = say("Rebuilt", "Recalculé"), "lifemodel", say("Difference", "Écart")
         rebuilt = Calc(f"SUMPRODUCT({span(weights)},{span(cells)})", value)
         gaps.append(totals.check(headers, row, rebuilt, book.totals[name][0])[1])

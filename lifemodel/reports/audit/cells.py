@@ -9,6 +9,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 from lifemodel.reports.language import Style
 
+# A "given" may be changed by the reader. "ours" is lifemodel's own figure, to compare the "rebuilt" one with.
 Role = Literal["given", "formula", "rebuilt", "ours"]
 LABEL_WIDTH = 3  # the columns that a label takes up, before its figure
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -20,20 +21,25 @@ class Calc:
 
     text: str
     value: float
-    rank: int = _ATOM
+    rank: int = _ATOM  # how tightly its last operator binds, which says where brackets are needed
 
     def _with(self, sign: str, other: "Calc", rank: int, work: Callable[[float, float], float]) -> "Calc":
-        left = self.text if self.rank >= rank and rank != _POWER else self._wrapped(rank)
+        reads_left_to_right = self.rank == rank and rank != _POWER
+        left = self.text if reads_left_to_right else self._wrapped(rank)
         return Calc(f"{left}{sign}{other._wrapped(rank)}", work(self.value, other.value), rank)
 
     def _wrapped(self, rank: int) -> str:
         return self.text if self.rank > rank else f"({self.text})"
 
     def __add__(self, other: "Calc") -> "Calc":
-        return other if self is NIL else self if other is NIL else self._with("+", other, _SUM, operator.add)
+        if self is NIL:
+            return other
+        return self if other is NIL else self._with("+", other, _SUM, operator.add)
 
     def __sub__(self, other: "Calc") -> "Calc":
-        return -other if self is NIL else self if other is NIL else self._with("-", other, _SUM, operator.sub)
+        if self is NIL:
+            return -other
+        return self if other is NIL else self._with("-", other, _SUM, operator.sub)
 
     def __neg__(self) -> "Calc":
         # Excel's minus binds tighter than its powers.
@@ -42,7 +48,9 @@ class Calc:
     def __mul__(self, other: "Calc") -> "Calc":
         if self is NIL or other is NIL:
             return NIL
-        return other if self is ONE else self if other is ONE else self._with("*", other, _PRODUCT, operator.mul)
+        if self is ONE:
+            return other
+        return self if other is ONE else self._with("*", other, _PRODUCT, operator.mul)
 
     def __truediv__(self, other: "Calc") -> "Calc":
         return self if self is NIL else self._with("/", other, _PRODUCT, operator.truediv)
@@ -65,8 +73,12 @@ def span(cells: Sequence[Calc]) -> str:
 
 def largest(ranges: Sequence[Sequence[Calc]]) -> Calc:
     """The largest of some ranges, sign apart."""
-    spans = ",".join(map(span, ranges))
-    return Calc(f"MAX(MAX({spans}),-MIN({spans}))", max(abs(cell.value) for cells in ranges for cell in cells))
+    # Excel takes at most 255 arguments.
+    parts = []
+    for first in range(0, len(ranges), 200):
+        spans = ",".join(map(span, ranges[first : first + 200]))
+        parts += [f"MAX({spans})", f"-MIN({spans})"]
+    return Calc(f"MAX({','.join(parts)})", max(abs(cell.value) for cells in ranges for cell in cells))
 
 
 @frozen
@@ -91,7 +103,8 @@ class Sheet:
     height: int = 0
 
     def line(self, text: str, role: Literal["title", "heading", "note", "label"]) -> int:
-        self.height += role == "heading"
+        if role == "heading":
+            self.height += 1
         self.cells[self.height, 0] = Words(text, role)
         self.height += 1
         return self.height - 1

@@ -72,10 +72,10 @@ def on_profit(say: Language, contract: Contract, courses: Sequence[Course]) -> I
     yield say(
         "Blue cells are givens from lifemodel on the second-order basis, with the gross premium and the real expenses; "
         "they read as on the sheet “Audit”. The lives follow from the probabilities, and the reserves are those "
-        "rebuilt on that sheet. The split into margins is not rebuilt.",
+        "rebuilt on that sheet. The next sheet splits the profit into margins.",
         "Les cellules bleues sont des données de lifemodel au second ordre, avec la prime commerciale et les frais "
         "réels ; elles se lisent comme sur la feuille « Audit ». Les têtes découlent des probabilités, et les "
-        "provisions sont celles recalculées sur cette feuille. La ventilation en marges n'est pas recalculée.",
+        "provisions sont celles recalculées sur cette feuille. La feuille suivante ventile le résultat en marges.",
     )
     if timed := _timed(courses):
         yield say(
@@ -91,6 +91,26 @@ def on_profit(say: Language, contract: Contract, courses: Sequence[Course]) -> I
             "Une transformation s'applique aux têtes présentes dans son état à sa date. Les autres gardent leurs "
             "conditions, dans des tableaux à part.",
         )
+
+
+def on_margins(say: Language) -> Iterator[str]:
+    yield say(
+        "The sources are switched from the first-order basis to the second one after another. After each switch the "
+        "profit is rebuilt as on the sheet “Audit of profit”, for the same lives and reserves. A margin is what its "
+        "switch adds; the first-order basis itself leaves no profit.",
+        "Les sources passent l'une après l'autre du premier au second ordre. Après chaque passage, le résultat est "
+        "recalculé comme sur la feuille « Audit du résultat », avec les mêmes têtes et les mêmes provisions. Une marge "
+        "est ce qu'ajoute son passage ; le premier ordre ne dégage lui-même aucun résultat.",
+    )
+    yield say(
+        "The last switch gives the second-order basis, whose tables are on that sheet. Profits at issue and on a "
+        "transformation count in the margin on expenses. Second-order interest is read there too; blue "
+        "cells are givens of their own, so change a probability in every table that holds it.",
+        "Le dernier passage donne le second ordre, dont les tableaux sont sur cette feuille-là. Les résultats à la "
+        "souscription et lors d'une transformation comptent dans la marge sur frais. L'intérêt du second ordre y est "
+        "lu aussi ; les cellules bleues sont des données à part : modifiez une probabilité dans chaque tableau qui la "
+        "porte.",
+    )
 
 
 def _timed(courses: Sequence[Course]) -> str:

@@ -21,6 +21,8 @@ class Period:
 
 @frozen
 class Clock:
+    """The cells that hold a period's length and its interest."""
+
     length: Calc
     rate: Calc
 
@@ -39,12 +41,14 @@ class StateRows:
     state: int
     steps: Steps
 
-    def clock(self, row: int, rate: float, shared: Clock | None) -> Clock:
+    def clock(self, row: int, shared: Clock | None) -> Clock:
         """The first state's table holds the interest, and the others read it there."""
         say, put, t = self.say, self.grid.put, self.course.t
+        length = shared.length if shared else t[row + 1] - t[row]
+        rate = shared.rate if shared else self.course.rates[row]
         return Clock(
-            put(say("Length (years)", "Durée (ans)"), row, shared.length if shared else t[row + 1] - t[row], "time"),
-            put(say("Interest", "Intérêt"), row, shared.rate if shared else rate, "rate"),
+            put(say("Length (years)", "Durée (ans)"), row, length, "time"),
+            put(say("Interest", "Intérêt"), row, rate, "rate"),
         )
 
     def period(self, row: int, clock: Clock, reserve: Callable[[int], Calc]) -> Period:
@@ -67,25 +71,22 @@ class StateRows:
         # A second-order expense may bear the name of one of the product's flows.
         twin = any(other.name == flow.name for other in self.steps.flows[:number])
         name = f"{flow.name} ({say('expense', 'frais')})" if twin else flow.name
-        amount, when, chance = (
-            f"{name}{say(': ', ' : ')}{part}"
-            for part in (
-                say("amount", "montant"),
-                say("paid after (years)", "payé après (ans)"),
-                say("chance", "proba."),
-            )
-        )
-        self.grid.open(amount, when, chance)
-        delay = put(when, row, flow.delay[row], "time")
-        weight, value = self._weight(flow, clock, delay, chances), flow.value[row] * (-1 if flow.is_premium else 1)
-        if value and weight.value < _UNLIKELY:
-            weight = ONE
+        amount_header = say(f"{name}: amount", f"{name} : montant")
+        delay_header = say(f"{name}: paid after (years)", f"{name} : payé après (ans)")
+        chance_header = say(f"{name}: chance", f"{name} : proba.")
+        self.grid.open(amount_header, delay_header, chance_header)
+        delay = put(delay_header, row, flow.delay[row], "time")
+        chance = self._chance_of_payment(flow, clock, delay, chances)
+        value = -flow.value[row] if flow.is_premium else flow.value[row]
+        if value and chance.value < _UNLIKELY:
+            # The amount would be huge and mean nothing, so the expected amount is shown.
+            chance = ONE
         growth = (ONE + clock.rate) ** delay
-        paid = put(amount, row, value and value * growth.value / weight.value, "money")
-        return paid * put(chance, row, weight, "share") / growth
+        amount = put(amount_header, row, value * growth.value / chance.value if value else 0.0, "money")
+        return amount * put(chance_header, row, chance, "share") / growth
 
-    def _weight(self, flow: Flow, clock: Clock, delay: Calc, chances: dict[int, Calc]) -> Calc:
-        """The chance that the flow is paid, in terms of the probabilities shown, so that it follows them."""
+    def _chance_of_payment(self, flow: Flow, clock: Clock, delay: Calc, chances: dict[int, Calc]) -> Calc:
+        """In terms of the probabilities shown, so that it follows them."""
         if flow.on_move:
             return total(chance for k, chance in chances.items() if k in flow.states and k != self.state)
         at_start = ONE if self.state in flow.states else NIL
@@ -109,5 +110,9 @@ class StateRows:
             "Mean reserve at the end in states that depend on duration",
             "Provision moyenne de fin dans les états à ancienneté",
         )
-        held = self.steps.held[row]
+        held = self.steps.by_duration[row]
         return weight * self.grid.put(header, row, held / weight.value if weight.value else 0.0, "money")
+
+
+def state_heading(say: Language, name: str, *details: str) -> str:
+    return " — ".join([say("State: ", "État : ") + name, *filter(None, details)])

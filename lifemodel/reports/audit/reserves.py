@@ -1,6 +1,6 @@
 """The reserve recursion, for each state and each set of terms that the contract has had."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,10 +14,11 @@ from lifemodel.engine import HORIZON, SAME, Policies
 from lifemodel.errors import LifemodelError
 from lifemodel.reports.audit import notes
 from lifemodel.reports.audit.cells import NIL, Calc, Sheet, largest
-from lifemodel.reports.audit.period import Clock, StateRows
+from lifemodel.reports.audit.period import Clock, StateRows, state_heading
 from lifemodel.reports.audit.steps import Course, dates
 from lifemodel.reports.language import Language
 from lifemodel.reports.phases import phases_of, terms_label
+from lifemodel.reports.translations.messages import Translator
 
 
 @frozen
@@ -41,8 +42,11 @@ def rebuild(
     courses = []
     for number, (terms, until) in enumerate(phases):
         own = policies[number] if policies else terms.policies
-        t = dates(terms.since, float(own[HORIZON][0]), frequency, terms.horizon, *([] if until is None else [until]))
-        courses.append(Course(terms.plan, own, terms.plan.reserve(), np.append(t, t[-1]), closes=True))
+        stops = [terms.horizon] if until is None else [terms.horizon, until]
+        t = dates(terms.since, float(own[HORIZON][0]), frequency, *stops)
+        # A last period of no length holds the sums due at the term.
+        reserve = terms.plan.reserve()
+        courses.append(Course(terms.plan, own, reserve, reserve, np.append(t, t[-1]), closes=True))
     sheet.line(say("Audit of the reserves", "Audit des provisions"), "title")
     for text in notes.on_reserves(say, contract, courses):
         sheet.line(text, "note")
@@ -58,22 +62,29 @@ def rebuild(
     return sheet, rebuilt
 
 
-def _recursion(say: Language, sheet: Sheet, course: Course, label: str, gaps: list[list[Calc]]) -> Reserves:
-    t, rates, tables = course.t[:-1], course.rates(), []
-    headers = say("Rebuilt reserve", "Provision recalculée"), "lifemodel", say("Difference", "Écart")
+def _tables(say: Language, sheet: Sheet, course: Course, label: str) -> Iterator[StateRows]:
+    steps = course.of_one_life([state for state in course.live if state not in course.timed])
     for state in course.live:
-        heading = " — ".join(filter(None, [f"{say('State:', 'État :')} {course.plan.states[state]}", label]))
-        try:
-            steps = course.of_one_life(state)
-        except LifemodelError as error:
-            # A table by entry age may not cover an entry on every date. No other state reads these rows.
-            if state == 0 or state not in course.timed:
-                raise
-            sheet.line(heading, "heading")
-            sheet.line(f"{say('Not rebuilt:', 'Non recalculé :')} {error}", "note")
-            continue
-        tables.append(StateRows(say, sheet.grid(heading, len(t)), course, state, steps))
-        tables[-1].grid.open("t", *headers)
+        heading = state_heading(say, course.plan.states[state], label)
+        if state in course.timed:
+            try:
+                steps |= course.of_one_life([state])
+            except LifemodelError as error:
+                # A table by entry age may not cover an entry on every date. No other state reads these rows.
+                if state == 0:
+                    raise
+                sheet.line(heading, "heading")
+                sheet.line(say("Not rebuilt: ", "Non recalculé : ") + Translator(say)(str(error)), "note")
+                continue
+        yield StateRows(say, sheet.grid(heading, len(course.t) - 1), course, state, steps[state])
+
+
+def _recursion(say: Language, sheet: Sheet, course: Course, label: str, gaps: list[list[Calc]]) -> Reserves:
+    """It adds to `gaps` a column of differences for each state."""
+    t, tables = course.t[:-1], list(_tables(say, sheet, course, label))
+    headers = say("Rebuilt reserve", "Provision recalculée"), "lifemodel", say("Difference", "Écart")
+    for table in tables:
+        table.grid.open("t", *headers)
     cells: dict[tuple[int, int], Calc] = {}
     found: dict[int, list[Calc]] = {table.state: [] for table in tables}
 
@@ -84,8 +95,9 @@ def _recursion(say: Language, sheet: Sheet, course: Course, label: str, gaps: li
         shared: Clock | None = None
         for table in tables:
             table.grid.put("t", row, t[row], "time", "ours")
-            clock = table.clock(row, rates[row], shared)
-            shared, period = shared or clock, table.period(row, clock, partial(reserve, row + 1))
+            clock = table.clock(row, shared)
+            shared = shared or clock
+            period = table.period(row, clock, partial(reserve, row + 1))
             rebuilt = period.outgo + period.carried / clock.growth
             cells[table.state, row], gap = table.grid.check(headers, row, rebuilt, table.steps.reserve[row])
             found[table.state].insert(0, gap)

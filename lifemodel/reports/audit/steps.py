@@ -1,13 +1,14 @@
 """One period at a time, for a life in one state: its chances of moving, and what each flow costs.
 
-Each is the value of an account that starts again on every date, so none is worked out from a reserve of its own
-state and date, which is what the sheet goes on to rebuild.
+The engine gives each as a present value that starts again on every date. So none is worked out from the reserve of its
+own state and date, which is what the sheet goes on to rebuild.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats, const
 from lifemodel.contract.terms import alone
@@ -16,21 +17,30 @@ from lifemodel.engine import (
     NO_INTEREST,
     SAME,
     Lives,
+    Payment,
     Plan,
     Policies,
     PresentValue,
+    Refusals,
     constant_interest,
     discount_factors,
     in_force,
     project,
     reachable,
-    read,
+    read_in_states,
     timed_states,
 )
 
-# Where there is next to no interest, this force tells when in the period a flow falls.
-_PROBE = 0.01
-_AT_PROBE = constant_interest(const(_PROBE))
+# The date of a flow shows in how interest changes its value. Where there is next to no interest, this force stands in.
+_TRIAL_FORCE = 0.01
+_AT_TRIAL_FORCE = constant_interest(const(_TRIAL_FORCE))
+# The engine solves for each present value in each state. So many equations at once keep its work in proportion.
+_MOST_EQUATIONS = 400
+# Many moves in one period are possible, but their chance is lost in rounding: it gets no column.
+_NEGLIGIBLE = 1e-15
+
+# Gives the figures of some present values: by present value, then by state, then by period.
+Reader = Callable[[Sequence[PresentValue]], Floats]
 
 
 @frozen
@@ -42,158 +52,195 @@ class Flow:
     on_move: bool
     states: frozenset[int]
     value: Floats
-    delay: Floats
+    delay: Floats  # from the period's start to its mean date
 
 
 @frozen
 class Steps:
-    """An entry for each period."""
+    """The givens of one state, with an entry for each period."""
 
     chances: dict[int, Floats]  # of being in each other state at its end
     flows: list[Flow]
     reserve: Floats  # at its start
-    held: Floats  # the expected reserve at its end, counting only the states that depend on duration
+    by_duration: Floats  # the expected reserve at its end, counting only the states that depend on duration
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Course:
-    """The payments, moves and interest of an account, over the dates `t`. If it `closes`, the last period takes in
-    the lump sums at the term."""
+    """A contract on one basis, over the dates `t`.
+
+    `valued` holds the payments, moves and interest that each period is valued with. `real` holds those that the lives
+    really follow: the same, except on the way from the first-order basis to the second. If the course `closes`, its
+    last period takes in the lump sums at the term.
+    """
 
     plan: Plan
     policies: Policies
-    account: PresentValue
+    valued: PresentValue
+    real: PresentValue
     t: Floats
     closes: bool
-    _reserves: dict[int, Floats] = field(factory=dict, init=False)
 
-    @property
+    @cached_property
     def timed(self) -> frozenset[int]:
         """The states in which a figure depends on the time spent there."""
-        first, own = self.plan.first, self.account
-        return timed_states(first.payments + own.payments, first.moves + own.moves)
+        first = self.plan.first
+        return timed_states(first.payments + self.real.payments, first.moves + self.real.moves)
 
     @property
     def live(self) -> list[int]:
         """The states that a life can leave, or in which something is paid."""
-        return in_force(self.account.payments, self.account.moves)
+        return in_force(self.real.payments, self.real.moves)
 
     def reach(self, states: Iterable[int]) -> list[int]:
-        return sorted(reachable(states, self.account.moves))
+        return sorted(reachable(states, self.real.moves))
 
+    @cached_property
     def rates(self) -> Floats:
         """The yearly effective interest of each period."""
-        start, end, interest = self.t[None, :-1], self.t[None, 1:], self.account.interest
+        start, end, interest = self.t[None, :-1], self.t[None, 1:], self.valued.interest
         factors = alone(lambda refusals: discount_factors(self.plan, interest, self.policies, start, end, refusals))
         return yearly_rates(factors[0], np.diff(self.t))
 
-    def of_one_life(self, state: int) -> Steps:
+    def of_one_life(self, states: Sequence[int]) -> dict[int, Steps]:
         """For a life in the first state since issue, or that has just entered another."""
-        t = self.t[:-1]
-        entry = t * (state != 0)
+        return self._steps(states, lambda wanted: self._read(wanted, states, self.t[:-1], self._period_ends))
 
-        def figures(wanted: Sequence[PresentValue]) -> Floats:
-            return alone(lambda no: read(self.plan, wanted, self.policies, t, no, state, entry, self._dates[0])).values
-
-        return self._steps(state, figures)
-
-    def of_those_there(self, state: int, start: Lives) -> Steps:
-        """The mean over the lives that are in `state` on each date, whatever their durations."""
-
-        def figures(wanted: Sequence[PresentValue]) -> Floats:
-            moves = self.account.moves
-            run = alone(lambda no: project(self.plan, moves, wanted, self.policies, self._dates, start, no, [state]))
-            lives = run.lives[:-1, state, 0]
-            return np.asarray(run.values[:-1, :, 0].T / np.where(lives == 0, np.inf, lives))
-
-        return self._steps(state, figures)
+    def of_those_there(self, states: Sequence[int], start: Lives) -> dict[int, Steps]:
+        """Where duration matters, the mean over the lives that are in the state on each date."""
+        found = self.of_one_life([state for state in states if state not in self.timed])
+        for state in self.timed.intersection(states):
+            found |= self._mean_steps(state, start)
+        return found
 
     def lives_at_end(self, start: Lives) -> Lives:
-        moves = self.account.moves
         # The reserve comes along so that lives keep their durations wherever it depends on them.
-        wanted = self._kept("lives", lambda: [self.plan.reserve(), self.account])
-        states = self.reach(start.state.tolist())
-        return alone(lambda no: project(self.plan, moves, wanted, self.policies, self._dates, start, no, states)).last
+        wanted = self._kept("lives", lambda: [self.plan.reserve(), self.real])
+        return self._project(wanted, start, self.reach(start.state.tolist()))[2]
 
     @property
-    def _dates(self) -> Floats:
-        return np.append(self.t[:-1], self.t[-1] + MOMENT * self.closes)[None, :]
+    def _period_ends(self) -> Floats:
+        return np.append(self.t[:-1], self.t[-1] + MOMENT) if self.closes else self.t
+
+    def _read(self, wanted: Sequence[PresentValue], states: Sequence[int], t: Floats, ends: Floats | None) -> Floats:
+        asked, times = np.repeat(states, len(t)), np.tile(t, len(states))
+        entry = np.where(asked == 0, 0.0, times)
+
+        def work(refusals: Refusals) -> Floats:
+            return read_in_states(self.plan, wanted, self.policies, times, asked, entry, refusals, ends).values
+
+        return alone(work).reshape(len(wanted), len(states), len(t))
+
+    def _project(
+        self, wanted: Sequence[PresentValue], start: Lives, states: Sequence[int]
+    ) -> tuple[Floats, Floats, Lives]:
+        """The lives by date and state, the values of those in `states` by date, and the lives on the last date."""
+        moves, ends = self.real.moves, self._period_ends[None, :]
+        run = alone(lambda refusals: project(self.plan, moves, wanted, self.policies, ends, start, refusals, states))
+        return run.lives[..., 0], run.values[..., 0], run.last
+
+    def _mean_steps(self, state: int, start: Lives) -> dict[int, Steps]:
+        def means(wanted: Sequence[PresentValue]) -> Floats:
+            lives, values, _ = self._project(wanted, start, [state])
+            there = lives[:-1, state]
+            return np.asarray(values[:-1].T / np.where(there == 0, np.inf, there))[:, None, :]
+
+        return self._steps([state], means)
 
     def _kept(self, key: Hashable, make: Callable[[], list[PresentValue]]) -> list[PresentValue]:
         """Kept with the plan, so that the next report on this product generates no code."""
-        own = self.account
-        return self.plan.keep(("audit", key, own.payments, own.moves, own.interest, own.premium), make)
+        bases = tuple((own.payments, own.moves, own.interest, own.premium) for own in (self.valued, self.real))
+        return self.plan.keep(("audit", key, bases), make)
 
-    def _steps(self, state: int, figures: Callable[[Sequence[PresentValue]], Floats]) -> Steps:
-        own, reserve, reach = self.account, self.plan.reserve(), self.reach([state])
-        others, force = [other for other in reach if other != state], np.log1p(self.rates())
-        groups = {
-            name: tuple(p for p in own.payments if (p.kind, p.flow) == name)
-            for name in dict.fromkeys((p.kind, p.flow) for p in own.payments if p.state in reach)
-        }
-        probed = bool((np.abs(force[np.diff(self.t) > SAME]) < 1e-4).any())
-        interests = (own.interest, NO_INTEREST, *[_AT_PROBE] * probed)
+    def _steps(self, states: Sequence[int], read: Reader) -> dict[int, Steps]:
+        if not states:
+            return {}
+        valued, reserve = self.valued, self.plan.reserve()
+        reach = sorted(reachable(states, valued.moves))
+        flows = _by_flow(payment for payment in valued.payments if payment.state in reach)
+        force = np.log1p(self.rates)
+        needs_trial = bool((np.abs(force[np.diff(self.t) > SAME]) < 1e-4).any())
+        interests = [valued.interest, NO_INTEREST, _AT_TRIAL_FORCE] if needs_trial else [valued.interest, NO_INTEREST]
 
-        def accounts() -> list[PresentValue]:
-            closings: list[PresentValue | tuple[int]] = [reserve, *((other,) for other in others)]
-            return [
-                reserve,
-                *(PresentValue((), own.moves, NO_INTEREST, closing=closing) for closing in closings),
-                *(
-                    evolve(own, payments=payments, interest=interest, reserve=reserve, closing=())
-                    for payments in groups.values()
-                    for interest in interests
-                ),
+        def present_values() -> list[PresentValue]:
+            expected_reserve = PresentValue((), valued.moves, NO_INTEREST, closing=reserve)
+            chances = [PresentValue((), valued.moves, NO_INTEREST, closing=(state,)) for state in reach]
+            costs = [
+                evolve(valued, payments=payments, interest=interest, reserve=reserve, closing=())
+                for payments in flows
+                for interest in interests
             ]
+            return [reserve, expected_reserve, *chances, *costs]
 
-        opening, carried, *rest = figures(self._kept(("steps", probed, state), accounts))
-        values = np.reshape(rest[len(others) :], (len(groups), len(interests), len(opening)))
-        flows = [
-            Flow(
-                name,
-                kind == "premium",
-                payments[0].target is not None,
-                frozenset(p.state if p.target is None else p.target for p in payments),
-                rows[0],
-                _delay(rows[1], rows[-1] if probed else rows[0], _PROBE if probed else force),
-            )
-            for ((kind, name), payments), rows in zip(groups.items(), values, strict=True)
-            if rows[0].any()
-        ]
-        chances = {other: row for other, row in zip(others, rest, strict=False) if row.any()}
-        return Steps(chances, flows, opening, self._held(state, chances, carried))
+        wanted = self._kept(("steps", needs_trial, tuple(states)), present_values)
+        at_once = max(4, _MOST_EQUATIONS // len(reach))
+        figures = np.concatenate([read(wanted[first : first + at_once]) for first in range(0, len(wanted), at_once)])
 
-    def _held(self, state: int, chances: dict[int, Floats], carried: Floats) -> Floats:
+        found = {}
+        for place, state in enumerate(states):
+            opening, expected, rest = figures[0, place], figures[1, place], figures[2:, place]
+            chances = {
+                other: chance
+                for other, chance in zip(reach, rest[: len(reach)], strict=True)
+                if other != state and np.abs(chance).max() > _NEGLIGIBLE
+            }
+            costs = rest[len(reach) :].reshape(len(flows), len(interests), len(opening))
+            least = _NEGLIGIBLE * np.abs(costs).max(initial=0)
+            shown = [
+                _flow(payments, cost[0], _delay(*cost, force=force))
+                for payments, cost in zip(flows, costs, strict=True)
+                if np.abs(cost[0]).max() > least
+            ]
+            found[state] = Steps(chances, shown, opening, self._by_duration(state, chances, expected))
+        return found
+
+    def _by_duration(self, state: int, chances: dict[int, Floats], expected: Floats) -> Floats:
         """What is left of the expected closing reserve once the states that ignore duration are taken out."""
-        ends = chances | {state: 1 - sum(chances.values(), 0 * carried)}
+        ends = chances | {state: 1 - sum(chances.values(), np.zeros(len(expected)))}
         if self.timed.isdisjoint(ends):
-            return 0 * carried
-        return carried - sum((p * self._closing(k) for k, p in ends.items() if k not in self.timed), 0 * carried)
-
-    def _closing(self, state: int) -> Floats:
-        """The reserve at the end of each period, in a state that ignores duration."""
-        t = self.t[1:]
-        if state not in self._reserves:
-            found = alone(lambda no: read(self.plan, [self.plan.reserve()], self.policies, t, no, state, t)).values[0]
-            self._reserves[state] = np.append(found[:-1], 0 if self.closes else found[-1])
-        return self._reserves[state]
+            return np.zeros(len(expected))
+        others = [other for other in ends if other not in self.timed]
+        if not others:
+            return expected
+        (closing,) = self._read([self.plan.reserve()], others, self.t[1:], None)
+        if self.closes:
+            closing[:, -1] = 0
+        return np.asarray(expected - sum(ends[other] * own for other, own in zip(others, closing, strict=True)))
 
 
-def _delay(paid: Floats, value: Floats, force: Floats | float) -> Floats:
-    """The one date on which all that is paid would have the same value."""
+def _by_flow(payments: Iterable[Payment]) -> list[tuple[Payment, ...]]:
+    groups: dict[tuple[str, str], list[Payment]] = {}
+    for payment in payments:
+        groups.setdefault((payment.kind, payment.flow), []).append(payment)
+    return [tuple(group) for group in groups.values()]
+
+
+def _flow(payments: Sequence[Payment], value: Floats, delay: Floats) -> Flow:
+    first = payments[0]
+    states = frozenset(payment.state if payment.target is None else payment.target for payment in payments)
+    return Flow(first.flow, first.kind == "premium", first.target is not None, states, value, delay)
+
+
+def _delay(value: Floats, paid: Floats, at_trial_force: Floats | None = None, *, force: Floats) -> Floats:
+    """The one date on which all that is `paid` would have the same `value`."""
     with np.errstate(all="ignore"):
-        delay = np.log(paid / value) / force
+        if at_trial_force is None:
+            delay = np.log(paid / value) / force
+        else:
+            delay = np.log(paid / at_trial_force) / _TRIAL_FORCE
     return np.asarray(np.round(np.where(np.isfinite(delay), delay, 0).clip(0, 2), 8) + 0.0)
 
 
 def yearly_rates(factors: Floats, lengths: Floats) -> Floats:
     """From the discount factor over each period; nil where it has no length."""
     lasts = lengths > SAME
-    return np.asarray(np.round(np.where(lasts, factors, 1) ** (-1 / np.where(lasts, lengths, 1)) - 1, 14) + 0.0)
+    rates = np.where(lasts, factors, 1) ** (-1 / np.where(lasts, lengths, 1)) - 1
+    return np.asarray(np.round(rates, 14) + 0.0)
 
 
 def dates(start: float, end: float, frequency: int, *others: float) -> Floats:
     """`start`, the ends of the periods that follow it, any `others` on the way, and `end`."""
-    inner: Sequence[float] = [*(np.arange(np.ceil(start * frequency), end * frequency) / frequency), *others]
-    t = np.unique([start, *(x for x in inner if start + SAME < x < end - SAME), end])
+    period_ends = np.arange(np.ceil(start * frequency), end * frequency) / frequency
+    inner = [t for t in (*period_ends, *others) if start + SAME < t < end - SAME]
+    t = np.unique([start, *inner, end])
     return np.asarray(t[np.append(True, np.diff(t) > SAME)])

@@ -214,7 +214,9 @@ def _projections(say: Language, book: Valuation) -> Iterator[Section]:
             "Au premier ordre. Les frais sont les chargements des produits.",
         )
     chart = Charts([charts.cash_flows(timeline, projection.for_chart(table))], caption)
-    yield Section(name, [chart, *projection.by_period(timeline, table, "money"), *projection.each_flow(timeline, table)])
+    yield Section(
+        name, [chart, *projection.by_period(timeline, table, "money"), *projection.each_flow(timeline, table)]
+    )
     if book.bases:
         yield Section(say("Margins", "Marges"), list(projection.margins(timeline, book.margins)))
 
