@@ -57,8 +57,8 @@ def page(contents: Contents, cover: Cover) -> str:
 <p class="kind">{_text(contents.kind)}<span>{cover.footer}</span></p>
 <h1>{title}</h1>
 {summary}<nav>
-<div><b>{say("Results", "Résultats")}</b>{_links(sections)}</div>
-<div><b>Annexes</b>{_links(annexes)}</div>
+<div><strong>{say("Results", "Résultats")}</strong>{_links(sections)}</div>
+<div><strong>Annexes</strong>{_links(annexes)}</div>
 </nav>
 </header>
 {_sections(say, sections)}<section class="signatures">

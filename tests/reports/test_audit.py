@@ -60,7 +60,7 @@ TESTS = {
 @pytest.mark.parametrize("case", TESTS)
 def test_the_rebuilt_figures_are_ours(case):
     test = TESTS[case]()
-    reserves, profits = (
+    reserves, profits, margins = (
         {
             cell.text: sheet.cells[row, LABEL_WIDTH].content
             for (row, _), cell in sheet.cells.items()
@@ -70,6 +70,7 @@ def test_the_rebuilt_figures_are_ours(case):
     )
     assert reserves["Largest difference"].value < CLOSE
     assert profits["Largest difference"].value < CLOSE
+    assert margins["Largest difference"].value < CLOSE
     assert profits["Net present value, rebuilt"].value == pytest.approx(test.npv, abs=CLOSE)
 
 

@@ -35,7 +35,6 @@ def test_from_a_french_excel_file_to_a_report(french_file, tmp_path, capsys):
     assert "1 of 3 rows rejected" in capsys.readouterr().err
     page = read(tmp_path / "book.html")
     assert page.facts["Reserves"] == f"{mixte().reserve(6):,.2f}"
-    assert page.facts["Premiums"] == f"{mixte().premium:,.2f}"
     assert "Rows rejected: 1 of 3." in page.text
     assert page.rows["Rejected rows"][1] == ["3", "<script>", "age = 200 is above its maximum, 90."]
     assert ["column 'Durée' read as term"] in page.rows["Data"]
@@ -61,7 +60,7 @@ def test_a_list_that_is_cut_short_says_so(tmp_path, monkeypatch):
         monkeypatch.setattr(compose, limit, 2)
     book = lm.value("mixte", pl.DataFrame({"age": [50] * 5 + [200] * 3, "term": 10, "capital": 10_000}))
     page, workbook = page_of(book, tmp_path), workbook_of(book, tmp_path)
-    assert page.facts["Premiums"] == f"{5 * mixte().premium:,.2f}"
+    assert page.facts["Policies in force"] == "5"
     for name, total in (("Policies", 5), ("Rejected rows", 3)):
         assert len(page.rows[name]) == 3
         assert f"the first 2 rows of {total}." in page.text

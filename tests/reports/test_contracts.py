@@ -23,7 +23,7 @@ def test_a_profit_test_has_every_subject(tmp_path):
     assert page.facts["Internal rate of return"] == f"{test.irr:.2%}"
     assert page.facts["Version"] == f"lifemodel {lm.__version__}"
     assert page.facts["Interest, yearly effective (taux)"] == "1.00%"
-    assert ["capital", "Capital assuré", "10,000", ""] in page.rows["Terms"]
+    assert ["capital", "Sum insured", "10,000", ""] in page.rows["Terms"]
     assert page.rows["First-order basis"][-1][-1] == lm.table("TH00-02").origin
     assert "0.7 * q(x)" in page.rows["Second-order basis"][1]
     assert [row[2] for row in page.rows["Premiums"][1:5]] == [f"{x:,.2f}" for x in attrs.astuple(contract.premiums)]
@@ -42,18 +42,19 @@ def test_a_workbook_has_a_sheet_for_each_subject_and_keeps_every_digit(tmp_path)
     test = lm.profit_test(mixte(), "vie-rachat")
     workbook = workbook_of(test, tmp_path, "fr")
     assert workbook.sheetnames == [
-        *("Synthèse", "Conditions", "États", "Bases du premier ordre", "Primes", "Provisions", "Valeurs garanties"),
-        *("Bases du second ordre", "Résultats", "Marges", "Conventions", "Audit", "Audit du résultat"),
+        *("Synthèse", "Graphiques", "Résultats", "Détail des flux", "Marges", "Primes", "Provisions"),
+        *("Valeurs garanties", "Conditions", "États", "Bases du premier ordre", "Bases du second ordre"),
+        *("Conventions", "Audit", "Audit du résultat", "Audit des marges", "Données des graphiques"),
     ]
     assert fact(workbook["Synthèse"], "Prime commerciale") == pytest.approx(test.contract.premium, rel=1e-15)
-    assert values(workbook["Résultats"], "Résultat") == pytest.approx(test.table["profit"], rel=1e-15)
+    assert values(workbook["Résultats"], "Résultat")[:-1] == pytest.approx(test.table["profit"], rel=1e-15)
 
 
 def test_french_numbers_and_dates(tmp_path):
     contract = mixte(issue_date="2020-03-04")
     page = page_of(contract, tmp_path, "fr")
     assert ("html", {"lang": "fr"}) in page.tags
-    assert page.rows["Provisions"][-1] == ["10", "60", "10\u00a0000,00"]
+    assert page.rows["Provisions"][-1] == ["04/03/2030", "10", "60", "10\u00a0000,00"]
     assert page.facts["Taux d'intérêt annuel (taux)"] == "1,00\u00a0%"
     assert ["issue_date", "Date d'effet", "04/03/2020", ""] in page.rows["Conditions"]
 
@@ -122,7 +123,11 @@ def test_users_text_stays_text_in_excel(tmp_path):
     cells = [cell for sheet in openpyxl.load_workbook(path) for row in sheet.iter_rows() for cell in row]
     texts = {cell.value for cell in cells if cell.data_type == "s"}
     assert {ODD, "=3+3", "{=2+2}", "<r><t>x</t></r>", "@SUM(1) <i>", "=3+3: amount"} <= texts
-    assert {cell.parent.title for cell in cells if cell.data_type == "f"} == {"Audit", "Audit of profit"}
+    assert {cell.parent.title for cell in cells if cell.data_type == "f"} == {
+        "Audit",
+        "Audit of profit",
+        "Audit of margins",
+    }
     assert not any(b"<hyperlink" in zipfile.ZipFile(path).read(name) for name in zipfile.ZipFile(path).namelist())
 
 

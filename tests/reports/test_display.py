@@ -57,10 +57,10 @@ def test_notebooks():
     test = lm.profit_test(contract, "vie-rachat", frequency=4)
     book = lm.value("mixte", pl.DataFrame({"age": [50], "term": 10, "capital": 10_000}))
     assert Page(contract._repr_html_()).facts["Gross premium"] == f"{contract.premium:,.2f}"
-    assert Page(book._repr_html_()).facts["Premiums"] == f"{contract.premium:,.2f}"
+    assert Page(book._repr_html_()).facts["Policies in force"] == "1"
     shown = Page(test._repr_html_())
     assert shown.facts["Net present value at the second-order interest"] == f"{test.npv:,.2f}"
-    assert "The first 25 rows of 41" in shown.text
+    assert "The full table (41 rows)" in shown.text
     odd = Page(oddly_named()._repr_html_())
     assert ODD in odd.text and "script" not in dict(odd.tags)
     assert lm.plot("mixte")._repr_png_().startswith(b"\x89PNG")

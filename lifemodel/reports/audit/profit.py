@@ -113,7 +113,6 @@ class _ProfitAudit:
             label += say(", lives not transformed", ", têtes non transformées")
         states = [state for state in course.reach(lives.state.tolist()) if state in course.live]
         if not states:
-            self.lives[phase] = {}
             return lives
         steps, tables = course.of_those_there(states, lives), []
         for state in states:

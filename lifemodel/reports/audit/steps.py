@@ -223,11 +223,9 @@ def _flow(payments: Sequence[Payment], value: Floats, delay: Floats) -> Flow:
 
 def _delay(value: Floats, paid: Floats, at_trial_force: Floats | None = None, *, force: Floats) -> Floats:
     """The one date on which all that is `paid` would have the same `value`."""
+    discounted, at_force = (value, force) if at_trial_force is None else (at_trial_force, _TRIAL_FORCE)
     with np.errstate(all="ignore"):
-        if at_trial_force is None:
-            delay = np.log(paid / value) / force
-        else:
-            delay = np.log(paid / at_trial_force) / _TRIAL_FORCE
+        delay = np.log(paid / discounted) / at_force
     return np.asarray(np.round(np.where(np.isfinite(delay), delay, 0).clip(0, 2), 8) + 0.0)
 
 

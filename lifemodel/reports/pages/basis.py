@@ -13,7 +13,7 @@ from lifemodel.interest.curve import Curve
 from lifemodel.model import Basis, Force, Rate, TableFormula, TablesBy
 from lifemodel.mortality import ClaimTable
 from lifemodel.mortality import Table as LifeTable
-from lifemodel.reports.document import Block, Cell, Code, Facts, Heading, Note, Number, Table, without_empty_columns
+from lifemodel.reports.document import Block, Cell, Code, Facts, Heading, Number, Table, without_empty_columns
 from lifemodel.reports.language import Language
 from lifemodel.reports.pages.product import bounds, flows, timing
 from lifemodel.reports.vocabulary import arrow, title, word
@@ -56,7 +56,7 @@ def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | No
 
 
 def _curve_facts(say: Language, curve: Curve) -> Iterator[tuple[str, Cell]]:
-    if curve.source:
+    if getattr(curve, "source", ""):
         yield say("The curve's file", "Fichier de la courbe"), curve.source
     stated = curve_to_data(curve) if type(curve) in KINDS.values() else {}
     for key, value in stated.items():
@@ -110,7 +110,9 @@ def _tables(say: Language, basis: Basis) -> Iterator[list[Cell]]:
             origin = say("A formula that stands in for a table.", "Formule tenant lieu de table.")
             yield [name, Code(str(entry.formula)), f"{say('per', 'par')} {word(say, entry.per)}", origin]
         elif isinstance(entry, TablesBy):
-            yield from ([f"{name}, {entry.by} = {key}", *_table(say, table)] for key, table in entry.tables.items())
+            for choices, table in entry.cases():
+                chosen = ", ".join(f"{by} = {choice}" for by, choice in choices.items())
+                yield [f"{name}, {chosen}", *_table(say, table)]
         else:
             yield [name, *_table(say, entry)]
 

@@ -66,7 +66,7 @@ def summary(say: Language, book: Valuation) -> Iterator[Block]:
     names = {"reserve": say("Reserves", "Provisions"), "reserve_held": say("Reserves held", "Provisions constituées")}
     rows: list[tuple[str, Cell]] = [
         (say("Valuation date", "Date d'inventaire"), book.date or say("at issue", "à l'émission")),
-        (say("Policies in force", "Polices en vigueur"), _count(total["in_force"])),
+        (say("Policies in force", "Polices en vigueur"), _count(total.get("in_force", total["policies"]))),
     ]
     rows += [(names.get(key) or title(say, key), money(total[key])) for key in _HEADLINE_AMOUNTS if key in total]
     yield Facts(rows, headline=True)
