@@ -35,7 +35,7 @@ from lifemodel.engine import (
 _TRIAL_FORCE = 0.01
 _AT_TRIAL_FORCE = constant_interest(const(_TRIAL_FORCE))
 # The engine solves for each present value in each state. So many equations at once keep its work in proportion.
-_MOST_EQUATIONS = 400
+_MOST_EQUATIONS = 200
 # Many moves in one period are possible, but their chance is lost in rounding: it gets no column.
 _NEGLIGIBLE = 1e-15
 
