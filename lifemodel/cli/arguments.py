@@ -1,16 +1,26 @@
 """The arguments that several commands share: a contract, its transformation, its profit test."""
 
 import argparse
+import datetime
 import re
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import lifemodel as lm
+from lifemodel.contract.dates import as_date
 from lifemodel.errors import LifemodelError
 from lifemodel.files.contracts import is_contract_file
 from lifemodel.names import fold
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([/.-])\d\d?\1\d{4}")
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of some flags that were typed, as the options of a call."""
+    values = {name: getattr(args, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None and value is not False}
 
 
 def pairs(words: Iterable[str]) -> dict[str, str]:
@@ -30,8 +40,10 @@ def number(text: str, name: str) -> float:
     if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3}|\.\d\d0)", text):
         whole, decimal = re.sub("[,.]", "", text), float(text.replace(",", "."))
         raise LifemodelError(f"{name}={text} could be {whole} or {decimal:g}. Write one of those.")
+    digits = text.replace(",", ".").removesuffix("%").strip()
     try:
-        return float(text.replace(",", ".").removesuffix("%").strip() + "e-2" * text.endswith("%"))
+        # An exponent keeps 0.7 % exactly 0.007, which a division would not.
+        return float(f"{digits}e-2" if text.endswith("%") else digits)
     except ValueError:
         raise LifemodelError(f"{name}={text} is not a number.") from None
 
@@ -49,27 +61,46 @@ def _formula(text: str, name: str) -> str | float:
     return number(text, name) if re.fullmatch(r"[-+]?\d+[.,]\d+", text.strip()) else text
 
 
+def _new_value(text: str, name: str) -> str | float | datetime.date:
+    """As a formula, 1963-10-11 would be 1942."""
+    return as_date(text, name) if _DATE.fullmatch(text) else _formula(text, name)
+
+
 def typed(product: lm.Product, name: str, text: str) -> Any:
+    """An input as Python takes it. A date may stand for a number, as a date of birth does for a second life's age."""
     is_number = fold(name) in ("premium", "issue_year") or (name in product.inputs and not product.inputs[name].words)
-    return number(text, name) if is_number else text
+    return number(text, name) if is_number and not _DATE.fullmatch(text) else text
 
 
 def add_contract(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("product", metavar="PRODUCT", help="a catalogue name, a product file, or a saved contract")
     parser.add_argument("inputs", nargs="*", metavar="NAME=VALUE", help="such as age=50 or birth_date=1976-03-15")
+    add_premium_gap(parser)
 
 
-def issue(product: lm.Product, inputs: dict[str, Any], solve_for: str | None) -> lm.Contract:
-    return lm.issue(product, **({"solve_for": solve_for} | inputs))
+def add_premium_gap(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--premium-gap",
+        choices=("reserve", "loading"),
+        help="where the gap goes between a premium that is given and the tariff's",
+    )
+
+
+def issue(args: argparse.Namespace, product: lm.Product, inputs: dict[str, Any], solve_for: str | None) -> lm.Contract:
+    return lm.issue(product, **({"solve_for": solve_for} | given(args, "premium_gap") | inputs))
 
 
 def contract(args: argparse.Namespace, solve_for: str | None = None) -> lm.Contract:
     if is_contract_file(args.product):
         if args.inputs or solve_for:
             raise LifemodelError(f"{args.product} is a saved contract, whose inputs are settled. Give none.")
+        seeks_premium = getattr(args, "target_npv", None) or getattr(args, "target_margin", None)
+        if args.premium_gap and not seeks_premium:
+            raise LifemodelError(f"{args.product} is a saved contract, and --premium-gap applies at issue.")
         return lm.load(args.product)
     product = lm.product(args.product)
-    return issue(product, {name: typed(product, name, text) for name, text in pairs(args.inputs).items()}, solve_for)
+    inputs = {name: typed(product, name, text) for name, text in pairs(args.inputs).items()}
+    return issue(args, product, inputs, solve_for)
 
 
 def add_transformation(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -89,27 +120,38 @@ def add_transformation(parser: argparse.ArgumentParser, required: bool) -> None:
     group.add_argument("--charge", metavar="FORMULA", help="taken from the reserve")
     group.add_argument("--paid-in", metavar="FORMULA", help="added to the reserve")
     group.add_argument("--into", metavar="PRODUCT", help="convert into another product")
+    group.add_argument("--restart", action="store_true", help="issue that product anew, at the age reached")
     group.add_argument("--state", help="the state of the life; by default the first")
     group.add_argument("--duration", type=decimal, help="years already spent in that state")
 
 
 def transformed(args: argparse.Namespace) -> lm.Contract:
     """The contract, transformed if --at is given. Without it, --solve-for applies at issue."""
-    changes = args.set or args.charge or args.paid_in or args.into
+    changes = args.set or args.charge or args.paid_in or args.into or args.restart
     if args.at is None:
         if changes or args.preset or args.surrender is not None or args.state or args.duration is not None:
             raise LifemodelError("a transformation needs its date: --at T.")
         return contract(args, args.solve_for)
-    old, at = contract(args), args.at if re.search(r"\d[-/]\d", args.at) else number(args.at, "--at")
+    old = contract(args)
+    is_date = re.search(r"\d[-/]\d", args.at)
+    at = args.at if is_date else number(args.at, "--at")
     where = {"solve_for": args.solve_for, "state": args.state, "duration": args.duration}
     if args.surrender is not None:
         if changes:
-            raise LifemodelError("--surrender goes with no --set, --charge, --paid-in or --into.")
-        return old.surrender(at, _formula(args.surrender, "--surrender") if args.surrender else None, **where)
-    into = lm.product(args.into) if args.into else None
-    charge, paid_in = args.charge and _formula(args.charge, "--charge"), _formula(args.paid_in or "0", "--paid-in")
-    new = {name: _formula(text, name) for name, text in pairs(args.set).items()}
-    return old.transform(at, set=new, charge=charge, paid_in=paid_in, into=into, preset=args.preset, **where)
+            raise LifemodelError("--surrender goes with no --set, --charge, --paid-in, --into or --restart.")
+        amount = _formula(args.surrender, "--surrender") if args.surrender else None
+        return old.surrender(at, amount, **where)
+    new_values: dict[str, Any] = {name: _new_value(text, name) for name, text in pairs(args.set).items()}
+    return old.transform(
+        at,
+        set=new_values,
+        charge=_formula(args.charge, "--charge") if args.charge else None,
+        paid_in=_formula(args.paid_in or "0", "--paid-in"),
+        into=lm.product(args.into) if args.into else None,
+        preset=args.preset,
+        **where,
+        **given(args, "restart"),
+    )
 
 
 def add_projection(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -126,10 +168,18 @@ def add_projection(parser: argparse.ArgumentParser, required: bool) -> None:
     )
 
 
+def add_reserve_held(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--reserve-held",
+        metavar="FORMULA",
+        help='the reserve in the accounts, such as "max(reserve, surrender_value, 0)"',
+    )
+
+
 def add_hurdle(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--hurdle", metavar="RATE", help="discounts the profits; by default the basis's own interest")
 
 
 def profit_test(args: argparse.Namespace, tested: lm.Contract) -> lm.ProfitTest:
     hurdle = None if args.hurdle is None else number(args.hurdle, "--hurdle")
-    return lm.profit_test(tested, args.basis, hurdle=hurdle, frequency=args.frequency, order=args.order)
+    return lm.profit_test(tested, args.basis, hurdle=hurdle, **given(args, "frequency", "order", "reserve_held"))

@@ -3,7 +3,7 @@
 import argparse
 import math
 from itertools import product as combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from attrs import asdict
 
@@ -11,10 +11,15 @@ import lifemodel as lm
 from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
 from lifemodel.cli.saving import save
+from lifemodel.cli.targets import writing
 from lifemodel.errors import LifemodelError, within
 from lifemodel.names import fold
 
+if TYPE_CHECKING:
+    import polars as pl
+
 MOST_CELLS = 10_000
+_MOVING_NAMES = {"t", "years", "x", "duration", "entry_age", "reserve", "premiums_paid"}
 _BRIEF = (
     "t",
     "age",
@@ -47,8 +52,27 @@ def register(commands: arguments.Commands) -> None:
 def run(args: argparse.Namespace) -> None:
     if any(":" in text for text in arguments.pairs(args.inputs).values()):
         _grid(args)
-        return
-    contract = arguments.contract(args, args.solve_for)
+    else:
+        _one_contract(args)
+
+
+def _one_contract(args: argparse.Namespace) -> None:
+    with writing(toml=[args.save]):
+        contract = arguments.contract(args, args.solve_for)
+        facts = _quote(contract)
+        if args.guaranteed:
+            tables = {"guaranteed_values": contract.guaranteed_values()}
+        else:
+            schedule = contract.schedule(args.state)
+            if args.format == "table" and not args.flows:
+                schedule = schedule.select(name for name in _BRIEF if name in schedule)
+            tables = {"schedule": schedule}
+        if args.save:
+            save(contract, args.save)
+    show(args, contract.product.name, facts, tables)
+
+
+def _quote(contract: lm.Contract) -> dict[str, Any]:
     facts: dict[str, Any] = {
         "inputs": dict(contract.inputs),
         "premium": contract.premium,
@@ -58,48 +82,53 @@ def run(args: argparse.Namespace) -> None:
     # Named formulas that hold still, such as an instalment, are part of the quote.
     for name, formula in contract.product.formulas.items():
         reads = scope.check(formula, "amount")
-        if "premium" in reads and reads.isdisjoint(
-            {"t", "years", "x", "duration", "entry_age", "reserve", "premiums_paid"}
-        ):
+        if "premium" in reads and reads.isdisjoint(_MOVING_NAMES):
             facts.setdefault(name, contract.evaluate(name, contract.terms.since))
-    table = contract.guaranteed_values() if args.guaranteed else contract.schedule(args.state)
-    if args.format == "table" and not (args.flows or args.guaranteed):
-        table = table.select(name for name in _BRIEF if name in table)
-    if args.save:
-        save(contract, args.save)
-    show(args, contract.product.name, facts, {"guaranteed_values" if args.guaranteed else "schedule": table})
+    return facts
 
 
 def _steps(name: str, text: str) -> list[float]:
-    first, last, step, *extra = [*(arguments.number(part, name) for part in text.split(":")), 1.0]
-    if len(extra) > 1 or not (math.isfinite(last - first) and first <= last and step > 0):
+    first, last, *rest = [arguments.number(part, name) for part in text.split(":")]
+    step = rest[0] if rest else 1.0
+    if len(rest) > 1 or not (math.isfinite(last - first) and first <= last and step > 0):
         raise LifemodelError(f"{name}={text} is not a range. Write first:last or first:last:step, rising.")
-    if (last - first) / step >= MOST_CELLS:
+    steps = (last - first) / step + 1e-9  # so that rounding does not lose the last value
+    if steps >= MOST_CELLS:
         raise LifemodelError(f"{name}={text}: a grid has at most {MOST_CELLS} cells. Give a larger step.")
-    return [round(first + k * step, 12) for k in range(math.floor((last - first) / step + 1e-9) + 1)]
+    return [round(first + k * step, 12) for k in range(math.floor(steps) + 1)]
 
 
 def _grid(args: argparse.Namespace) -> None:
     import polars as pl
 
-    product, given = lm.product(args.product), arguments.pairs(args.inputs)
+    product = lm.product(args.product)
+    given = arguments.pairs(args.inputs)
     ranges = {name: _steps(name, text) for name, text in given.items() if ":" in text}
     fixed = {name: arguments.typed(product, name, text) for name, text in given.items() if name not in ranges}
     if len(ranges) > 2 or math.prod(map(len, ranges.values())) > MOST_CELLS:
         raise LifemodelError(f"a grid runs over one or two inputs, and has at most {MOST_CELLS} cells.")
     if args.save or args.state or args.flows or args.guaranteed:
         raise LifemodelError("--save, --state, --flows and --guaranteed go with one contract, not with a grid.")
-    unknown, rows = product.input_name(args.solve_for or "premium"), []
+    unknown = product.input_name(args.solve_for or "premium")
     if unknown == "premium" and "premium" in map(fold, given):
         raise LifemodelError("the premium is given: say what the grid shows, with --solve-for.")
+    rows = []
     for values in combinations(*ranges.values()):
         cell = dict(zip(ranges, values, strict=True))
         with within(" ".join(f"{name}={value:g}" for name, value in cell.items())):
-            contract = arguments.issue(product, fixed | cell, args.solve_for)
+            contract = arguments.issue(args, product, fixed | cell, args.solve_for)
         rows.append(cell | {unknown: contract.premium if unknown == "premium" else contract.inputs[unknown]})
     table = pl.DataFrame(rows)
     if len(ranges) == 2 and args.format == "table":
-        (down, across), width = ranges, len(list(ranges.values())[1])
-        columns = {f"{across}={x:g}": table[unknown][k::width] for k, x in enumerate(ranges[across])}
-        table = pl.DataFrame({down: ranges[down]} | columns)
+        table = _crossed(table[unknown], ranges)
     show(args, f"{product.name}: {unknown}", {"inputs": fixed}, {"grid": table})
+
+
+def _crossed(figures: "pl.Series", ranges: dict[str, list[float]]) -> "pl.DataFrame":
+    """The first input goes down, and the second across. `figures` come row after row."""
+    import polars as pl
+
+    down, across = ranges
+    width = len(ranges[across])
+    columns = {f"{across}={value:g}": figures[k::width] for k, value in enumerate(ranges[across])}
+    return pl.DataFrame({down: ranges[down]} | columns)

@@ -3,8 +3,9 @@
 import argparse
 from typing import Any
 
+import lifemodel as lm
 from lifemodel.cli import arguments
-from lifemodel.cli.output import add_format, show
+from lifemodel.cli.output import add_format, beside_margins, show
 
 _BRIEF = ("t", "in_force", "premiums", "benefits", "expenses", "interest", "closing_reserve", "cash_flow", "profit")
 
@@ -14,6 +15,7 @@ def register(commands: arguments.Commands) -> None:
     arguments.add_contract(parser)
     arguments.add_projection(parser, required=True)
     arguments.add_hurdle(parser)
+    arguments.add_reserve_held(parser)
     parser.add_argument("--flows", action="store_true", help="also show each flow and the lives in each state")
     parser.add_argument("--in-force", action="store_true", help="show amounts per policy in force")
     parser.add_argument("--sensitivities", action="store_true", help="move interest, expenses and each transition")
@@ -26,24 +28,41 @@ def register(commands: arguments.Commands) -> None:
 
 def run(args: argparse.Namespace) -> None:
     test = arguments.profit_test(args, arguments.transformed(args))
-    readable, margin = args.format == "table", test.profit_margin
+    facts = _measures(test, for_a_reader=args.format == "table") | _target_premiums(args, test)
+    table = test.table_in_force if args.in_force else test.table
+    if args.format == "csv":
+        # CSV holds one table.
+        tables = {"table": test.sensitivities() if args.sensitivities else beside_margins(table, test.margins)}
+    else:
+        if args.format == "table" and not args.flows:
+            table = table.select(_BRIEF)
+        tables = {"table": table, "margins": test.margins}
+        if args.sensitivities:
+            tables["sensitivities"] = test.sensitivities()
+    show(args, f"{test.contract.product.name}: profit test", facts, tables)
+
+
+def _measures(test: lm.ProfitTest, for_a_reader: bool) -> dict[str, Any]:
     facts: dict[str, Any] = {"premium": test.contract.premium, "npv": test.npv}
-    facts |= {"irr": test.irr_note} if readable else {"irr": test.irr, "irr_note": test.irr_note}
-    facts["profit_margin"] = f"{margin:.2%}" if readable and margin is not None else margin
-    facts |= {"payback": "never" if readable and test.payback is None else test.payback, "strain": test.strain}
+    if for_a_reader:
+        facts["irr"] = test.irr_note
+        facts["profit_margin"] = None if test.profit_margin is None else f"{test.profit_margin:.2%}"
+        facts["payback"] = "never" if test.payback is None else test.payback
+    else:
+        facts |= {name: getattr(test, name) for name in ("irr", "irr_note", "profit_margin", "payback")}
+    facts["strain"] = test.strain
     if test.contract.at_issue.premiums.gross:
         facts["fair_premium"] = test.fair_premium
+    return facts
+
+
+def _target_premiums(args: argparse.Namespace, test: lm.ProfitTest) -> dict[str, Any]:
+    premiums = {}
+    gap = arguments.given(args, "premium_gap")
     if args.target_npv:
-        facts["premium_for_npv"] = test.premium_for(npv=arguments.number(args.target_npv, "--target-npv"))
+        npv = arguments.number(args.target_npv, "--target-npv")
+        premiums["premium_for_npv"] = test.premium_for(npv=npv, **gap)
     if args.target_margin:
-        facts["premium_for_margin"] = test.premium_for(
-            profit_margin=arguments.number(args.target_margin, "--target-margin")
-        )
-    table = test.table_in_force if args.in_force else test.table
-    tables = {"table": table.select(_BRIEF) if readable and not args.flows else table, "margins": test.margins}
-    if args.format == "csv":
-        tables["table"] = table.hstack(test.margins.drop("t").rename(lambda name: f"margin: {name}"))
-    if args.sensitivities:
-        moved = {"sensitivities": test.sensitivities()}
-        tables = moved if args.format == "csv" else tables | moved
-    show(args, f"{test.contract.product.name}: profit test", facts, tables)
+        margin = arguments.number(args.target_margin, "--target-margin")
+        premiums["premium_for_margin"] = test.premium_for(profit_margin=margin, **gap)
+    return premiums

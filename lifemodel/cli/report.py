@@ -3,13 +3,13 @@
 import argparse
 import os
 from collections.abc import Callable
+from functools import partial
 
 import lifemodel as lm
 from lifemodel.cli import arguments, value
-from lifemodel.errors import LifemodelError
+from lifemodel.cli.targets import writing
+from lifemodel.errors import LifemodelError, printable
 from lifemodel.reports.language import LANGUAGES
-from lifemodel.reports.target import check_target
-from lifemodel.reports.terminal import as_text
 
 _DESCRIPTION = """Give NAME=VALUE inputs for a contract, with --at to transform it and --basis to profit-test it.
 Give a file of policies in their place for a book."""
@@ -21,8 +21,13 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument("inputs", nargs="*", metavar="NAME=VALUE | POLICIES", help="such as age=50, or policies.xlsx")
     parser.add_argument("--out", required=True, metavar="FILE", help="an .html or .xlsx file")
     parser.add_argument("--language", choices=LANGUAGES, default="en")
+    parser.add_argument("--title", metavar="TEXT", help="in place of the product's or the file's name")
+    parser.add_argument("--author", metavar="NAME", help="who prepared the report")
+    parser.add_argument("--currency", metavar="UNIT", help="such as EUR: it names the unit, and converts nothing")
+    arguments.add_premium_gap(parser)
     arguments.add_projection(parser, required=False)
     arguments.add_hurdle(parser)
+    arguments.add_reserve_held(parser)
     arguments.add_transformation(parser, required=False)
     value.add_book(parser)
     parser.set_defaults(run=run)
@@ -30,39 +35,34 @@ def register(commands: arguments.Commands) -> None:
 
 def run(args: argparse.Namespace) -> None:
     files = [word for word in args.inputs if "=" not in word or os.path.exists(word)]
-    check_target(args.out, *files)
-    if len(files) == 1 and (len(args.inputs) == 1 or os.path.exists(files[0])):
-        _book(args, files[0])
-    else:
-        _contract(args)
+    is_book = len(files) == 1 and (len(args.inputs) == 1 or os.path.exists(files[0]))
+    with writing(reports=[args.out], reads=files):
+        subject = _book(args, files[0]) if is_book else _contract(args)
+        lm.report(subject, args.out, **arguments.given(args, "language", "title", "author", "currency"))
+    print(f"Wrote {printable(args.out)}")
+    if isinstance(subject, lm.Valuation):
+        value.answer_for_rejected(args, subject)
 
 
-def _contract(args: argparse.Namespace) -> None:
+def _contract(args: argparse.Namespace) -> lm.Contract | lm.ProfitTest:
     _refuse(args, value.add_book, "goes with a file of policies, given after the product")
-    if args.basis is None:
-        for add in (arguments.add_hurdle, lambda parser: arguments.add_projection(parser, required=False)):
-            _refuse(args, add, "goes with a profit test: add --basis")
-    contract = arguments.transformed(args)
-    _write(args, contract if args.basis is None else arguments.profit_test(args, contract))
+    if args.basis is not None:
+        return arguments.profit_test(args, arguments.transformed(args))
+    for add in (arguments.add_hurdle, arguments.add_reserve_held, partial(arguments.add_projection, required=False)):
+        _refuse(args, add, "goes with a profit test: add --basis")
+    return arguments.transformed(args)
 
 
-def _book(args: argparse.Namespace, policies: str) -> None:
+def _book(args: argparse.Namespace, policies: str) -> lm.Valuation:
     if len(args.inputs) > 1:
         raise LifemodelError(f"a book takes its inputs from the columns of {policies}. Give no NAME=VALUE.")
-    for add in (arguments.add_hurdle, lambda parser: arguments.add_transformation(parser, required=False)):
+    for add in (arguments.add_hurdle, partial(arguments.add_transformation, required=False)):
         _refuse(args, add, "goes with one contract, not with a file of policies")
-    book = value.valuation(args, policies)
-    _write(args, book)
-    value.answer_for_rejected(args, book)
-
-
-def _write(args: argparse.Namespace, subject: lm.Contract | lm.ProfitTest | lm.Valuation) -> None:
-    lm.report(subject, args.out, language=args.language)
-    print(f"Wrote {as_text(args.out)}")
+    return value.valuation(args, policies)
 
 
 def _refuse(args: argparse.Namespace, add: Callable[[argparse.ArgumentParser], None], why: str) -> None:
-    """A flag that would have no effect is refused, not ignored."""
+    """A flag that would have no effect is refused, not ignored. `add` declares the flags in question."""
     parser = argparse.ArgumentParser()
     add(parser)
     for name, default in vars(parser.parse_args([])).items():

@@ -2,22 +2,38 @@
 
 import argparse
 import os
-import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import lifemodel as lm
 from lifemodel.cli import arguments
-from lifemodel.cli.output import add_format, show
+from lifemodel.cli.advice import in_flags
+from lifemodel.cli.output import add_format, beside_margins, show, tell
 from lifemodel.cli.table import add_reading_flags, given_options
+from lifemodel.cli.targets import writing
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.files.data.policies import usual_headers
-from lifemodel.files.results import check_apart, check_results, write_table
+from lifemodel.files.results import write_table
 from lifemodel.names import find
-from lifemodel.reports.terminal import as_text
 from lifemodel.sheets.headers import key
 
-_READING = ("columns", "words", "sheet", "header_row", "decimal", "dates", "separator", "encoding")
+if TYPE_CHECKING:
+    import polars as pl
+
+_READING = (
+    "layout",
+    "columns",
+    "ignore",
+    "words",
+    "sheet",
+    "header_row",
+    "decimal",
+    "dates",
+    "years_from",
+    "separator",
+    "encoding",
+)
 _SHOWN = 20
+_HEADLINES = ("in_force", "premium_due", "reserve", "reserve_held", "best_estimate")
 
 
 def register(commands: arguments.Commands) -> None:
@@ -29,7 +45,9 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument("--cash-flows", metavar="FILE", help="write the projected cash flows, and any margins")
     parser.add_argument("--by", action="append", default=[], metavar="COLUMN", help="give totals by this column")
     parser.add_argument("--present-values", action="store_true", help="add each flow's present value")
+    arguments.add_premium_gap(parser)
     arguments.add_projection(parser, required=False)
+    arguments.add_reserve_held(parser)
     add_book(parser)
     add_format(parser)
     parser.set_defaults(run=run)
@@ -41,6 +59,7 @@ def add_book(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--products", action="append", default=[], metavar="CODE=PRODUCT", help="what a code in the file means"
     )
+    group.add_argument("--guaranteed", action="store_true", help="add each policy's surrender and paid-up values")
     group.add_argument("--accept-rejected", action="store_true", help="exit with 0 even if rows are rejected")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument("--threads", type=int, help="by default, one for each core")
@@ -49,7 +68,11 @@ def add_book(parser: argparse.ArgumentParser) -> None:
 
 
 def _codes(args: argparse.Namespace) -> dict[Any, str]:
-    return {**arguments.pairs(args.products), **({} if args.product == "-" else {None: args.product})}
+    """By the code in the file, None standing for the rows that have none."""
+    codes: dict[Any, str] = arguments.pairs(args.products)
+    if args.product != "-":
+        codes[None] = args.product
+    return codes
 
 
 def _bases(given: list[str]) -> dict[Any, str]:
@@ -57,7 +80,10 @@ def _bases(given: list[str]) -> dict[Any, str]:
     common = [word for word in given if "=" not in word or os.path.exists(word)]
     if len(common) > 1:
         raise LifemodelError("--basis is given twice. For a basis by product, write --basis PRODUCT=FILE for each.")
-    return {**arguments.pairs(word for word in given if word not in common), **({None: common[0]} if common else {})}
+    bases: dict[Any, str] = arguments.pairs(word for word in given if word not in common)
+    if common:
+        bases[None] = common[0]
+    return bases
 
 
 def _groups(args: argparse.Namespace) -> list[str]:
@@ -67,59 +93,89 @@ def _groups(args: argparse.Namespace) -> list[str]:
     if not args.by:
         return []
     offered = {code: lm.product(source) for code, source in _codes(args).items()}
-    options = given_options(args, _READING)
-    names = [*open_book(args.policies, offered, options)[0].columns, "premium", *["status", "t"] * bool(args.date)]
+    book, _ = open_book(args.policies, offered, given_options(args, _READING))
+    names = [*book.columns, "premium"]
+    if args.date:
+        names += ["status", "t"]
     headers = {key(header): name for name in names for header in usual_headers(name)}
-    headers |= {key(header): name for name, header in options.get("columns", {}).items() if header}
+    headers |= {key(header): name for name, header in book.headers.items()}
     return [choose(find(by, names) or headers.get(key(by), by), names, "column") for by in args.by]
 
 
 def valuation(args: argparse.Namespace, policies: str, **options: Any) -> lm.Valuation:
-    options |= {name: getattr(args, name) for name in ("date", "frequency", "order", "threads", "batch_size")}
     book = lm.value(
         _codes(args),
         policies,
         basis=_bases(args.basis or []),
         client=args.scheduler,
-        **options,
+        **arguments.given(args, "date", "frequency", "order", "threads", "batch_size"),
+        **arguments.given(args, "premium_gap", "reserve_held", "guaranteed"),
         **given_options(args, _READING),
+        **options,
     )
     for note in book.notes:
-        print(f"note: {as_text(note)}", file=sys.stderr)
+        tell(args, f"note: {note}")
     return book
 
 
 def answer_for_rejected(args: argparse.Namespace, book: lm.Valuation) -> None:
+    if book.rejected.is_empty():
+        return
     for row, reason in book.rejected.select("row", "reason").head(_SHOWN).iter_rows():
-        print(f"row {row}: {as_text(reason)}", file=sys.stderr)
+        tell(args, f"row {row}: {reason}")
     count = f"{book.rejected.height} of {book.rows} rows rejected"
-    if book.rejected.height and not args.accept_rejected:
+    if not args.accept_rejected:
         raise LifemodelError(f"{count}, and left out of the results. Correct them, or pass --accept-rejected.")
-    if book.rejected.height:
-        print(f"{count}.", file=sys.stderr)
+    tell(args, f"{count}.")
 
 
 def run(args: argparse.Namespace) -> None:
-    check_apart(args.policies, args.out, args.rejected, args.cash_flows)
-    for path in filter(None, (args.rejected, args.cash_flows)):
-        check_results(path)
-    groups = _groups(args)
-    book = valuation(args, args.policies, out=args.out, present_values=args.present_values)
-    tables = {"totals": book.totals_by(*groups)}
-    if not args.out and not args.by:
-        tables = tables | {"policies": book.policies} if args.format != "csv" else {"policies": book.policies}
-        if args.format == "table" and book.policies.height > _SHOWN:
-            tables[f"first {_SHOWN} policies (--out writes them all)"] = tables.pop("policies").head(_SHOWN)
-    if args.cash_flows:
-        margins = book.margins.drop("t").rename(lambda name: f"margin: {name}").get_columns() if book.bases else []
-        write_table(book.cash_flows.hstack(margins), args.cash_flows)
-    if args.rejected:
-        write_table(book.rejected, args.rejected)
-    facts = {
+    with writing(tables=[args.out, args.rejected, args.cash_flows], reads=[args.policies]):
+        groups = _groups(args)
+        style = {} if args.csv_style == "plain" else {"csv_style": args.csv_style}
+        book = valuation(args, args.policies, out=args.out, present_values=args.present_values, **style)
+        facts = _facts(book)
+        tables = _tables(args, book, groups)
+        if args.cash_flows:
+            flows = beside_margins(book.cash_flows, book.margins) if book.bases else book.cash_flows
+            _write(args, flows, args.cash_flows)
+        if args.rejected:
+            _write(args, _rejected_in_flags(args, book), args.rejected)
+    show(args, book.source, facts, tables)
+    answer_for_rejected(args, book)
+
+
+def _facts(book: lm.Valuation) -> dict[str, Any]:
+    totals = book.totals.row(0, named=True)
+    return {
         "date": book.date or "at issue",
         "rows": book.rows,
         "valued": book.rows - book.rejected.height,
         "rejected": book.rejected.height,
+        **{name: totals[name] for name in _HEADLINES if name in totals},
     }
-    show(args, book.source, facts, tables)
-    answer_for_rejected(args, book)
+
+
+def _tables(args: argparse.Namespace, book: lm.Valuation, groups: list[str]) -> dict[str, "pl.DataFrame"]:
+    """The policies are printed unless they went to a file, or totals by group were asked for."""
+    if groups:
+        return {"totals": book.totals_by(*groups)}
+    if args.out:
+        return {"totals": book.totals}
+    if args.format == "csv":
+        return {"policies": book.policies}
+    if args.format == "table" and book.policies.height > _SHOWN:
+        return {"totals": book.totals, f"first {_SHOWN} policies (--out writes them all)": book.policies.head(_SHOWN)}
+    return {"totals": book.totals, "policies": book.policies}
+
+
+def _rejected_in_flags(args: argparse.Namespace, book: lm.Valuation) -> "pl.DataFrame":
+    reasons = book.rejected["reason"]
+    with_advice = reasons.filter(reasons.str.contains("[={]")).unique()
+    reworded = {reason: in_flags(reason, args) for reason in with_advice}
+    return book.rejected.with_columns(reasons.replace(reworded))
+
+
+def _write(args: argparse.Namespace, table: "pl.DataFrame", path: str) -> None:
+    for note in write_table(table, path, args.csv_style):
+        tell(args, f"note: {path}: {note}")

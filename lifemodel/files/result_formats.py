@@ -21,8 +21,8 @@ _NUMBER = r"^[+-]?\d+([.,]\d+)?$"
 _DIGITS_THAT_EXCEL_ALTERS = r"^(0\d+|\d{16,})$"
 
 
-def csv_text(table: "pl.DataFrame", style: str, *, with_header: bool = True) -> str:
-    return _harmless(table).write_csv(include_header=with_header, **CSV_STYLES[style])
+def csv_text(table: "pl.DataFrame", style: str) -> str:
+    return str(_harmless(table).write_csv(**CSV_STYLES[style]))
 
 
 def write_csv(tables: Iterable["pl.DataFrame"], file: IO[bytes], style: str) -> list[str]:

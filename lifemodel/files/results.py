@@ -15,7 +15,6 @@ from attrs import Factory, define, frozen
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.files.atomic import replacing
 from lifemodel.files.result_formats import CSV_STYLES, write_csv, write_sheet
-from lifemodel.files.targets import check_apart as check_apart
 from lifemodel.files.targets import check_extension, check_writable, unwritable
 from lifemodel.files.workbooks import MOST_ROWS
 
@@ -171,9 +170,3 @@ def _reading_a_copy(parts: Parts) -> Scan:
     weakref.finalize(scan, copy.close)
     parts.scan().sink_parquet(copy)
     return scan
-
-
-@contextmanager
-def result_parts(out: str | Path) -> Iterator[tuple[Parts, Scan]]:
-    with result_file(out) as results:
-        yield results.parts, lambda: results.scan()

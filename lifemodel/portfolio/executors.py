@@ -3,31 +3,41 @@
 import math
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, wait
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from attrs import evolve, frozen
 
-from lifemodel.errors import LifemodelError
 from lifemodel.portfolio.batch import Results, value_batch
+from lifemodel.portfolio.cluster import connected
 from lifemodel.portfolio.job import Book, Job, Loader
+from lifemodel.stopping import result_of, start, stop_if_asked
 
 if TYPE_CHECKING:
     import polars as pl
 
-_SMALLEST, _LARGEST, _LARGEST_WITH_DURATION = 5_000, 100_000, 2_000
+# Rows in a batch.
+_SMALLEST = 5_000
+_LARGEST = 100_000
+_LARGEST_PROJECTED = 10_000
+_LARGEST_WITH_DURATION = 2_000
+
+_SECONDS_TO_STOP = 0.5
 
 # Stores one batch's policies where it was valued, by the batch's number. Storing it twice must do no harm.
 Store = Callable[[int, "pl.DataFrame"], None]
+# The number of rows in a batch, and their results.
+Valued = tuple[int, Results]
 
 
 def _task(
     job: Job, repeats: Mapping[int, str], store: Store | None, number: int, rows: "Loader | pl.DataFrame"
-) -> tuple[int, Results]:
+) -> Valued:
     frame = rows() if callable(rows) else rows
     results = value_batch(job, frame, repeats)
     if store:
@@ -36,19 +46,40 @@ def _task(
     return frame.height, results
 
 
-def _in_order(submit: Callable[..., Any], batches: Iterable[object], ahead: int) -> Iterator[tuple[int, Results]]:
+def _in_order(
+    submit: Callable[[int, Any], Any], result: Callable[[Any], Valued], batches: Iterable[object], ahead: int
+) -> Iterator[Valued]:
     """Only a few batches are under way at once, so memory does not grow with the book."""
     pending: deque[Any] = deque()
-    try:
-        for number, batch in enumerate(batches):
-            pending.append(submit(number, batch))
-            if len(pending) > ahead:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        for future in pending:
-            future.cancel()
+    for number, batch in enumerate(batches):
+        pending.append(submit(number, batch))
+        if len(pending) > ahead:
+            yield result(pending.popleft())
+    while pending:
+        yield result(pending.popleft())
+
+
+class _Threads:
+    """So many batches at a time on this machine. Unlike Python's own pool, it can be stopped in mid-batch."""
+
+    def __init__(self, count: int) -> None:
+        self.places = threading.Semaphore(count)
+        self.stop = threading.Event()
+        self.running: list[Future[Valued]] = []
+
+    def submit(self, work: Callable[..., Valued], *arguments: object) -> "Future[Valued]":
+        def in_turn() -> Valued:
+            with self.places:
+                stop_if_asked()
+                return work(*arguments)
+
+        future = start(in_turn, self.stop)
+        self.running = [*(other for other in self.running if not other.done()), future]
+        return future
+
+    def close(self) -> None:
+        self.stop.set()
+        wait(self.running, _SECONDS_TO_STOP)
 
 
 @frozen
@@ -60,55 +91,46 @@ class Means:
 
     def results(
         self, job: Job, book: Book, repeats: Mapping[int, str], store: Store | None
-    ) -> Generator[tuple[int, Results], None, None]:
+    ) -> Generator[Valued, None, None]:
         """Each batch is one task whose result is taken once, so a worker that dies costs only time."""
         work = partial(_task, job, repeats, store)
-        if self.client is not None:
-            with _connected(self.client) as cluster:
-                threads = max(1, sum(cluster.nthreads().values()))
-                yield from _in_order(
-                    partial(cluster.submit, work, pure=False), book.parts(self._size(job, threads)), 4 * threads
-                )
-            return
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        threads = self.threads or cores
-        with ThreadPoolExecutor(threads) as pool:
-            yield from _in_order(partial(pool.submit, work), book.batches(self._size(job, threads)), threads)
+        if self.client is None:
+            count = self.threads or _cores()
+            with closing(_Threads(count)) as threads:
+                batches = book.batches(self._size(job, count))
+                yield from _in_order(partial(threads.submit, work), result_of, batches, ahead=count)
+        else:
+            with connected(self.client) as cluster:
+                count = max(1, cluster.threads)
+                parts = book.parts(self._size(job, count))
+                yield from _in_order(partial(cluster.submit, work), cluster.result, parts, ahead=4 * count)
 
     def _size(self, job: Job, threads: int) -> int:
         """By default as large as pays, in a number of batches that keeps every thread busy."""
-        largest = _LARGEST_WITH_DURATION if job.follows_entries else _LARGEST // (10 if job.projects else 1)
-        rounds = math.ceil(job.rows / threads / largest) or 1
-        return self.batch_size or max(math.ceil(job.rows / threads / rounds), min(largest, _SMALLEST))
+        if self.batch_size:
+            return self.batch_size
+        if job.follows_entries:
+            largest = _LARGEST_WITH_DURATION
+        elif job.projects:
+            largest = _LARGEST_PROJECTED
+        else:
+            largest = _LARGEST
+        rows_for_each = job.rows / threads
+        rounds = max(1, math.ceil(rows_for_each / largest))
+        return max(math.ceil(rows_for_each / rounds), min(largest, _SMALLEST))
 
 
-@contextmanager
-def _connected(client: Any) -> Iterator[Any]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise LifemodelError('running on a cluster needs Dask: install lifemodel with its "dask" extra.') from None
-    if not isinstance(client, str | Client):
-        raise LifemodelError(f"client must be a Dask client or a scheduler's address, not {client!r:.60}.")
-    try:
-        cluster = Client(client, timeout=10, set_as_default=False) if isinstance(client, str) else client
-    except (OSError, ValueError) as error:
-        raise LifemodelError(f"no Dask scheduler answers at {client} ({error}). Check the address.") from None
-    try:
-        yield cluster
-    except KilledWorker:
-        raise LifemodelError(
-            "one batch has stopped several workers. Give them more memory, or a smaller batch_size."
-        ) from None
-    finally:
-        if cluster is not client:
-            cluster.close()
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
 def progress(total: int | None, wanted: bool | None) -> Iterator[Callable[[int], None]]:
     """A bar on the standard error, by default only if that is a terminal."""
-    if not (sys.stderr.isatty() if wanted is None else wanted):
+    has_console = sys.stderr is not None  # there is none under pythonw.exe
+    if not has_console or not (sys.stderr.isatty() if wanted is None else wanted):
         yield lambda _: None
         return
     from rich.console import Console

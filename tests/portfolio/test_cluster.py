@@ -9,6 +9,7 @@ from book_rows import DATE, endowments
 
 import lifemodel as lm
 from lifemodel.cli import main
+from lifemodel.portfolio.cluster import Cluster
 
 distributed = pytest.importorskip("distributed")
 
@@ -75,6 +76,31 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
         own.bind(("127.0.0.1", 0))
         with pytest.raises(lm.LifemodelError, match="no Dask scheduler answers"):
             lm.value("mixte", BOOK, client=f"tcp://127.0.0.1:{own.getsockname()[1]}")
+
+
+@pytest.fixture
+def idle_scheduler():
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster:
+        yield cluster
+
+
+def test_a_scheduler_with_no_workers_says_so(idle_scheduler, monkeypatch):
+    monkeypatch.setattr("lifemodel.portfolio.cluster.WAIT_FOR_FIRST_WORKER", 0)
+    with pytest.warns(match="no workers yet"), pytest.raises(lm.LifemodelError, match="has no workers"):
+        lm.value("mixte", BOOK, client=idle_scheduler.scheduler_address)
+
+
+def test_a_scheduler_that_is_lost_in_mid_run(idle_scheduler, monkeypatch):
+    result = Cluster.result
+
+    def once_it_is_gone(cluster, task):
+        idle_scheduler.close()
+        return result(cluster, task)
+
+    monkeypatch.setattr(Cluster, "result", once_it_is_gone)
+    with pytest.warns(match="no workers yet"), pytest.raises(lm.LifemodelError, match="scheduler was lost"):
+        lm.value("mixte", BOOK, client=idle_scheduler.scheduler_address)
 
 
 def test_a_worker_that_dies_loses_and_doubles_no_policy(client, local, parts, tmp_path):

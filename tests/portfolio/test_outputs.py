@@ -1,10 +1,12 @@
 """Books from files and results to files, which appear whole or not at all."""
 
+import datetime
 import itertools
 import os
 import subprocess
 import sys
 from contextlib import suppress
+from decimal import Decimal
 
 import openpyxl
 import polars as pl
@@ -12,7 +14,7 @@ import pytest
 from book_rows import DATE, endowments
 
 import lifemodel as lm
-from lifemodel.files.results import result_parts
+from lifemodel.files.results import check_results, result_file, write_table
 from lifemodel.profit.ledger import Ledger
 
 KINDS = ["out.parquet", "parts", "out.csv", "out.xlsx"]
@@ -126,11 +128,11 @@ def test_a_worker_that_outlives_an_interrupt_leaves_nothing(tmp_path, monkeypatc
     def too_late(*args, **options):
         tries.append(args)
         with suppress(OSError):
-            parts(1, BOOK)
+            results.parts(1, BOOK)
         rmdir(*args, **options)
 
-    with pytest.raises(KeyboardInterrupt), result_parts(tmp_path / name) as (parts, _):
-        parts(0, BOOK)
+    with pytest.raises(KeyboardInterrupt), result_file(tmp_path / name) as results:
+        results.parts(0, BOOK)
         monkeypatch.setattr(os, "rmdir", too_late)
         raise KeyboardInterrupt
     assert tries
@@ -162,3 +164,64 @@ def test_a_full_disk_leaves_the_previous_results(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.count("Nothing was changed") == 7
     assert snapshot(tmp_path) == before
+
+
+def excel_rows(path):
+    return list(openpyxl.load_workbook(path).active.values)
+
+
+@pytest.mark.parametrize(
+    ("value", "in_excel"),
+    [
+        (999_999_999_999_999, 999_999_999_999_999),
+        (20260000000000001, "20260000000000001"),
+        (-(10**15), "-1000000000000000"),
+        (Decimal("20260000000000001"), "20260000000000001"),
+        (Decimal("12.50"), 12.5),
+        (datetime.date(1899, 12, 30), "1899-12-30"),
+        (datetime.datetime(1850, 1, 2, 3, 4), "1850-01-02 03:04:00"),
+        (datetime.date(1900, 3, 1), datetime.datetime(1900, 3, 1)),
+        (datetime.time(9, 30), "09:30:00"),
+        ("007", "007"),
+        ("<r>a & b</r>", "<r>a & b</r>"),
+        ([1, 2], "[1, 2]"),
+        (True, True),
+        (None, None),
+    ],
+)
+def test_excel_alters_no_value(tmp_path, value, in_excel):
+    write_table(pl.DataFrame({"id": [value], "reserve": [1.5]}), tmp_path / "out.xlsx")
+    assert excel_rows(tmp_path / "out.xlsx")[1] == (in_excel, 1.5)
+
+
+@pytest.mark.parametrize("letter", ["x", "😀"])
+def test_a_text_too_long_for_a_cell_is_cut_with_a_note(tmp_path, expected, letter):
+    book = BOOK[:2].with_columns(remark=pl.Series([letter * 33_000, "x" * 32_767]))
+    valued = lm.value("mixte", book, date=DATE, out=tmp_path / "out.xlsx")
+    header, first, second = excel_rows(tmp_path / "out.xlsx")
+    assert first[header.index("remark")].endswith(f"{letter} […]")
+    assert second[header.index("remark")] == "x" * 32_767
+    assert first[header.index("reserve")] == pytest.approx(expected["reserve"][0])
+    assert "column 'remark' was cut" in valued.notes[-1]
+    assert "(1 row)" in valued.notes[-1]
+
+
+def test_too_many_rows_for_excel_are_refused_before_the_work(tmp_path, monkeypatch):
+    monkeypatch.setattr("lifemodel.portfolio.executors.value_batch", None)
+    check_results(tmp_path / "out.xlsx", 1_048_575)
+    book = pl.select(age=pl.repeat(40, 1_048_576), term=10, capital=1)
+    with pytest.raises(lm.LifemodelError, match="1,048,576 rows do not fit"):
+        lm.value("mixte", book, out=tmp_path / "out.xlsx")
+
+
+def test_csv_for_a_french_excel(tmp_path):
+    table = pl.DataFrame({"né": ["a;b", "007"], "le": datetime.date(2026, 3, 4), "réserve": [1234.5, -0.25]})
+    notes = write_table(table, tmp_path / "out.csv", "french")
+    lines = (tmp_path / "out.csv").read_text(encoding="utf-8").splitlines()
+    assert lines == ["\ufeffné;le;réserve", '"a;b";2026-03-04;1234,5', "007;2026-03-04;-0,25"]
+    assert ["leading zeros" in note and "'né'" in note for note in notes] == [True]
+
+
+def test_a_book_is_valued_with_no_console(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert lm.value("mixte", BOOK, progress=True).rows == 20
