@@ -1,7 +1,14 @@
 """Expressions that record arithmetic instead of doing it.
 
-Equal expressions are one object, so whatever two formulas share is computed once. A user's number is a
-`number`: known, but an argument of the generated code, so that changing it changes no source.
+The leaves of an expression are of four kinds:
+
+- `var`: a variable, with a value for each lane.
+- `const`: a constant of the method, written into the generated code.
+- `number` and `data`: a user's number or table. It is known, but is handed to the generated code as an argument, so
+  that changing it changes no code, and compiles nothing.
+
+Equal expressions are one object, so whatever two formulas share is worked out once. Compare them with `is`: the
+operators `<` and `>` build conditions, and `equals` builds the test for equality.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -16,6 +23,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Column: TypeAlias = Floats | float
 Operand: TypeAlias = "Expr | float"
 
+# Every operation, with what it means. `gather` reads a table at a position, counted from 0; `search` counts the
+# entries of a rising table that are at most x.
 NUMPY: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -41,15 +50,24 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "search": lambda data, x: data.searchsorted(x, side="right").astype(np.float64),
 }
 _LOGICAL = {"lt", "le", "eq", "and", "or", "not"}
+_LONGEST_CHAIN = 16
 
 
 class Expr:
-    """`free` holds the variables that it depends on; `value` is set when there are none."""
+    """The operation `op` on the expressions `args`, or a leaf.
+
+    `free` holds the variables that it depends on, and `value` is set when there are none. It is `logical` if it is a
+    condition, true or false, and not a number.
+    """
 
     __slots__ = ("__weakref__", "args", "free", "logical", "name", "op", "value")
 
     def __init__(self, op: str, args: tuple["Expr", ...] = (), value: Any = None, logical: bool = False) -> None:
-        self.op, self.args, self.value, self.logical, self.name = op, args, value, logical, ""
+        self.op = op
+        self.args = args
+        self.value = value
+        self.logical = logical
+        self.name = ""
         self.free: frozenset[Expr] = frozenset().union(*(arg.free for arg in args))
 
     def __add__(self, other: Operand) -> "Expr":
@@ -107,19 +125,24 @@ class Expr:
         return build("eq", self, other)
 
     def __repr__(self) -> str:
-        return self.name or (f"{self.op}{self.args}" if self.value is None else repr(self.value))
+        if self.name:
+            return self.name
+        return f"{self.op}{self.args}" if self.value is None else repr(self.value)
 
 
+# Every expression in use, by its operation and operands. Filling them with `setdefault` lets threads agree on one.
 _NODES: "WeakValueDictionary[tuple[Any, ...], Expr]" = WeakValueDictionary()
 _VARIABLES: dict[str, Expr] = {}
-TRUE, FALSE = Expr("const", (), True, True), Expr("const", (), False, True)
+TRUE = Expr("const", value=True, logical=True)
+FALSE = Expr("const", value=False, logical=True)
 
 
 def var(name: str, logical: bool = False) -> Expr:
     """A variable of the generated code. Its name is ours, never a user's."""
     if name not in _VARIABLES:
         node = Expr("var", logical=logical)
-        node.name, node.free = name, frozenset([node])
+        node.name = name
+        node.free = frozenset([node])
         _VARIABLES.setdefault(name, node)
     return _VARIABLES[name]
 
@@ -128,61 +151,86 @@ def const(value: Operand) -> Expr:
     """A constant of the method, written into the source."""
     if isinstance(value, Expr):
         return value
-    return _NODES.get(("const", value)) or _NODES.setdefault(("const", value), Expr("const", (), float(value)))
+    node = _NODES.get(("const", value))
+    if node is None:
+        node = _NODES.setdefault(("const", value), Expr("const", value=float(value)))
+    return node
 
 
 def number(value: float) -> Expr:
-    return Expr("number", (), float(value))
+    """A user's number."""
+    return Expr("number", value=float(value))
 
 
 def data(values: Floats) -> Expr:
     """An array to `gather` from or `search` in."""
-    return Expr("data", (), np.ascontiguousarray(values, dtype=np.float64).ravel())
+    return Expr("data", value=np.ascontiguousarray(values, dtype=np.float64).ravel())
 
 
 ZERO, ONE, INFINITY = const(0), const(1), const(np.inf)
 
 
 def build(op: str, *operands: Operand) -> Expr:
+    """The expression for `op` on `operands`, or a simpler one that equals it."""
     args = tuple(map(const, operands))
-    if (simpler := _simplify(op, args)) is not None:
-        return simpler
-    if (node := _NODES.get((op, *args))) is None:
-        logical = op in _LOGICAL or (op == "where" and args[1].logical)
-        node = Expr(op, args, logical=logical)
-        if not node.free:
-            with np.errstate(all="ignore"):
-                value = NUMPY[op](*(arg.value for arg in args))
-            node.value = bool(value) if logical else float(value)
-            if all(arg.op == "const" for arg in args):
-                return (TRUE if node.value else FALSE) if logical else const(node.value)
-        node = _NODES.setdefault((op, *args), node)
-    return node
+    existing = _simplify(op, args) or _NODES.get((op, *args))
+    if existing is not None:
+        return existing
+    logical = op in _LOGICAL or (op == "where" and args[1].logical)
+    node = Expr(op, args, logical=logical)
+    if not node.free:
+        with np.errstate(all="ignore"):
+            value = NUMPY[op](*(arg.value for arg in args))
+        node.value = bool(value) if logical else float(value)
+        if all(arg.op == "const" for arg in args):
+            return _as_constant(node)
+    return _NODES.setdefault((op, *args), node)
+
+
+def _as_constant(node: Expr) -> Expr:
+    if node.logical:
+        return TRUE if node.value else FALSE
+    return const(node.value)
+
+
+# For each operation, the operand that changes nothing, and the one that alone decides the result.
+_NEUTRAL = {"add": ZERO, "mul": ONE, "and": TRUE, "or": FALSE, "min": INFINITY}
+_DECISIVE = {"mul": ZERO, "and": FALSE, "or": TRUE}
 
 
 def _simplify(op: str, args: tuple[Expr, ...]) -> Expr | None:
-    a, b = args[0], args[-1]
+    """A simpler expression for `op` on `args`, if there is one. It looks at constants, never at a user's numbers."""
+    first, last = args[0], args[-1]
+    if op in _NEUTRAL:
+        if _DECISIVE.get(op) in args:
+            return _DECISIVE[op]
+        if first is _NEUTRAL[op]:
+            return last
+        if last is _NEUTRAL[op] or (first is last and op in ("and", "or", "min")):
+            return first
+        return None
     match op:
-        case "add":
-            return b if a is ZERO else a if b is ZERO else None
-        case "sub":
-            return a if b is ZERO else -b if a is ZERO else None
-        case "mul":
-            return ZERO if ZERO in args else b if a is ONE else a if b is ONE else None
-        case "div":
-            return a if b is ONE or a is ZERO else None
-        case "and":
-            return FALSE if FALSE in args else b if a is TRUE or a is b else a if b is TRUE else None
-        case "or":
-            return TRUE if TRUE in args else b if a is FALSE or a is b else a if b is FALSE else None
-        case "not" | "neg":
-            return a.args[0] if a.op == op else None
-        case "min":
-            return b if a is INFINITY or a is b else a if b is INFINITY else None
+        case "sub" if last is ZERO:
+            return first
+        case "sub" if first is ZERO:
+            return -last
+        case "div" if last is ONE or first is ZERO:
+            return first
+        case "not" | "neg" if first.op == op:
+            return first.args[0]
         case "where":
-            if args[1].op == "where" and args[1].args[2] is b and a.free:
-                return where(a & args[1].args[0], args[1].args[1], b)
-            return args[1] if a is TRUE or args[1] is b else b if a is FALSE else None
+            return _simplify_where(*args)
+    return None
+
+
+def _simplify_where(condition: Expr, then: Expr, otherwise: Expr) -> Expr | None:
+    if then.op == "where" and then.args[2] is otherwise and condition.free:
+        inner_condition, inner_then, _ = then.args
+        return where(condition & inner_condition, inner_then, otherwise)
+    if condition is TRUE or then is otherwise:
+        return then
+    if condition is FALSE:
+        return otherwise
     return None
 
 
@@ -208,8 +256,9 @@ def floor(x: Operand) -> Expr:
 
 def _folded(op: str, values: Sequence[Operand]) -> Expr:
     """A long list is folded by halves: in a chain, every link would carry the variables of all before it."""
-    if len(values) > 16:
-        return build(op, _folded(op, values[: len(values) // 2]), _folded(op, values[len(values) // 2 :]))
+    if len(values) > _LONGEST_CHAIN:
+        half = len(values) // 2
+        return build(op, _folded(op, values[:half]), _folded(op, values[half:]))
     return const(reduce(lambda a, b: build(op, a, b), values))
 
 
@@ -236,11 +285,13 @@ def any_of(conditions: Iterable[Expr]) -> Expr:
 
 def ordered(roots: Iterable[Expr], enter: Callable[[Expr], bool]) -> list[Expr]:
     """The nodes under `roots` that `enter` accepts, each after its arguments."""
-    order, seen = [], set()
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    # A stack of our own, since an expression can be deeper than Python lets calls go.
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
-        node, finished = stack.pop()
-        if finished:
+        node, arguments_done = stack.pop()
+        if arguments_done:
             order.append(node)
         elif node not in seen and enter(node):
             seen.add(node)

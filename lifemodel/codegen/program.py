@@ -1,18 +1,23 @@
-"""A program over lanes: assignments and loops, with every expression placed where it changes least often."""
+"""A program: assignments and loops over expressions, to be run for each of many lanes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
 
-from attrs import Factory, define, field, frozen
+from attrs import field, frozen
 
-from lifemodel.codegen.expr import FALSE, TRUE, Expr, ordered, var, where
+from lifemodel.codegen.expr import Expr
+
+Translation = TypeVar("Translation")
 
 
 @frozen(eq=False)
 class Assign:
-    """Set these variables at once. The same object may stand at several places.
+    """Set each variable to its value, all at once. The same object may stand at several places of a program.
 
-    `settled` variables are set nowhere else, so all that depends on them alone is computed right here.
-    `scratch` ones are not read again by a lane that has left the loop.
+    Two promises make the generated code quicker:
+
+    - `settled`: these variables are set nowhere else. All that depends on them alone is then worked out right here.
+    - `scratch`: a lane that has left the loop does not read them again, so they need not be kept for it.
     """
 
     values: dict[Expr, Expr]
@@ -22,7 +27,11 @@ class Assign:
 
 @frozen(eq=False)
 class While:
-    """With `rare`, the body runs at most once, and nothing is worked out ahead for it."""
+    """Repeat `body` as long as `condition` holds.
+
+    With `rare`, the body runs at most once, and nothing is worked out ahead for it. It must then change nothing in a
+    lane that does not need it, since lanes in step run it together as soon as one of them does.
+    """
 
     condition: Expr
     body: Sequence["Assign | While"]
@@ -34,104 +43,27 @@ Statement = Assign | While
 
 @frozen(eq=False, slots=False)
 class Program:
-    """`extent` names the two inputs between which a lane runs.
+    """Its inputs are the variables that `body` reads before it sets them.
 
-    `in_step` is a condition, and the same program for lanes that meet it: given the same extent, those take the
-    same turns, so a compiler can work out their dates once for all.
+    A lane that skips a loop keeps the values that it had. So a variable that is set in a loop must also be set before
+    it, unless it is `settled` or `scratch`.
+
+    `extent` names the two inputs between which a lane runs. The further apart they are, the longer it takes.
+
+    Lanes are *in step* if, given the same extent, they go round each loop the same number of times. What depends on
+    the extent alone can then be worked out once for them all. `in_step` is the condition for that, and the program to
+    run when all lanes meet it.
     """
 
     body: Sequence[Statement]
     outputs: tuple[Expr, ...]
     extent: tuple[Expr, Expr]
-    heavy: bool = False  # whether each policy brings thousands of lanes
+    heavy: bool = False  # whether each row of the caller's data brings thousands of lanes
     in_step: tuple[Expr, "Program"] | None = None
-    translations: dict[str, object] = field(factory=dict, init=False)
+    _translations: dict[str, object] = field(factory=dict, init=False)
 
-
-@define(eq=False)
-class Block:
-    """Straight-line work: compute `nodes` in order, then set `values`."""
-
-    values: dict[Expr, Expr] = Factory(dict)
-    nodes: list[Expr] = Factory(list)
-    rare: bool = False
-
-
-@frozen(eq=False)
-class Loop:
-    """Repeat `body` while `mask` holds for any lane."""
-
-    mask: Expr
-    body: list["Block | Loop"]
-
-
-@frozen
-class Schedule:
-    body: list[Block | Loop]
-    inputs: list[Expr]
-    knowns: list[Expr]
-    outputs: tuple[Expr, ...]
-
-
-def blocks(body: Sequence[Block | Loop]) -> Iterator[Block]:
-    for step in body:
-        if isinstance(step, Loop):
-            yield from blocks(step.body)
-        else:
-            yield step
-
-
-def schedule(program: Program, masked: bool) -> Schedule:
-    """Lay a program out in blocks. If `masked`, lanes run side by side, and one that has left a loop stays as it is."""
-    homes, made, masks = [Block()], dict[Assign, Block](), set[Expr]()
-    home_of: dict[Expr, int | None] = {}
-
-    def lay(body: Sequence[Statement], mask: Expr) -> list[Block | Loop]:
-        steps: list[Block | Loop] = []
-        for statement in body:
-            if isinstance(statement, While):
-                inner = var(f"go{len(masks)}", logical=True)
-                masks.add(inner)
-                again = inner if masked else TRUE
-                laid = lay(statement.body, again)
-                for block in blocks(laid):
-                    block.rare |= statement.rare
-                laid.append(Block({inner: FALSE if statement.rare else again & statement.condition}))
-                steps += [Block({inner: mask & statement.condition}), Loop(inner, laid)]
-                home_of[inner] = None
-                continue
-            if statement not in made:
-                keep = TRUE if statement.settled or statement.scratch else mask
-                made[statement] = Block({x: where(keep, e, x) for x, e in statement.values.items() if e is not x})
-            steps.append(made[statement])
-            home_of.update(dict.fromkeys(made[statement].values, len(homes) if statement.settled else None))
-            if statement.settled:
-                homes.append(Block())
-                steps.append(homes[-1])
-        return steps
-
-    body = [homes[0], *lay(program.body, TRUE)]
-    read = masks.union(program.outputs, *(value.free for block in blocks(body) for value in block.values.values()))
-    for block in blocks(body):
-        block.values = {x: value for x, value in block.values.items() if x in read}
-    hoisted: set[Expr] = set()
-    inputs: dict[Expr, None] = {}
-    knowns: dict[Expr, None] = {}
-    assigned: set[Expr] = set()
-    # Rare blocks come last, and so find all that the others have had hoisted.
-    for block in sorted(dict.fromkeys(blocks(body)), key=lambda block: block.rare):
-        for node in ordered(block.values.values(), lambda node: bool(node.free) and node not in hoisted):
-            knowns.update((arg, None) for arg in node.args if not arg.free)
-            places = [home_of.get(x, 0) for x in node.free]
-            if not node.args:
-                if node not in assigned:
-                    inputs[node] = None
-            elif None in places or block.rare:
-                block.nodes.append(node)
-            else:
-                homes[max(place or 0 for place in places)].nodes.append(node)
-                hoisted.add(node)
-        knowns.update((value, None) for value in block.values.values() if not value.free)
-        assigned.update(block.values)
-    inputs.update((x, None) for x in program.outputs if x not in assigned)
-    return Schedule(body, list(inputs), [known for known in knowns if known.op != "const"], program.outputs)
+    def translated(self, form: str, translate: Callable[["Program"], Translation]) -> Translation:
+        """The program in some runnable `form`. `translate` makes it the first time."""
+        if form not in self._translations:
+            self._translations[form] = translate(self)
+        return cast(Translation, self._translations[form])

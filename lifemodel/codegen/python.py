@@ -1,179 +1,111 @@
 """Run a program with no compiler: on plain floats for a few lanes, on NumPy arrays for many."""
 
 import math
-from bisect import bisect_right
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
 from itertools import repeat
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from lifemodel.codegen import arrays as for_arrays
+from lifemodel.codegen import arrays, floats
 from lifemodel.codegen.expr import ZERO, Column, Expr, Floats, var
-from lifemodel.codegen.program import Assign, Block, Loop, Program, Schedule, blocks, schedule
+from lifemodel.codegen.program import Assign, Program
+from lifemodel.codegen.python_source import source
+from lifemodel.codegen.schedule import schedule
+from lifemodel.stopping import stop_if_asked
 
-# Takes a program, its inputs and the number of lanes; gives a row per output.
+# Takes a program, its inputs and the number of lanes; gives a row for each output and a column for each lane.
 Runner = Callable[[Program, Mapping[Expr, Column], int], Floats]
 
-FEW_LANES = 24
-_LANES_IN_CACHE = 8192
-_DEEPEST_LINE = 12
-
-_FLOATS = {
-    "add": "({} + {})",
-    "sub": "({} - {})",
-    "mul": "({} * {})",
-    "div": "({} / ({} or nan))",
-    "neg": "(-{})",
-    "pow": "power({}, {})",
-    "exp": "(inf if (_ := {}) > 709.0 else exp(_))",
-    "log": "(log(_) if (_ := {}) > 0.0 else -inf if _ == 0.0 else nan)",
-    "sqrt": "(sqrt(_) if (_ := {}) >= 0.0 else nan)",
-    "floor": "({} // 1.0)",
-    "abs": "abs({})",
-    "min": "({0} if {0} < {1} else {1})",
-    "max": "({0} if {0} > {1} else {1})",
-    "lt": "({} < {})",
-    "le": "({} <= {})",
-    "eq": "({} == {})",
-    "and": "({} and {})",
-    "or": "({} or {})",
-    "not": "(not {})",
-    "where": "({1} if {0} else {2})",
-    "gather": "{}[int({})]",
-    "search": "search({}, {})",
-}
-
-
-def _power(base: float, exponent: float) -> float:
-    try:
-        return math.pow(base, exponent)
-    except (ValueError, OverflowError):
-        return math.nan
-
-
-_NAMES = {"exp": math.exp, "log": math.log, "sqrt": math.sqrt, "power": _power, "search": bisect_right}
-
-
-def source(plan: Schedule, arrays: bool) -> str:
-    """The text of the function `step(knowns, *inputs)`."""
-    names = {known: f"n{i}" for i, known in enumerate(plan.knowns)}
-    uses: Counter[Expr] = Counter()
-    for block in dict.fromkeys(blocks(plan.body)):
-        inside = set(block.nodes)
-        for node in block.nodes:
-            twice = node.op in ("min", "max") and not arrays
-            uses.update({arg: node.args.count(arg) + (twice or arg not in inside) for arg in node.args})
-        for value in block.values.values():
-            uses[value] += 1 + (value not in inside)
-
-    def text(node: Expr) -> str:
-        if arrays and node.op == "const" and not node.logical and node not in names:
-            # NumPy would convert a Python float on every use.
-            names[node] = f"k{len(constants)}"
-            constants.append(f"{names[node]} = number({node.value!r})\n")
-        return names.get(node) or node.name or f"({node.value!r})"
-
-    def write(block: Block) -> list[str]:
-        lines, depth = [], dict[Expr, int]()
-        for node in block.nodes:
-            args = [text(arg) for arg in node.args]
-            deep = 1 + max(depth.get(arg, 0) for arg in node.args)
-            if arrays:
-                code = for_arrays.code(node, args, [arg in depth for arg in node.args], f"held{deep}")
-            else:
-                code = _FLOATS[node.op].format(*args)
-            if uses[node] == 1 and deep < _DEEPEST_LINE:
-                names[node], depth[node] = code, deep
-            else:
-                names[node] = f"v{next(serial)}"
-                lines.append(f"{names[node]} = {code}")
-        # One by one is quicker than through a tuple, but a variable must keep its value for as long as it is read.
-        pending = dict(block.values)
-        for x in block.values:
-            if not any(x in value.free for other, value in pending.items() if other is not x):
-                lines.append(f"{x.name} = {text(pending.pop(x))}")
-        if pending:
-            lines.append(f"{', '.join(map(text, pending))} = {', '.join(map(text, pending.values()))}")
-        return lines
-
-    def walk(body: Sequence[Block | Loop]) -> list[str]:
-        lines = []
-        for step in body:
-            if isinstance(step, Loop):
-                lines.append(f"while {step.mask.name}{' is not False' * arrays}:")
-                lines += [f"    {line}" for line in walk(step.body)]
-            else:
-                lines += written.get(step) or written.setdefault(step, write(step))
-        return lines
-
-    serial, written, constants = iter(range(1 << 60)), dict[Block, list[str]](), list[str]()
-    head = f"[{', '.join(map(text, plan.knowns))}] = knowns"
-    body = [head, *walk(plan.body), f"return [{', '.join(map(text, plan.outputs))}]"]
-    signature = f"def step(knowns, {', '.join(map(text, plan.inputs))}):\n"
-    return "".join([*constants, signature, *(f"    {line}\n" for line in body)])
-
-
-@lru_cache(maxsize=256)
-def _define(text: str) -> Callable[..., Any]:
-    scope: dict[str, Any] = {"inf": math.inf, "nan": math.nan, **_NAMES, **for_arrays.NAMES}
-    exec(compile(text, "<lifemodel step>", "exec"), scope)
-    return cast(Callable[..., Any], scope["step"])
-
-
-def _translation(program: Program, arrays: bool) -> tuple[Callable[..., Any], list[Expr]]:
-    key = "arrays" if arrays else "floats"
-    if key not in program.translations:
-        plan = schedule(program, masked=arrays)
-        held = [np.asarray(known.value) for known in plan.knowns]
-        knowns = [known if arrays and known.dtype != bool else known.tolist() for known in held]
-        program.translations[key] = partial(_define(source(plan, arrays)), knowns), plan.inputs
-    return cast("tuple[Callable[..., Any], list[Expr]]", program.translations[key])
+FEW_LANES = 24  # up to here, floats are quicker than arrays
+_LANES_AT_A_TIME = 8192  # so that the arrays stay in the processor's cache
 
 
 def run(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-    return (on_floats if lanes <= FEW_LANES else on_arrays)(program, values, lanes)
+    runner = on_floats if lanes <= FEW_LANES else on_arrays
+    return runner(program, values, lanes)
 
 
 def on_floats(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-    step, inputs = _translation(program, arrays=False)
+    stop_if_asked()
+    step, inputs = _for_floats(program)
+    columns = [values[x] for x in inputs]
     if lanes == 1:
-        row = [c.item() if isinstance(c := values[x], np.ndarray) else c for x in inputs]
+        row = [column.item() if isinstance(column, np.ndarray) else column for column in columns]
         return np.array(step(*row), dtype=np.float64)[:, None]
-    lists = [c.tolist() if isinstance(c := values[x], np.ndarray) else repeat(c, lanes) for x in inputs]
-    return np.array(list(map(step, *lists)), dtype=np.float64).reshape(lanes, len(program.outputs)).T
+    lists = [column.tolist() if isinstance(column, np.ndarray) else repeat(column, lanes) for column in columns]
+    rows = list(map(step, *lists))
+    return np.array(rows, dtype=np.float64).reshape(lanes, len(program.outputs)).T
 
 
 def on_arrays(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-    step, inputs = _translation(program, arrays=True)
+    step, inputs = _for_arrays(program)
     columns = [np.asarray(values[x], np.float64) for x in inputs]
     results = np.empty((len(program.outputs), lanes))
     with np.errstate(all="ignore"):
-        for first in range(0, lanes, _LANES_IN_CACHE):
-            part = slice(first, first + _LANES_IN_CACHE)
-            for row, output in enumerate(step(*(c[part] if c.ndim else c for c in columns))):
-                results[row, part] = output
+        for first in range(0, lanes, _LANES_AT_A_TIME):
+            stop_if_asked()
+            some_lanes = slice(first, first + _LANES_AT_A_TIME)
+            outputs = step(*(column[some_lanes] if column.ndim else column for column in columns))
+            for row, output in enumerate(outputs):
+                results[row, some_lanes] = output
     return results
-
-
-@lru_cache(maxsize=4096)
-def _straight(roots: tuple[Expr, ...]) -> Program:
-    results = tuple(var(f"result{i}") for i in range(len(roots)))
-    return Program([Assign(dict(zip(results, roots, strict=True)))], results, (ZERO, ZERO))
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Any]:
     """Work expressions out, on numbers or on arrays. A result that is the same throughout may be one number."""
-    program = _straight(tuple(roots))
-    step, inputs = _translation(program, arrays=False)
+    program = _program_of(tuple(roots))
+    step, inputs = _for_floats(program)
     columns = [values[x] for x in inputs]
     if all(type(column) is float for column in columns):
-        return cast("list[Any]", step(*columns))
+        return step(*columns)
+
     columns = [np.asarray(column, np.float64) for column in columns]
-    if len(shapes := {column.shape for column in columns} - {()}) > 1:
+    shapes = {column.shape for column in columns if column.ndim}
+    if len(shapes) > 1:
+        # The generated code overwrites its own intermediate arrays, so they must all have the full shape.
         columns = [np.broadcast_to(column, np.broadcast_shapes(*shapes)) for column in columns]
     with np.errstate(all="ignore"):
-        found = _translation(program, arrays=True)[0](*columns)
-    return [x[()] if type(x) is np.ndarray and not x.ndim else x for x in found]
+        results = _for_arrays(program).step(*columns)
+    return [result[()] if type(result) is np.ndarray and not result.ndim else result for result in results]
+
+
+@lru_cache(maxsize=4096)
+def _program_of(roots: tuple[Expr, ...]) -> Program:
+    results = tuple(var(f"result{i}") for i in range(len(roots)))
+    return Program([Assign(dict(zip(results, roots, strict=True)))], results, (ZERO, ZERO))
+
+
+class _Function(NamedTuple):
+    """`step` takes a value for each of `inputs`, and returns the program's outputs."""
+
+    step: Callable[..., list[Any]]
+    inputs: list[Expr]
+
+
+def _for_floats(program: Program) -> _Function:
+    return program.translated("floats", _translate_for_floats)
+
+
+def _for_arrays(program: Program) -> _Function:
+    return program.translated("arrays", _translate_for_arrays)
+
+
+def _translate_for_floats(program: Program) -> _Function:
+    plan = schedule(program, masked=False)
+    knowns = [np.asarray(known.value).tolist() for known in plan.knowns]
+    return _Function(partial(_define(source(plan, for_arrays=False)), knowns), plan.inputs)
+
+
+def _translate_for_arrays(program: Program) -> _Function:
+    plan = schedule(program, masked=True)
+    knowns = [known.value if known.logical else np.asarray(known.value) for known in plan.knowns]
+    return _Function(partial(_define(source(plan, for_arrays=True)), knowns), plan.inputs)
+
+
+@lru_cache(maxsize=256)
+def _define(text: str) -> Callable[..., list[Any]]:
+    scope: dict[str, Any] = {"inf": math.inf, "nan": math.nan, **floats.NAMES, **arrays.NAMES}
+    exec(compile(text, "<lifemodel step>", "exec"), scope)
+    return cast("Callable[..., list[Any]]", scope["step"])

@@ -1,94 +1,182 @@
-"""Run a program compiled, in blocks of lanes that have about as far to go."""
+"""Run a program as machine code, and tell beforehand what compiling it would cost."""
 
-from collections.abc import Mapping, Sequence
-from typing import cast
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import TypeAlias
 
 import numpy as np
+from attrs import frozen
 from numpy.typing import NDArray
 
-from lifemodel.codegen.compiled.source import LANES, LANES_IN_STEP, write
+from lifemodel.codegen.compiled import cache, machine, source
+from lifemodel.codegen.compiled.layout import CACHE_LINE_BYTES, NUMBER_BYTES, Layout
 from lifemodel.codegen.expr import Column, Expr, Floats
-from lifemodel.codegen.program import Program, schedule
+from lifemodel.codegen.program import Program
 from lifemodel.codegen.python import evaluate
+from lifemodel.codegen.schedule import schedule
+from lifemodel.stopping import stop_if_asked
 
-Order = NDArray[np.uint32]
-_MOST_EXTENTS = 200
+Integers: TypeAlias = NDArray[np.int64]
+# Given the seconds that compiling should take, the context to compile in: one that shows a message, say.
+WhileCompiling: TypeAlias = Callable[[float], AbstractContextManager[object]]
 
-
-class _Compiled:
-    def __init__(self, program: Program, uniform: Sequence[Expr]) -> None:
-        from lifemodel.codegen.compiled.cache import kernel
-
-        plan = schedule(program, masked=not uniform)
-        source = write(plan, uniform)
-        self.kernel, self.inputs, self.shared = kernel(source.text), plan.inputs, np.zeros(source.shared)
-        self.data, self.work = np.zeros(1), source.work
-        for i, known in enumerate(plan.knowns):
-            if known.op == "data":
-                self.shared[2 * i : 2 * i + 2] = len(self.data), len(known.value)
-                self.data = np.append(self.data, known.value)
-            else:
-                self.shared[2 * i] = known.value
-
-    def __call__(self, order: Order, values: Mapping[Expr, Column], out: Floats) -> None:
-        given = [values[x] for x in self.inputs]
-        arrays = [column for column in given if isinstance(column, np.ndarray)]
-        is_array = np.array([isinstance(column, np.ndarray) for column in given])
-        columns = np.array(arrays or [np.zeros(1)], dtype=np.float64)
-        numbers = np.array([0.0 if isinstance(column, np.ndarray) else column for column in given], dtype=np.float64)
-        work = np.zeros(self.work + 8)
-        work = work[-work.ctypes.data % 64 // 8 :]  # so that no vector straddles two lines of the cache
-        self.kernel(
-            order,
-            columns,
-            np.where(is_array, is_array.cumsum() - 1, -1),
-            numbers,
-            work,
-            self.shared.copy(),
-            self.data,
-            out,
-        )
+# Lanes in step share much of their work, so they go in larger bundles.
+_BUNDLE, _BUNDLE_IN_STEP = 128, 512
+_BUNDLES_AT_A_TIME = 32  # between two calls, Python can see that the run was interrupted
+# Lanes are run in step only if they have few extents, with enough lanes to each.
+_MOST_BOUNDS, _FEW_EXTENTS, _LANES_FOR_AN_EXTENT = 200, 8, 128
+# Lanes whose extents have the same length, to within this, are as good as equal for a bundle.
+_LENGTH_RESOLUTION = 0.25
+# Fitted to the catalogue's steps, on the machine of docs/performance.md.
+_SECONDS_TO_START, _SECONDS_A_LINE = 0.02, 40e-6
 
 
-def _compiled(program: Program, uniform: Sequence[Expr] = ()) -> _Compiled:
-    if "numba" not in program.translations:
-        program.translations["numba"] = _Compiled(program, uniform)
-    return cast(_Compiled, program.translations["numba"])
-
-
-def run(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-    out = np.empty((len(program.outputs), lanes))
+def run(
+    program: Program, values: Mapping[Expr, Column], lanes: int, while_compiling: WhileCompiling = nullcontext
+) -> Floats:
+    """A row for each output and a column for each lane. `while_compiling` is used only if the cache lacks the code."""
     if not lanes:
-        return out
-    earliest, latest = (values[x] for x in program.extent)
-    if program.in_step and np.all(evaluate(program.in_step[:1], values)[0]):
-        order = _in_equal_blocks(earliest, latest, lanes)
-        if order is not None:
-            _compiled(program.in_step[1], program.extent)(order, values, out)
-            return out
-    length = np.broadcast_to(4 * (latest - earliest), lanes).astype(np.int16)
-    _compiled(program)(_filled(np.argsort(length, kind="stable"), LANES), values, out)
-    return out
+        return np.empty((len(program.outputs), 0))
+    in_step = _in_step(program, values, lanes)
+    if in_step is not None:
+        translation, bundles = in_step
+    else:
+        translation, bundles = _translation(program), _bundles_by_length(program, values, lanes)
+    return translation.run(bundles, values, while_compiling)
 
 
-def _filled(lanes: NDArray[np.intp], block: int) -> Order:
-    """Whole blocks, the last lane standing in for those missing."""
-    return np.concatenate([lanes, np.full(-len(lanes) % block, lanes[-1])], dtype=np.uint32, casting="unsafe")
+def is_compiled(program: Program, values: Mapping[Expr, Column], lanes: int) -> bool:
+    """Whether `run` would find its machine code in the cache, in memory or on disk."""
+    return cache.holds(_translation_for(program, values, lanes).source)
 
 
-def _in_equal_blocks(earliest: Column, latest: Column, lanes: int) -> Order | None:
-    """Blocks of lanes with the same extent, unless those would be mostly empty."""
-    keys = np.zeros(lanes, np.uint16)
-    for column in (earliest, latest):
+def seconds_to_compile(program: Program, values: Mapping[Expr, Column], lanes: int) -> float:
+    """A rough figure for the CPU time that `run` would spend compiling: 0 if its machine code is in the cache."""
+    translation = _translation_for(program, values, lanes)
+    return 0.0 if cache.holds(translation.source) else translation.seconds_to_compile
+
+
+@frozen(eq=False)
+class _Bundles:
+    """Bundle b is made of the lanes `order[bounds[b]:bounds[b + 1]]`."""
+
+    order: Integers
+    bounds: Integers
+
+
+class _Translation:
+    """A program's source, and the user's numbers and tables that go with it."""
+
+    def __init__(self, program: Program, shared_inputs: Sequence[Expr]) -> None:
+        self.plan = schedule(program, masked=not shared_inputs)
+        lanes = _BUNDLE_IN_STEP if shared_inputs else _BUNDLE
+        layout = Layout(self.plan, shared_inputs, lanes, machine.this_processor().vector_width)
+        numbers = [known for known in self.plan.knowns if known.op != "data"]
+        self.number_places = np.array([layout.offset(known) // NUMBER_BYTES for known in numbers], np.intp)
+        self.numbers = np.array([known.value for known in numbers], np.float64)
+        self.tables = np.array([(table.value.ctypes.data, len(table.value)) for table in layout.tables], np.int64)
+        self.source = source.write(layout)
+        self.workspace_bytes = layout.size
+        self.function: machine.Function | None = None
+
+    @property
+    def seconds_to_compile(self) -> float:
+        return _SECONDS_TO_START + _SECONDS_A_LINE * self.source.count("\n")
+
+    def run(self, bundles: _Bundles, values: Mapping[Expr, Column], while_compiling: WhileCompiling) -> Floats:
+        if self.function is None:
+            self.function = cache.function(self.source, lambda: while_compiling(self.seconds_to_compile))
+        lanes = len(bundles.order)
+        columns = [np.asarray(values[x], np.float64) for x in self.plan.inputs]
+        inputs = np.array([(column.ctypes.data, _stride(column, lanes)) for column in columns], np.int64)
+        workspace = self._workspace()
+        outputs = np.empty((len(self.plan.outputs), lanes))
+        for first in range(0, len(bundles.bounds) - 1, _BUNDLES_AT_A_TIME):
+            stop_if_asked()
+            bounds = bundles.bounds[first : first + _BUNDLES_AT_A_TIME + 1]
+            self.function.call(
+                bundles.order.ctypes.data,
+                bounds.ctypes.data,
+                len(bounds) - 1,
+                inputs.ctypes.data,
+                self.tables.ctypes.data,
+                workspace.ctypes.data,
+                outputs.ctypes.data,
+                lanes,
+            )
+        return outputs
+
+    def _workspace(self) -> Floats:
+        """Each call has its own, since threads run side by side. Vectors need it to start on a line of the cache."""
+        memory = np.zeros((self.workspace_bytes + CACHE_LINE_BYTES) // NUMBER_BYTES + 1)
+        bytes_to_next_line = -memory.ctypes.data % CACHE_LINE_BYTES
+        workspace = memory[bytes_to_next_line // NUMBER_BYTES :]
+        workspace[self.number_places] = self.numbers
+        return workspace
+
+
+def _stride(column: Floats, lanes: int) -> int:
+    """The bytes from one lane's number to the next. Machine code checks no bounds, so the length is checked here."""
+    if column.size == 1:
+        return 0
+    if column.shape != (lanes,):
+        raise ValueError(f"an input of shape {column.shape} was given for {lanes} lanes")
+    return column.strides[0]
+
+
+def _translation(program: Program, shared_inputs: Sequence[Expr] = ()) -> _Translation:
+    key = "compiled in step" if shared_inputs else "compiled"
+    return program.translated(key, lambda program: _Translation(program, shared_inputs))
+
+
+def _translation_for(program: Program, values: Mapping[Expr, Column], lanes: int) -> _Translation:
+    in_step = _in_step(program, values, lanes) if lanes else None
+    return _translation(program) if in_step is None else in_step[0]
+
+
+def _in_step(program: Program, values: Mapping[Expr, Column], lanes: int) -> tuple[_Translation, _Bundles] | None:
+    """The program for lanes in step, with bundles of lanes that have the same extent, if these lanes suit it."""
+    if program.in_step is None:
+        return None
+    condition, simpler_program = program.in_step
+    if not np.all(evaluate([condition], values)[0]):
+        return None
+    bundles = _bundles_by_extent(program, values, lanes)
+    if bundles is None:
+        return None
+    return _translation(simpler_program, program.extent), bundles
+
+
+def _bundles_by_length(program: Program, values: Mapping[Expr, Column], lanes: int) -> _Bundles:
+    """A bundle takes as long as its slowest lane, so lanes go with those that have about as far to go."""
+    start, end = (values[x] for x in program.extent)
+    # NumPy sorts 16-bit integers in linear time.
+    lengths = np.broadcast_to((end - start) / _LENGTH_RESOLUTION, lanes).astype(np.int16)
+    return _bundles(np.argsort(lengths, kind="stable"), [lanes], _BUNDLE)
+
+
+def _bundles_by_extent(program: Program, values: Mapping[Expr, Column], lanes: int) -> _Bundles | None:
+    """None if there are so many extents that the lanes would have little to share."""
+    extent_numbers = np.zeros(lanes, np.uint16)
+    for bound in program.extent:
+        column = values[bound]
         if isinstance(column, np.ndarray):
             distinct = np.unique(column)
-            if len(distinct) > _MOST_EXTENTS:
+            if len(distinct) > _MOST_BOUNDS:
                 return None
-            keys = (keys * len(distinct) + distinct.searchsorted(column)).astype(np.uint16)
-    counts = np.bincount(keys)
+            extent_numbers = (extent_numbers * len(distinct) + distinct.searchsorted(column)).astype(np.uint16)
+    counts = np.bincount(extent_numbers)
     counts = counts[counts > 0]
-    if len(counts) * LANES_IN_STEP > 2 * lanes + 8 * LANES_IN_STEP:
+    if len(counts) > _FEW_EXTENTS + lanes / _LANES_FOR_AN_EXTENT:
         return None
-    return np.concatenate(
-        [_filled(part, LANES_IN_STEP) for part in np.split(np.argsort(keys, kind="stable"), counts.cumsum()[:-1])]
-    )
+    return _bundles(np.argsort(extent_numbers, kind="stable"), counts.tolist(), _BUNDLE_IN_STEP)
+
+
+def _bundles(order: NDArray[np.intp], counts: Sequence[int], most: int) -> _Bundles:
+    """`order` is made of groups of `counts` lanes. Cut each into bundles of at `most` so many."""
+    bounds: list[int] = []
+    first = 0
+    for count in counts:
+        bounds.extend(range(first, first + count, most))
+        first += count
+    return _Bundles(order.astype(np.int64, copy=False), np.array([*bounds, first], np.int64))

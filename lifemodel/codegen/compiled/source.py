@@ -1,238 +1,311 @@
-"""The source of a program for numba.
+"""A schedule in LLVM's language: a function for each part, and `run`, which takes each bundle through them.
 
-Every variable that differs between lanes is a row of the work array `w`, and each run of straight-line work is
-one loop over a block of lanes. Numbers that all lanes share are in `u`, and are worked out before the loop.
+The text holds none of the user's numbers or tables, so it stays the same when they change.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import count
 
 from attrs import frozen
 
+from lifemodel.codegen.compiled import primitives
+from lifemodel.codegen.compiled.instructions import Instructions
+from lifemodel.codegen.compiled.layout import NUMBER_BYTES, Layout, Part, Repeat
 from lifemodel.codegen.expr import Expr
-from lifemodel.codegen.program import Block, Loop, Schedule, blocks
 
-# Lanes in step share their scalar work, so they go in larger blocks.
-LANES, LANES_IN_STEP = 128, 256
+# `inputs` and `tables` are lists of pairs of integers: an address, then a stride or a length.
+_PAIR_BYTES = 16
+_PART_ARGUMENTS = "ptr %workspace, ptr %tables, i64 %vectors"
 
-_CODE = {
-    "add": "{} + {}",
-    "sub": "{} - {}",
-    "mul": "{} * {}",
-    "div": "{} / {}",
-    "neg": "-{}",
-    "pow": "{} ** {}",
-    "exp": "exp({})",
-    "log": "log({})",
-    "sqrt": "sqrt({})",
-    "floor": "floor({})",
-    "abs": "abs({})",
-    "min": "select({0} < {1}, {0}, {1})",
-    "max": "select({0} > {1}, {0}, {1})",
-    "lt": "{} < {}",
-    "le": "{} <= {}",
-    "eq": "{} == {}",
-    "and": "{} & {}",
-    "or": "{} | {}",
-    "not": "not {}",
-    "where": "select({}, {}, {})",
-    "gather": "d[uint64({0} + {1})]",
-    "search": "search(d, {0}, {0}_count, {1})",
-}
-# These have no vector form. They get loops of their own, so as not to hold the rest back.
-_ONE_BY_ONE = {"pow", "gather", "search"}
-
-_HEAD = """\
-from numba import njit, uint64
-from numpy import floor, inf, nan, sqrt
-
-from lifemodel.codegen.compiled.primitives import exp, log, search, select, widest_vectors
-
-part = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-"""
+# Bundle b is made of the lanes order[bounds[b]:bounds[b + 1]]. `outputs` has a row of `total` numbers for each output.
 _RUN = """
-@part
-def any_lane(w, row):
-    found = 0
-    for p in range({lanes}):
-        found += w[uint64(row + p)] != 0.0
-    return found > 0
-
-def run(order, columns, rows, shared, w, u, d, out):
-    for first in range(0, len(order), {lanes}):
-        for i in range(len(rows)):
-            if rows[i] < 0:
-                for p in range({lanes}):
-                    w[uint64(i * {stride} + p)] = shared[i]
-            else:
-                for p in range({lanes}):
-                    w[uint64(i * {stride} + p)] = columns[uint64(rows[i]), order[uint64(first + p)]]
+define void @run(ptr %order, ptr %bounds, i64 %bundles, ptr %inputs, ptr %tables, ptr %workspace, ptr %outputs,
+                 i64 %total) nounwind {{
+start:
+br label %next_bundle
+next_bundle:
+%bundle = phi i64 [0, %start], [%following, %end_of_bundle]
+%following = add i64 %bundle, 1
+%first_at = getelementptr i64, ptr %bounds, i64 %bundle
+%end_at = getelementptr i64, ptr %bounds, i64 %following
+%first = load i64, ptr %first_at
+%end = load i64, ptr %end_at
+%lanes = getelementptr i64, ptr %order, i64 %first
+%count = sub i64 %end, %first
+%last = sub i64 %count, 1
+%last_vector = udiv i64 %last, {width}
+%vectors = add i64 %last_vector, 1
+%places = mul i64 %vectors, {width}
 {body}
-        for p in range({lanes}):
-            lane = order[uint64(first + p)]
-{results}
+br label %end_of_bundle
+end_of_bundle:
+%more = icmp ult i64 %following, %bundles
+br i1 %more, label %next_bundle, label %finish
+finish:
+ret void
+}}
 """
+
+# The last lane stands in for those that the last vector lacks. An input that is one number has a stride of 0.
+_COPY_IN = """
+define internal void @copy_in(ptr %input, ptr %lanes, i64 %last, ptr %row, i64 %places) nounwind {
+start:
+%column = load ptr, ptr %input
+%stride_at = getelementptr i64, ptr %input, i64 1
+%stride = load i64, ptr %stride_at
+br label %copy
+copy:
+%place = phi i64 [0, %start], [%next, %copy]
+%filled = call i64 @llvm.umin.i64(i64 %place, i64 %last)
+%lane_at = getelementptr i64, ptr %lanes, i64 %filled
+%lane = load i64, ptr %lane_at
+%offset = mul i64 %lane, %stride
+%from = getelementptr i8, ptr %column, i64 %offset
+%to = getelementptr double, ptr %row, i64 %place
+%value = load double, ptr %from, align 1
+store double %value, ptr %to
+%next = add i64 %place, 1
+%more = icmp ult i64 %next, %places
+br i1 %more, label %copy, label %finish
+finish:
+ret void
+}
+"""
+
+# An output that is shared has a stride of 0.
+_COPY_OUT = """
+define internal void @copy_out(ptr %row, i64 %stride, ptr %lanes, i64 %count, ptr %column) nounwind {
+start:
+br label %copy
+copy:
+%place = phi i64 [0, %start], [%next, %copy]
+%lane_at = getelementptr i64, ptr %lanes, i64 %place
+%lane = load i64, ptr %lane_at
+%offset = mul i64 %place, %stride
+%from = getelementptr i8, ptr %row, i64 %offset
+%to = getelementptr double, ptr %column, i64 %lane
+%value = load double, ptr %from
+store double %value, ptr %to
+%next = add i64 %place, 1
+%more = icmp ult i64 %next, %count
+br i1 %more, label %copy, label %finish
+finish:
+ret void
+}
+"""
+
+_PART = """
+define internal void @{name}({arguments}) nounwind "min-legal-vector-width"="512" {{
+start:
+{shared}
+br label %next_vector
+next_vector:
+%vector = phi i64 [0, %start], [%following, %end_of_vector]
+%numbers = getelementptr inbounds {vector_type}, ptr %workspace, i64 %vector
+%bits = getelementptr inbounds i8, ptr %workspace, i64 %vector
+{varying}
+br label %end_of_vector
+end_of_vector:
+%following = add nuw nsw i64 %vector, 1
+%more = icmp ult i64 %following, %vectors
+br i1 %more, label %next_vector, label %finish
+finish:
+ret void
+}}
+"""
+
+_SHARED_PART = """
+define internal void @{name}({arguments}) nounwind {{
+{shared}
+ret void
+}}
+"""
+
+
+def write(layout: Layout) -> str:
+    names = {part: f"part{i}" for i, part in enumerate(layout.parts)}
+    functions = [_PartWriter(layout, part).function(name) for part, name in names.items()]
+    functions += [_RunWriter(layout, names).function(), _COPY_IN, _COPY_OUT]
+    if any(node.op == "search" for part in layout.parts for node in part.nodes):
+        functions += [primitives.search_function(1), primitives.search_function(layout.width)]
+    return "".join(functions)
 
 
 @frozen
-class Source:
-    text: str
-    shared: int  # the length of `u`, which starts with two cells for each known
-    work: int  # the length of `w`
-
-
-@frozen(eq=False)
 class _Value:
-    """One result inside a run of blocks: read from `cell`, or computed in `phase` (0 is before the loops)."""
+    """An operand, with what it holds: a condition or a number, for each lane of a vector or once for all."""
 
-    name: str
+    text: str
     logical: bool
-    phase: int
-    cell: str = ""
-    op: str = ""
-    args: tuple["_Value", ...] = ()
+    varies: bool
 
 
-class _Writer:
-    def __init__(self, plan: Schedule, uniform: Sequence[Expr]) -> None:
-        self.lanes = LANES_IN_STEP if uniform else LANES
-        # Rows a power of two apart would compete for the same lines of the cache.
-        self.stride = self.lanes + 8
-        self.plan, self.serial, self.parts = plan, count(), list[str]()
-        self.rows: dict[object, int] = {x: row for row, x in enumerate(plan.inputs)}
-        self.cells: dict[object, int] = {known: 2 * i for i, known in enumerate(plan.knowns)}
-        self.free_cell = count(2 * len(plan.knowns))
-        every = list(blocks(plan.body))
-        self.repeated = {block for block in every if every.count(block) > 1}
-        self.varying = set(plan.inputs) - set(uniform)
-        settings = [pair for block in every for pair in block.values.items()]
-        while new := {x for x, value in settings if value.free & self.varying} - self.varying:
-            self.varying |= new
-        self.runs = list(dict.fromkeys(self._runs(plan.body)))
-        self.readers: dict[Expr, set[tuple[Block, ...]]] = {}
-        for run in self.runs:
-            for block in run:
-                for arg in (*(arg for node in block.nodes for arg in node.args), *block.values.values()):
-                    if arg not in block.nodes:
-                        self.readers.setdefault(arg, set()).add(run)
-        self.names = {run: self._part(run) for run in self.runs}
+class _PartWriter:
+    """Shared values are worked out once, and then a loop over the vectors works out the varying ones."""
 
-    def _split(self, body: Sequence[Block | Loop]) -> Iterator[tuple[Block, ...] | Loop]:
-        run: tuple[Block, ...] = ()
-        for step in body:
-            if isinstance(step, Block) and step not in self.repeated:
-                run += (step,)
-                continue
-            yield from [run] * bool(run)
-            yield step if isinstance(step, Loop) else (step,)
-            run = ()
-        yield from [run] * bool(run)
+    def __init__(self, layout: Layout, part: Part) -> None:
+        self.layout = layout
+        self.part = part
+        serial_numbers = count()
+        self.shared = Instructions(1, serial_numbers)
+        self.varying = Instructions(layout.width, serial_numbers)
+        self.at_hand: dict[Expr, _Value] = {}
+        self.spread: dict[_Value, str] = {}
 
-    def _runs(self, body: Sequence[Block | Loop]) -> Iterator[tuple[Block, ...]]:
-        for step in self._split(body):
-            yield from self._runs(step.body) if isinstance(step, Loop) else [step]
-
-    def row(self, key: object) -> int:
-        return self.rows.setdefault(key, len(self.rows)) * self.stride
-
-    def cell(self, x: Expr) -> str:
-        if not x.free.isdisjoint(self.varying):
-            return f"w[{self.row(x)} + p]"
-        if x not in self.cells:
-            self.cells[x] = next(self.free_cell)
-        return f"u[{self.cells[x]}]"
-
-    def _part(self, run: tuple[Block, ...]) -> str:
-        current: dict[Expr, _Value] = {}
-        values: list[_Value] = []
-        stores: dict[str, _Value] = {}
-
-        def of(x: Expr) -> _Value:
-            if x not in current:
-                literal = x.op == "const"
-                cell = "" if literal else self.cell(x)
-                name = f"({x.value!r})" if literal else f"v{next(self.serial)}"
-                current[x] = _Value(name, x.logical, int(cell.startswith("w")), cell)
-            return current[x]
-
-        for block in run:
+    def function(self, name: str) -> str:
+        to_keep: dict[Expr, _Value] = {}
+        for block in self.part.blocks:
             for node in block.nodes:
-                args = tuple(map(of, node.args))
-                phase = max(arg.phase for arg in args)
-                # Odd phases are vector loops, even ones go lane by lane.
-                phase += phase > 0 and phase % 2 == (node.op in _ONE_BY_ONE)
-                current[node] = _Value(f"v{next(self.serial)}", node.logical, phase, op=node.op, args=args)
-                values.append(current[node])
-                if self.readers.get(node, set()) - {run}:
-                    stores[self.cell(node)] = current[node]
-            changes = {x: of(value) for x, value in block.values.items()}
-            current |= changes
-            stores |= {self.cell(x): value for x, value in changes.items()}
-        name = f"part{len(self.parts)}"
-        lines = ["widest_vectors()", *self._lines(values, stores, [v for v in current.values() if v.cell])]
-        self.parts.append(f"\n@part\ndef {name}(w, u, d):\n" + "".join(f"    {line}\n" for line in lines))
-        return name
+                self.at_hand[node] = self._work_out(node)
+                if self.layout.is_read_outside(node, self.part):
+                    to_keep[node] = self.at_hand[node]
+            new_values = {variable: self._value(value) for variable, value in block.values.items()}
+            self.at_hand |= new_values
+            to_keep |= new_values
+        # Storing comes last, for until then a variable's old value may still be loaded.
+        for x, value in to_keep.items():
+            self._store(x, value)
 
-    def _lines(self, values: list[_Value], stores: dict[str, _Value], loads: list[_Value]) -> Iterator[str]:
-        needed = dict.fromkeys([*loads, *(arg for value in values for arg in value.args), *stores.values()])
-        for value in (value for value in needed if value.cell and not value.phase):
-            yield _load(value, value.cell)
-        for value in dict.fromkeys(value.args[0] for value in values if value.op == "search"):
-            yield f"{value.name}_count = {value.cell[:-1]} + 1]"
-        yield from (_compute(value) for value in values if not value.phase)
-        yield from (_store(cell, value) for cell, value in stores.items() if cell.startswith("u"))
-        late = {cell: value for cell, value in stores.items() if cell.startswith("w")}
-        last = max([int(bool(late)), *(value.phase for value in values)])
-        reads = {
-            phase: [arg for value in values if value.phase == phase for arg in value.args]
-            for phase in range(1, last + 1)
-        }
-        reads[last] = reads.get(last, []) + list(late.values())
-        carried = dict.fromkeys(
-            arg for phase, args in reads.items() for arg in args if arg.op and 0 < arg.phase < phase
+        shared = "\n".join(self.shared.lines)
+        if not self.varying.lines:
+            return _SHARED_PART.format(name=name, arguments=_PART_ARGUMENTS, shared=shared)
+        varying = "\n".join([*self._skip_idle_vector(), *self.varying.lines])
+        return _PART.format(
+            name=name, arguments=_PART_ARGUMENTS, shared=shared, varying=varying, vector_type=self.varying.number
         )
-        cells = {value: f"w[{self.row(('carried', i))} + p]" for i, value in enumerate(carried)}
-        for phase in range(1, last + 1):
-            earlier = (v for v in dict.fromkeys(reads[phase]) if v.phase and (v.cell or v.phase < phase))
-            body = [_load(value, value.cell or cells[value]) for value in earlier]
-            body += [_compute(value) for value in values if value.phase == phase]
-            body += [_store(cell, value) for value, cell in cells.items() if value.phase == phase]
-            body += [_store(cell, value) for cell, value in late.items() if phase == last]
-            if body:
-                yield f"for p in range({self.lanes}):"
-                yield from (f"    {line}" for line in body)
 
-    def calls(self, body: Sequence[Block | Loop]) -> Iterator[str]:
-        for step in self._split(body):
-            if isinstance(step, Loop):
-                varying = step.mask in self.varying
-                yield f"while {f'any_lane(w, {self.row(step.mask)})' if varying else self.cell(step.mask) + ' != 0.0'}:"
-                yield from (f"    {line}" for line in self.calls(step.body))
-            else:
-                yield f"{self.names[step]}(w, u, d)"
+    def _skip_idle_vector(self) -> list[str]:
+        if self.part.only_if is None:
+            return []
+        return [
+            f"%busy_at = getelementptr inbounds i8, ptr %bits, i64 {self.layout.offset(self.part.only_if)}",
+            "%busy_lanes = load i8, ptr %busy_at",
+            "%is_busy = icmp ne i8 %busy_lanes, 0",
+            "br i1 %is_busy, label %busy, label %end_of_vector",
+            "busy:",
+        ]
+
+    def _code(self, varies: bool) -> Instructions:
+        return self.varying if varies else self.shared
+
+    def _work_out(self, node: Expr) -> _Value:
+        operands = [self._value(arg) for arg in node.args if arg.op != "data"]
+        varies = any(operand.varies for operand in operands)
+        code = self._code(varies)
+        if node.op == "where":
+            condition = self._operand(operands[0], logical=True, varies=varies)
+            then, otherwise = (self._operand(operand, node.logical, varies) for operand in operands[1:])
+            text = code.select(condition, then, otherwise, code.condition if node.logical else code.number)
+            return _Value(text, node.logical, varies)
+
+        takes_conditions = node.op in ("and", "or", "not")
+        texts = [self._operand(operand, takes_conditions, varies) for operand in operands]
+        if node.op == "gather":
+            address, _ = self._table(node.args[0])
+            text = primitives.gather(code, address, *texts)
+        elif node.op == "search":
+            address, length = self._table(node.args[0])
+            text = primitives.search(code, address, length, *texts)
+        else:
+            text = primitives.operation(code, node.op, texts)
+        return _Value(text, node.logical, varies)
+
+    def _table(self, table: Expr) -> tuple[str, str]:
+        """Its address and its length."""
+        code, offset = self.shared, self.layout.tables.index(table) * _PAIR_BYTES
+        address = code.load("ptr", code.address("%tables", offset))
+        length = code.load("i64", code.address("%tables", offset + _PAIR_BYTES // 2))
+        return address, code.result(f"trunc i64 {length} to i32")
+
+    def _operand(self, value: _Value, logical: bool, varies: bool) -> str:
+        """The text of `value` as a condition or as a number, and as a vector if `varies`."""
+        if value.logical != logical:
+            code = self._code(value.varies)
+            text = code.as_condition(value.text) if logical else code.as_number(value.text)
+            value = _Value(text, logical, value.varies)
+        if value.varies or not varies:
+            return value.text
+        if value not in self.spread:
+            self.spread[value] = self.shared.spread("i1" if logical else "double", value.text, self.layout.width)
+        return self.spread[value]
+
+    def _value(self, x: Expr) -> _Value:
+        if x.op == "const" and x.logical:
+            return _Value("true" if x.value else "false", logical=True, varies=False)
+        if x.op == "const":
+            return _Value(self.shared.constant(x.value), logical=False, varies=False)
+        if x not in self.at_hand:
+            self.at_hand[x] = self._load(x)
+        return self.at_hand[x]
+
+    def _address(self, x: Expr) -> str:
+        offset = self.layout.offset(x)
+        if not self.layout.varies(x):
+            return self.shared.address("%workspace", offset)
+        return self.varying.address("%bits" if self.layout.is_packed(x) else "%numbers", offset)
+
+    def _load(self, x: Expr) -> _Value:
+        varies = self.layout.varies(x)
+        code = self._code(varies)
+        if self.layout.is_packed(x):
+            return _Value(code.unpacked(code.load("i8", self._address(x))), logical=True, varies=True)
+        number = code.load(code.number, self._address(x))
+        return _Value(code.as_condition(number) if x.logical else number, x.logical, varies)
+
+    def _store(self, x: Expr, value: _Value) -> None:
+        varies = self.layout.varies(x)
+        code = self._code(varies)
+        if self.layout.is_packed(x):
+            code.store("i8", code.packed(self._operand(value, logical=True, varies=True)), self._address(x))
+        else:
+            code.store(code.number, self._operand(value, logical=False, varies=varies), self._address(x))
 
 
-def _load(value: _Value, cell: str) -> str:
-    return f"{value.name} = {cell}{' != 0.0' * value.logical}"
+class _RunWriter:
+    """For one bundle: copy the inputs into the workspace, call the parts, and copy the outputs out."""
 
+    def __init__(self, layout: Layout, names: dict[Part, str]) -> None:
+        self.layout = layout
+        self.names = names
+        self.code = Instructions(1, count())
+        self.loop_numbers = count()
 
-def _store(cell: str, value: _Value) -> str:
-    return f"{cell} = select({value.name}, 1.0, 0.0)" if value.logical else f"{cell} = {value.name}"
+    def function(self) -> str:
+        code, layout = self.code, self.layout
+        for i, x in enumerate(layout.plan.inputs):
+            pair = code.address("%inputs", i * _PAIR_BYTES)
+            places = "%places" if layout.varies(x) else "1"
+            code.do(f"call void @copy_in(ptr {pair}, ptr %lanes, i64 %last, ptr {self._address(x)}, i64 {places})")
+        self._call(layout.body)
+        for i, x in enumerate(layout.plan.outputs):
+            column = code.address("%outputs", code.result(f"mul i64 %total, {i * NUMBER_BYTES}"))
+            stride = NUMBER_BYTES if layout.varies(x) else 0
+            code.do(f"call void @copy_out(ptr {self._address(x)}, i64 {stride}, ptr %lanes, i64 %count, ptr {column})")
+        return _RUN.format(width=layout.width, body="\n".join(code.lines))
 
+    def _address(self, x: Expr) -> str:
+        return self.code.address("%workspace", self.layout.offset(x))
 
-def _compute(value: _Value) -> str:
-    return f"{value.name} = {_CODE[value.op].format(*(arg.name for arg in value.args))}"
+    def _call(self, body: Sequence[Part | Repeat]) -> None:
+        code = self.code
+        for step in body:
+            if isinstance(step, Part):
+                code.do(f"call void @{self.names[step]}({_PART_ARGUMENTS})")
+                continue
+            loop = next(self.loop_numbers)
+            code.do(f"br label %test{loop}")
+            code.do(f"test{loop}:")
+            code.do(f"br i1 {self._holds_for_any_lane(step.mask)}, label %repeat{loop}, label %after{loop}")
+            code.do(f"repeat{loop}:")
+            self._call(step.body)
+            code.do(f"br label %test{loop}")
+            code.do(f"after{loop}:")
 
-
-def write(plan: Schedule, uniform: Sequence[Expr]) -> Source:
-    """The module that defines `run`. The inputs named `uniform` are the same throughout each block of lanes."""
-    writer = _Writer(plan, uniform)
-    body = [f"{writer.cell(x)} = w[{writer.row(x)}]" for x in uniform] + list(writer.calls(plan.body))
-    results = [f"            out[{i}, lane] = {writer.cell(x)}" for i, x in enumerate(plan.outputs)]
-    run = _RUN.format(
-        lanes=writer.lanes,
-        stride=writer.stride,
-        body="\n".join(f"        {line}" for line in body),
-        results="\n".join(results),
-    )
-    return Source(_HEAD + "".join(writer.parts) + run, next(writer.free_cell), len(writer.rows) * writer.stride)
+    def _holds_for_any_lane(self, mask: Expr) -> str:
+        code = self.code
+        if not self.layout.varies(mask):
+            return code.as_condition(code.load("double", self._address(mask)))
+        # A mask starts false, and its loop only ends once it is false again. So the vectors that a short bundle
+        # does not use, and those that a part skips, hold no stale bit.
+        whole_row = f"i{8 * self.layout.lanes // self.layout.width}"
+        return code.result(f"icmp ne {whole_row} {code.load(whole_row, self._address(mask))}, 0")

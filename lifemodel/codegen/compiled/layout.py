@@ -1,0 +1,134 @@
+"""How a schedule is cut into parts, and where the values that pass from part to part are kept.
+
+They are all in one stretch of memory, the *workspace*. A shared value takes one number there, and a varying one takes
+a row, with a place for each lane of the bundle.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from attrs import frozen
+
+from lifemodel.codegen.expr import Expr
+from lifemodel.codegen.schedule import Block, Loop, Schedule, blocks
+
+NUMBER_BYTES = 8
+CACHE_LINE_BYTES = 64
+
+
+@frozen
+class Part:
+    """Blocks with no loop between them. They become one function, which passes once over the lanes of a bundle.
+
+    It may skip the lanes for which the condition `only_if` is false.
+    """
+
+    blocks: tuple[Block, ...]
+    only_if: Expr | None
+
+    @property
+    def nodes(self) -> list[Expr]:
+        return [node for block in self.blocks for node in block.nodes]
+
+
+@frozen
+class Repeat:
+    """Run `body` while `mask` holds for any lane."""
+
+    mask: Expr
+    body: list["Part | Repeat"]
+
+
+class Layout:
+    """`shared_inputs` are the inputs that are the same in all the lanes of a bundle, which has at most `lanes`."""
+
+    def __init__(self, plan: Schedule, shared_inputs: Sequence[Expr], lanes: int, width: int) -> None:
+        self.plan = plan
+        self.lanes = lanes
+        self.width = width
+        self.size = 0  # of the workspace so far, in bytes
+        self.tables = [known for known in plan.knowns if known.op == "data"]
+        self._offsets: dict[Expr, int] = {}
+        self._inputs_and_outputs = {*plan.inputs, *plan.outputs}
+        self._varying = _varying_variables(plan, shared_inputs)
+        self._times_used = Counter(blocks(plan.body))
+        self.body = self._cut(plan.body, only_if=None)
+        self.parts = list(dict.fromkeys(_parts(self.body)))
+        self._readers = _readers(self.parts)
+
+    def varies(self, x: Expr) -> bool:
+        return not x.free.isdisjoint(self._varying)
+
+    def is_packed(self, x: Expr) -> bool:
+        """Whether `x` is kept as a bit for each lane, in a byte for each vector. All else is kept as numbers."""
+        return x.logical and self.varies(x) and x not in self._inputs_and_outputs
+
+    def is_read_outside(self, node: Expr, part: Part) -> bool:
+        return any(reader != part for reader in self._readers.get(node, ()))
+
+    def offset(self, x: Expr) -> int:
+        """Where `x` is kept, in bytes from the start of the workspace. It gets its place when first asked for."""
+        if x not in self._offsets:
+            if not self.varies(x):
+                length = NUMBER_BYTES
+            elif self.is_packed(x):
+                length = self.lanes // self.width
+            else:
+                # With no gap, rows would be a power of two apart and compete for the same lines of the cache.
+                length = self.lanes * NUMBER_BYTES + CACHE_LINE_BYTES
+            self.size += -self.size % min(length, CACHE_LINE_BYTES)
+            self._offsets[x] = self.size
+            self.size += length
+        return self._offsets[x]
+
+    def _cut(self, body: Sequence[Block | Loop], only_if: Expr | None) -> list[Part | Repeat]:
+        steps: list[Part | Repeat] = []
+        joined: list[Block] = []
+
+        def end_part() -> None:
+            if joined:
+                steps.append(Part(tuple(joined), only_if))
+                joined.clear()
+
+        for step in body:
+            if isinstance(step, Loop):
+                end_part()
+                can_skip = self.plan.masked and self.varies(step.mask)
+                steps.append(Repeat(step.mask, self._cut(step.body, step.mask if can_skip else only_if)))
+            elif self._times_used[step] > 1:
+                # A part of its own is compiled once, however many places it stands at.
+                end_part()
+                steps.append(Part((step,), only_if))
+            else:
+                joined.append(step)
+        end_part()
+        return steps
+
+
+def _varying_variables(plan: Schedule, shared_inputs: Sequence[Expr]) -> set[Expr]:
+    """The inputs that vary, and every variable that is ever set from one that varies."""
+    varying = set(plan.inputs) - set(shared_inputs)
+    assignments = [pair for block in blocks(plan.body) for pair in block.values.items()]
+    while True:
+        found = {variable for variable, value in assignments if not value.free.isdisjoint(varying)}
+        if found <= varying:
+            return varying
+        varying |= found
+
+
+def _parts(body: Sequence[Part | Repeat]) -> Iterator[Part]:
+    for step in body:
+        if isinstance(step, Repeat):
+            yield from _parts(step.body)
+        else:
+            yield step
+
+
+def _readers(parts: Sequence[Part]) -> dict[Expr, set[Part]]:
+    """For each value, the parts with a block that reads it and does not work it out."""
+    readers: dict[Expr, set[Part]] = {}
+    for part in parts:
+        for block in part.blocks:
+            for value in block.reads():
+                readers.setdefault(value, set()).add(part)
+    return readers
