@@ -29,19 +29,19 @@ def lines(root: Expr, x: Expr) -> list[Line] | None:
 
 def _combined(node: Expr, x: Expr, lines_of: Callable[[Expr], list[Line]]) -> list[Line] | None:
     """The lines of `node`, from those of its operands."""
-    match node.op, *node.args:
-        case "add" | "sub", a, b:
+    match node.op, list(node.args):
+        case "add" | "sub", [a, b]:
             pairs = product(lines_of(a), lines_of(b))
             return [(build(node.op, p[0], q[0]), build(node.op, p[1], q[1])) for p, q in pairs]
-        case "neg", a:
+        case "neg", [a]:
             return [(-slope, -intercept) for slope, intercept in lines_of(a)]
-        case "mul", factor, a if x not in factor.free:
+        case "mul", [factor, a] if x not in factor.free:
             return [(factor * slope, factor * intercept) for slope, intercept in lines_of(a)]
-        case "mul", a, factor if x not in factor.free:
+        case "mul", [a, factor] if x not in factor.free:
             return [(slope * factor, intercept * factor) for slope, intercept in lines_of(a)]
-        case "div", a, divisor if x not in divisor.free:
+        case "div", [a, divisor] if x not in divisor.free:
             return [(slope / divisor, intercept / divisor) for slope, intercept in lines_of(a)]
-        case ("min" | "max", a, b) | ("where", _, a, b):
+        case ("min" | "max", [a, b]) | ("where", [_, a, b]):
             return lines_of(a) + lines_of(b)
     return None
 
