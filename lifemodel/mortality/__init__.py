@@ -3,6 +3,7 @@
 from lifemodel.mortality.adjust import blend, scale, shift
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.mortality.experience import Experience, sample_size
+from lifemodel.mortality.improvement import improve
 from lifemodel.mortality.laws import DeMoivre, Gompertz, Makeham
 from lifemodel.mortality.life import Life
 from lifemodel.mortality.table import Table
@@ -16,6 +17,7 @@ __all__ = [
     "Makeham",
     "Table",
     "blend",
+    "improve",
     "sample_size",
     "scale",
     "shift",
