@@ -39,6 +39,6 @@ def experience(source: "Source | pl.DataFrame", **options: Any) -> Experience:
     return load_experience(source, **options)
 
 
-def improvement_scale(source: Source, **options: Any) -> dict[int, float]:
-    """The yearly rates of mortality improvement, by age, in one of the SOA's files."""
+def improvement_scale(source: Source, **options: Any) -> dict[Any, float]:
+    """The yearly rates of improvement in a file, by age or by (age, year), for `mortality.improve`."""
     return tables.load_improvement_scale(source, **options)

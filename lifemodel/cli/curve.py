@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
     from lifemodel.interest import Curve
 
-_POINT_FLAGS = ("column", "values", "compounding", "interpolation")
-_BOND_FLAGS = ("columns", "dates", "header_row")
+_POINT_FLAGS = ("column", "values", "per", "compounding", "interpolation")
+_BOND_FLAGS = ("dates", "header_row")
 _FIT_FLAGS = ("breaks", "long_force", "ufr", "alpha", "convergence")
 _USUAL_TERMS = (0.5, *range(1, 11), 15, 20, 25, 30, 40, 50, 60, 80, 100)
 

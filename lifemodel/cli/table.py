@@ -35,7 +35,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "header_row": {"type": int, "metavar": "ROW", "help": "the row of the header"},
     "kind": {"help": "generational, if columns headed by years are years of birth"},
     "close": {"type": int, "metavar": "AGE", "help": "the age at which q = 1"},
-    "per": {"help": "month or year, in a table by entry age and duration"},
+    "per": {"help": "month or year: what a table's durations or a curve's maturities count"},
     "first_duration": {"type": int, "metavar": "1", "help": "if the file calls its first period 1"},
     "repair": {"metavar": "RULE", "help": "running_minimum, for survivors that rise"},
     "survivors": {"metavar": "FILE", "help": "those still in the state, if the figures count moves"},
@@ -43,7 +43,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "interpolation": {"help": "between points: log_linear or linear_spot"},
     "extrapolation": {"help": "past the last point: flat_forward, flat_spot, or formula for a fitted formula"},
 }
-FILE_FLAGS = ("sheet", "where", "unit", "decimal", "separator", "encoding")
+FILE_FLAGS = ("sheet", "columns", "where", "unit", "decimal", "separator", "encoding")
 _TABLE_FLAGS = (*FILE_FLAGS, "column", "values", "kind", "close", "per", "first_duration", "repair", "survivors")
 
 

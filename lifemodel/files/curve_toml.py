@@ -37,19 +37,19 @@ def curve_to_data(curve: Curve) -> dict[str, Any]:
     for key, value in attrs.asdict(curve, recurse=False).items():  # type: ignore[arg-type]
         if isinstance(value, Curve):
             data[key] = curve_to_data(value)
-        elif value is not None:
+        elif value is not None and key != "source":
             data[key] = list(value) if isinstance(value, tuple) else value
     return data
 
 
-def curve_from_data(data: object) -> Curve:
+def curve_from_data(data: object, source: str = "") -> Curve:
     """The curve that `data` describes. Unknown keys, missing keys and wrong types are refused by name."""
     if not isinstance(data, Mapping):
         raise LifemodelError(f"a curve must be a table of keys, not {data!r:.60}")
     if "kind" not in data:
         raise LifemodelError(f"the key 'kind' is missing. Choose from: {', '.join(KINDS)}.")
     kind = choose(data["kind"], KINDS, "kind of curve")
-    fields = attrs.fields_dict(KINDS[kind])
+    fields = {field.name: field for field in attrs.fields(KINDS[kind]) if field.name != "source"}
     given = {key: value for key, value in data.items() if key != "kind"}
     for key in given:
         if key not in fields:
@@ -60,5 +60,5 @@ def curve_from_data(data: object) -> Curve:
     if "base" in given:
         with within("base"):
             given["base"] = curve_from_data(given["base"])
-    curve: Curve = KINDS[kind](**given)
+    curve: Curve = KINDS[kind](**given, source=source)
     return curve

@@ -18,6 +18,7 @@ class Curve(ABC):
     """The value today of 1 due in t years. Every rate derives from that discount factor."""
 
     __slots__ = ()
+    source: str = ""  # the file that it was read from, for reports; no part of its value
 
     @abstractmethod
     def _log_discount(self, t: Floats) -> Floats:
@@ -72,7 +73,7 @@ class Curve(ABC):
 
     def shift(self, spread: float, *, compounding: str = "yearly") -> "Curve":
         """This curve with `spread` added to every spot rate of that compounding."""
-        return ShiftedCurve(self, spread, compounding)
+        return ShiftedCurve(self, spread, compounding, source=self.source)
 
     def _mean_force(self, t: Floats) -> Floats:
         later = t > SAME_TIME
@@ -144,6 +145,7 @@ class FlatCurve(Curve):
     """One yearly effective rate for every term."""
 
     rate: float = field(converter=fields.rate)
+    source: str = field(default="", eq=False, repr=False, kw_only=True)
 
     def _log_discount(self, t: Floats) -> Floats:
         return -math.log1p(self.rate) * t
@@ -165,6 +167,7 @@ class PointCurve(BoundedCurve):
     discounts: tuple[float, ...] = field(converter=fields.discounts)
     extrapolation: str = field(default="none", converter=fields.extrapolation)
     interpolation: str = field(default="log_linear", converter=fields.interpolation)
+    source: str = field(default="", eq=False, repr=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         checks.same_length(times=self.times, discounts=self.discounts)
@@ -248,6 +251,7 @@ class ShiftedCurve(Curve):
     base: Curve
     spread: float = field(converter=fields.spread)
     compounding: str = field(default="yearly", converter=fields.compounding)
+    source: str = field(default="", eq=False, repr=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.base, Curve):

@@ -31,6 +31,7 @@ class NelsonSiegelCurve(BoundedCurve):
     taus: tuple[float, ...] = field(converter=fields.taus)
     end: float | None = field(default=None, converter=fields.end, kw_only=True)
     extrapolation: str = field(default="none", converter=fields.extrapolation, kw_only=True)
+    source: str = field(default="", eq=False, repr=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if (len(self.betas), len(self.taus)) not in ((3, 1), (4, 2)):

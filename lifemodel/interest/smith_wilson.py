@@ -31,6 +31,7 @@ class SmithWilsonCurve(Curve):
     qb: tuple[float, ...] = field(converter=fields.qb)
     ufr: float = field(converter=fields.ufr)
     alpha: float = field(converter=fields.alpha)
+    source: str = field(default="", eq=False, repr=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         checks.same_length(times=self.times, qb=self.qb)

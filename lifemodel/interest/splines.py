@@ -30,6 +30,7 @@ class SplineCurve(BoundedCurve):
     end: float | None = field(default=None, converter=fields.end, kw_only=True)
     long_force: float | None = field(default=None, converter=fields.long_force, kw_only=True)
     extrapolation: str = field(default="none", converter=fields.extrapolation, kw_only=True)
+    source: str = field(default="", eq=False, repr=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         check_end(self.end, self.extrapolation)

@@ -1,98 +1,132 @@
-"""Find the columns of figures in a grid: under titles, above footers, side by side or one below the other.
-
-A block hangs on its key column (ages, or maturities): a known header with figures under it.
-"""
+"""Find the columns of figures in a grid: under titles, above footers, side by side or one below the other."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+
+from attrs import frozen
 
 from lifemodel.errors import LifemodelError
-from lifemodel.sheets.columns import MISSING, Column, filtered, split_key
+from lifemodel.sheets.across import find_key_row, rows_as_columns
+from lifemodel.sheets.anchors import Anchor, known_anchors, named_anchors, opening
+from lifemodel.sheets.columns import MISSING, Column, filtered
 from lifemodel.sheets.grid import Grid
-from lifemodel.sheets.headers import TOTAL, key, listed
+from lifemodel.sheets.headers import TOTAL
+from lifemodel.sheets.keys import Axis, split_key
 from lifemodel.sheets.numbers import marks_that_fit
 from lifemodel.sheets.options import Options
 
-_HEADER_DEPTH = 8
+_GROUP_ROWS = 3  # above a header, the rows that may name groups of columns
 
 
-def find_columns(grid: Grid, is_key: Callable[[str], bool], wanted: str, options: Options) -> list[Column]:
-    """Every column that goes with a key column, with only the rows that `where=` keeps."""
-    anchors = _anchors(grid, is_key)
+@frozen
+class _Block:
+    """The part of the grid that goes with one column of ages or maturities."""
+
+    top: int  # the row of its header
+    key_position: int
+    positions: list[int]  # its other columns
+    start: int  # the first row after the block above, where its titles may begin
+    end: int  # the row of the next header under it, or the end of the grid
+
+
+def find_columns(grid: Grid, axis: Axis, options: Options) -> list[Column]:
+    """Every column that goes by that axis, with only the rows that `where=` keeps."""
+    if options.columns:
+        anchors = named_anchors(grid, axis, options)
+    else:
+        anchors = known_anchors(grid, axis)
+        across = find_key_row(grid, axis)
+        if across and (not anchors or (across.has_caption and anchors[0].row == across.row - 1)):
+            return rows_as_columns(grid, across, options)
     if not anchors:
-        first = next((row for row in grid.rows if any(cell != "" for cell in row)), [])
         raise LifemodelError(
-            f"found no column headed {wanted} with figures under it. The file begins: {listed(first)}."
+            f"found no column headed {axis.usual_headers} with figures under it. {opening(grid)} "
+            f'Name it with columns={{"{axis.names[0]}": "its header"}}, or by its number.'
         )
-    columns, floor = [], 0
-    for top in sorted({row for row, _ in anchors}):
-        positions = [position for row, position in anchors if row == top]
-        below = min((row for row, position in anchors if row > top and position in positions), default=len(grid.rows))
-        width = max(map(len, grid.rows[top:below]))
-        for position, left, right in zip(positions, [0, *positions[1:]], [*positions[1:], width], strict=True):
-            right = min([right, *(other for row, other in anchors if row < top and other > position)])
-            columns += _block(grid, floor if floor <= top else 0, top, below, position, range(left, right), options)
-        floor = max((column.rows[-1] + 1 for column in columns), default=0)
+    columns = _columns_of_all_blocks(grid, anchors, options)
     if not columns:
         raise LifemodelError(
-            f"there is no column of figures beside {wanted}. If the cells run together, give separator=."
+            f"there is no column of figures beside {axis.usual_headers}. If the cells run together, give separator=."
         )
     for header, value in options.where.items():
         columns = filtered(columns, header, value)
     return columns
 
 
-def _anchors(grid: Grid, is_key: Callable[[str], bool]) -> list[tuple[int, int]]:
-    """Where the key headers are. Of "Âge" over "x", the first; of a detail "Age: 40" above the table, none."""
-    found: list[tuple[int, int]] = []
-    for row, cells in enumerate(grid.rows):
-        for position, cell in enumerate(cells):
-            if isinstance(cell, str) and cell[:1].isalpha() and len(cell) < 80 and is_key(cell):
-                under = [grid.text(r, position) for r in range(row + 1, min(row + _HEADER_DEPTH, len(grid.rows)))]
-                depth = next((i for i, text in enumerate(under) if split_key(text)), None)
-                if depth is None or any(is_key(text) and key(text) != "x" for text in under[:depth]):
-                    continue
-                again = found and any(
-                    p == position and not any(split_key(grid.text(r, p)) for r in range(top, row)) for top, p in found
-                )
-                if not again:
-                    found.append((row, position))
-    return found
+def _columns_of_all_blocks(grid: Grid, anchors: list[Anchor], options: Options) -> list[Column]:
+    columns: list[Column] = []
+    for top in sorted({anchor.row for anchor in anchors}):
+        rows_read = max((column.rows[-1] + 1 for column in columns), default=0)
+        for block in _side_by_side(grid, anchors, top, start=rows_read if rows_read <= top else 0):
+            columns += _columns(grid, block, options)
+    return columns
 
 
-def _block(grid: Grid, floor: int, top: int, below: int, anchor: int, span: range, options: Options) -> list[Column]:
-    others = [position for position in span if position != anchor]
-    rows = tuple(row for row in range(top + 1, below) if split_key(grid.text(row, anchor)))
-    _refuse_stray_figures(grid, rows, top, below, anchor, others)
-    heading = [top, *(row for row in range(top + 1, rows[0]) if _is_heading(grid, row, anchor, others))]
-    above = top
-    while above > max(floor, top - 3) and any(grid.cell(above - 1, p) != "" for p in others if p > 0):
-        above -= 1
-    groups = [_spread([grid.text(row, position) for position in others]) for row in range(above, top)]
-    # A title right above a block that follows another is all that tells the two apart.
-    if floor and not groups:
-        captions = [grid.text(row, anchor) for row in range(floor, top) if grid.text(row, anchor)]
-        groups = [[caption] * len(others) for caption in captions[-1:]]
-    lines = [[grid.text(row, position) for position in others] for row in heading]
-    if len(lines) > 1 and all(lines[-1]) and not all(lines[0]):
-        groups, lines = [*groups, _spread(lines[0])], lines[1:]
-    titles = " ".join(grid.text(row, p) for row in range(floor, top) for p in range(len(grid.rows[row])))
-    under = range(rows[-1] + 1, below) if below == len(grid.rows) else ()
-    footer = " ".join(grid.text(row, p) for row in under for p in range(len(grid.rows[row])))
-    key_header = " ".join(filter(None, (grid.text(row, anchor) for row in heading)))
-    decimal, columns = grid.decimal(rows, options), []
-    for i, position in enumerate(others):
-        group, header = (" ".join(filter(None, (line[i] for line in part))) for part in (groups, lines))
-        column = Column(position, group, header, anchor, key_header, rows, titles, grid, decimal, footer)
+def _side_by_side(grid: Grid, anchors: list[Anchor], top: int, start: int) -> list[_Block]:
+    """The blocks whose header is in the row `top`. Each runs to the right as far as the next."""
+    keys = [anchor.position for anchor in anchors if anchor.row == top]
+    end = min((row for row, position in anchors if row > top and position in keys), default=len(grid.rows))
+    width = max(len(cells) for cells in grid.rows[top:end])
+    blocks = []
+    for key_position in keys:
+        neighbours = [position for row, position in anchors if row <= top and position > key_position]
+        left = 0 if key_position == keys[0] else key_position
+        positions = [position for position in range(left, min([width, *neighbours])) if position != key_position]
+        blocks.append(_Block(top, key_position, positions, start, end))
+    return blocks
+
+
+def _columns(grid: Grid, block: _Block, options: Options) -> list[Column]:
+    rows = tuple(row for row in range(block.top + 1, block.end) if split_key(grid.text(row, block.key_position)))
+    _refuse_stray_figures(grid, block, rows)
+    heading = [block.top, *(row for row in range(block.top + 1, rows[0]) if _holds_anything(grid, block, row))]
+    group_lines = _lines_above(grid, block)
+    header_lines = [_line(grid, block, row) for row in heading]
+    # A first line with blanks, over a full one, is made of merged cells that name groups.
+    if len(header_lines) > 1 and all(header_lines[-1]) and not all(header_lines[0]):
+        group_lines.append(_spread(header_lines.pop(0)))
+    key_header = _joined([grid.text(row, block.key_position) for row in heading])
+    titles = grid.prose(range(block.start, block.top))
+    footer = grid.prose(range(rows[-1] + 1, block.end)) if block.end == len(grid.rows) else ""
+    decimal = grid.decimal(rows, options)
+    columns = []
+    for index, position in enumerate(block.positions):
         filled = next((row for row in rows if grid.text(row, position) not in MISSING), None)
-        if filled is not None and not header and grid.separator and position >= len(grid.rows[top]):
+        if filled is None:
+            continue
+        group = _joined([line[index] for line in group_lines])
+        header = _joined([line[index] for line in header_lines])
+        if not header and grid.separator and position >= len(grid.rows[block.top]):
             raise LifemodelError(
                 f"row {filled + 1} has more cells than the header. If commas are both the separator and the decimal "
                 "mark, save the file with semicolons."
             )
-        if filled is not None:
-            columns.append(column)
+        columns.append(
+            Column(position, group, header, block.key_position, key_header, rows, titles, grid, decimal, footer)
+        )
     return columns
+
+
+def _lines_above(grid: Grid, block: _Block) -> list[list[str]]:
+    """The rows right above the header that name groups of columns, such as "Hommes" and "Femmes"."""
+    first = block.top
+    while first > max(block.start, block.top - _GROUP_ROWS):
+        if all(grid.cell(first - 1, position) == "" for position in block.positions if position > 0):
+            break
+        first -= 1
+    if first < block.top or block.start == 0:
+        return [_spread(_line(grid, block, row)) for row in range(first, block.top)]
+    # A title right above a block that follows another is all that tells the two apart.
+    captions = [text for row in range(block.start, block.top) if (text := grid.text(row, block.key_position))]
+    return [[captions[-1]] * len(block.positions)] if captions else []
+
+
+def _line(grid: Grid, block: _Block, row: int) -> list[str]:
+    return [grid.text(row, position) for position in block.positions]
+
+
+def _joined(texts: list[str]) -> str:
+    return " ".join(text for text in texts if text)
 
 
 def _spread(cells: list[str]) -> list[str]:
@@ -103,30 +137,29 @@ def _spread(cells: list[str]) -> list[str]:
     return spread
 
 
-def _has_figures(grid: Grid, row: int, positions: Sequence[int]) -> bool:
-    return any(marks_that_fit(grid.text(row, position)) for position in positions)
+def _holds_anything(grid: Grid, block: _Block, row: int) -> bool:
+    return any(grid.cell(row, position) != "" for position in (block.key_position, *block.positions))
 
 
-def _is_heading(grid: Grid, row: int, anchor: int, others: Sequence[int]) -> bool:
-    return any(grid.cell(row, position) != "" for position in (anchor, *others))
-
-
-def _refuse_stray_figures(
-    grid: Grid, rows: Sequence[int], top: int, below: int, anchor: int, others: list[int]
-) -> None:
+def _refuse_stray_figures(grid: Grid, block: _Block, rows: Sequence[int]) -> None:
     """A row of figures whose key is unreadable must not pass for a title or a footer."""
     known = set(rows)
-    for row in range(top + 1, below):
-        text = grid.text(row, anchor)
-        if row > rows[-1] and not _is_heading(grid, row, anchor, others):
-            return  # what follows an empty row is a footer, figures or not
-        if row in known or any(re.match(TOTAL, grid.text(row, position)) for position in (anchor, *others[:1])):
+    last_key = split_key(grid.text(rows[-1], block.key_position))
+    nothing_can_follow = last_key is not None and last_key.or_more
+    has_full_header = all(_line(grid, block, block.top)[:2])
+    for row in range(block.top + 1, block.end):
+        if row in known:
+            continue
+        if row > rows[-1] and (nothing_can_follow or not _holds_anything(grid, block, row)):
+            return  # what follows "105+" or an empty row is a footer, figures or not
+        key_text, texts = grid.text(row, block.key_position), _line(grid, block, row)
+        if any(re.match(TOTAL, text) for text in (key_text, *texts[:1])):
             continue
         # Figures between the header and the data head the columns, if the header itself does not.
-        if row < rows[0] and not text and not all(grid.text(top, position) for position in others[:2]):
+        if row < rows[0] and not key_text and not has_full_header:
             continue
-        if _has_figures(grid, row, others) or re.fullmatch(r"[0-9][0-9.,;| ]+", text):
+        if any(marks_that_fit(text) for text in texts) or re.fullmatch(r"[0-9][0-9.,;| ]+", key_text):
             raise LifemodelError(
-                f"row {row + 1}, column '{grid.text(top, anchor)}': '{text:.60}' is not a number. Correct the row or "
-                "remove it."
+                f"row {row + 1}, column '{grid.text(block.top, block.key_position)}': '{key_text:.60}' is not a "
+                "number. Correct the row or remove it."
             )

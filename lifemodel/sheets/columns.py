@@ -1,7 +1,6 @@
 """A column of figures beside its ages or maturities, and the choice among several."""
 
 import math
-import re
 from collections.abc import Sequence
 
 from attrs import evolve, field, frozen
@@ -10,11 +9,11 @@ from lifemodel.errors import LifemodelError
 from lifemodel.names import fold
 from lifemodel.sheets.grid import Grid
 from lifemodel.sheets.headers import listed, matching
-from lifemodel.sheets.numbers import marks_that_fit, to_number
+from lifemodel.sheets.keys import Key, split_key
+from lifemodel.sheets.numbers import to_number
 from lifemodel.sheets.options import Options
 
 MISSING = frozenset(("", "-", "–", "—", ".", "..", "..."))
-_KEY = re.compile(r"(?i)(.*?[0-9]) ?(\+|ans?|et plus|ans et plus|a|y|years?|m|mois|months?)?")
 
 
 @frozen
@@ -38,27 +37,35 @@ class Column:
     def texts(self) -> list[str]:
         return [self.grid.text(row, self.position) for row in self.rows]
 
+    @property
+    def name(self) -> str:
+        """For messages: "column 'qx'"."""
+        return f"{self.grid.column_word} '{self.label}'"
+
     def numbers(self) -> list[float]:
         """NaN for a blank or a dash. Anything else that is not a number is refused."""
-        figures = []
-        for row in self.rows:
-            cell = self.grid.cell(row, self.position)
-            number = cell if isinstance(cell, float) else math.nan if cell in MISSING else to_number(cell, self.decimal)
-            if number is None:
-                raise LifemodelError(f"row {row + 1}, column '{self.label}': '{cell:.60}' is not a number.")
-            figures.append(number)
-        return figures
+        return [self._number(row) for row in self.rows]
 
-    def key_figures(self) -> list[tuple[float, str]]:
-        """Each row's age or maturity, and the unit written after it, if any."""
+    def _number(self, row: int) -> float:
+        cell = self.grid.cell(row, self.position)
+        if isinstance(cell, float):
+            return cell
+        number = math.nan if cell in MISSING else to_number(cell, self.decimal)
+        if number is None:
+            raise LifemodelError(f"{self.grid.place(row)}, {self.name}: '{cell:.60}' is not a number.")
+        return number
+
+    def key_figures(self) -> list[tuple[float, Key]]:
+        """Each row's age or maturity, with what is written around its figure."""
         found = []
         for row in self.rows:
-            cell = self.grid.cell(row, self.key_position)
-            text, suffix = split_key(self.grid.text(row, self.key_position)) or ("", "")
-            number = cell if isinstance(cell, float) else to_number(text, self.decimal)
+            cell, text = self.grid.cell(row, self.key_position), self.grid.text(row, self.key_position)
+            key = split_key(text) or Key("")
+            number = cell if isinstance(cell, float) else to_number(key.figure, self.decimal)
             if number is None or not math.isfinite(number):
-                raise LifemodelError(f"row {row + 1}, column '{self.key_header}': '{cell:.60}' is not a number.")
-            found.append((number, suffix.lower()))
+                place = f"{self.grid.place(row)}, {self.grid.column_word} '{self.key_header}'"
+                raise LifemodelError(f"{place}: '{text:.60}' is not a number.")
+            found.append((number, key))
         return found
 
     def beside(self, columns: Sequence["Column"]) -> list["Column"]:
@@ -74,12 +81,23 @@ def pick(columns: Sequence[Column], wanted: str | int | None) -> list[Column]:
 
 
 def several(columns: Sequence[Column], what: str) -> LifemodelError:
-    labels = [column.label for column in columns]
-    numbers = f" (columns {', '.join(str(c.position + 1) for c in columns[:12])})"
+    labels = listed([column.label for column in columns])
+    numbers = ", ".join(str(column.position + 1) for column in columns[:12])
+    plural = f"{columns[0].grid.column_word}s"
     return LifemodelError(
-        f"several columns could be {what}: {listed(labels)}{numbers}. "
+        f"several {plural} could be {what}: {labels} ({plural} {numbers}). "
         "Choose with column=, giving the header, some of its words or its number."
     )
+
+
+def whole(figures: Sequence[float], column: Column, what: str, low: int, high: int) -> list[int]:
+    """The figures that go with the column's rows, which must be whole numbers from `low` to `high`."""
+    for row, figure in zip(column.rows, figures, strict=True):
+        if not (low <= figure <= high and figure == int(figure)):
+            shown = "blank" if math.isnan(figure) else f"{figure:g}"
+            place = column.grid.place(row)
+            raise LifemodelError(f"{place}: the {what} is {shown}, not a whole number from {low} to {high}.")
+    return [int(figure) for figure in figures]
 
 
 def refuse_repeats(column: Column, columns: Sequence[Column], places: Sequence[object], what: str) -> None:
@@ -87,23 +105,24 @@ def refuse_repeats(column: Column, columns: Sequence[Column], places: Sequence[o
     seen: dict[object, int] = {}
     for index, place in enumerate(places):
         first = seen.setdefault(place, index)
-        if first != index:
-            fix = "Remove one of them."
-            for other in sorted(column.beside(columns), key=lambda other: len(set(other.texts)))[:2]:
-                texts = other.texts
-                if texts[first] != texts[index] and len(set(zip(places, texts, strict=True))) == len(places):
-                    fix = f'If the file holds several sets, choose with where={{"{other.label}": "{texts[first]}"}}.'
-                    break
-            raise LifemodelError(
-                f"rows {column.rows[first] + 1} and {column.rows[index] + 1} give the same {what}. {fix}"
-            )
+        if first == index:
+            continue
+        fix = "Remove one of them."
+        least_varied = sorted(column.beside(columns), key=lambda other: len(set(other.texts)))
+        for other in least_varied[:2]:
+            texts = other.texts
+            tells_all_apart = len(set(zip(places, texts, strict=True))) == len(places)
+            if texts[first] != texts[index] and tells_all_apart:
+                fix = f'If the file holds several sets, choose with where={{"{other.label}": "{texts[first]}"}}.'
+                break
+        raise LifemodelError(
+            f"{column.grid.row_word}s {column.rows[first] + 1} and {column.rows[index] + 1} give the same {what}. {fix}"
+        )
 
 
-def split_key(text: str) -> tuple[str, str] | None:
-    if marks_that_fit(text):
-        return text, ""
-    found = _KEY.fullmatch(text) if len(text) < 30 else None
-    return (found[1], found[2] or "") if found and marks_that_fit(found[1]) else None
+def wanted_text(value: str | float) -> str:
+    """A value of `where=`, as a cell would show it."""
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def filtered(columns: list[Column], header: str, value: str | float) -> list[Column]:
@@ -111,7 +130,7 @@ def filtered(columns: list[Column], header: str, value: str | float) -> list[Col
     if len(found) > 1:
         raise LifemodelError(f"where=: '{header}' could be any of {listed([column.label for column in found])}.")
     chooser = found[0]
-    wanted = f"{value:.15g}" if isinstance(value, float) else str(value)
+    wanted = wanted_text(value)
     rows = tuple(row for row, text in zip(chooser.rows, chooser.texts, strict=True) if fold(text) == fold(wanted))
     if not rows:
         raise LifemodelError(f"no row has {chooser.label} = '{value}'. It holds: {listed(sorted(set(chooser.texts)))}.")
@@ -122,10 +141,11 @@ def filtered(columns: list[Column], header: str, value: str | float) -> list[Col
 
 def source_note(column: Column, options: Options) -> str:
     """Which part of the file was read, and under which convention."""
-    notes = [
-        *([f"sheet '{column.grid.sheet}'"] if column.grid.sheet else []),
-        f"rows {column.rows[0] + 1} to {column.rows[-1] + 1}",
-        *(f"where {header} is {value}" for header, value in options.where.items()),
-        *(["decimal commas"] if column.decimal == "," else []),
-    ]
+    notes = []
+    if column.grid.sheet:
+        notes.append(f"sheet '{column.grid.sheet}'")
+    notes.append(f"{column.grid.row_word}s {column.rows[0] + 1} to {column.rows[-1] + 1}")
+    notes += [f"where {header} is {value}" for header, value in options.where.items()]
+    if column.decimal == ",":
+        notes.append("decimal commas")
     return f" ({', '.join(notes)})"

@@ -1,13 +1,15 @@
 """A small file of figures as rows of cells, whatever its format. Text files need nothing but Python."""
 
 from collections.abc import Iterable
+from decimal import Decimal
+from itertools import zip_longest
 from pathlib import Path
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from lifemodel.errors import LifemodelError
 from lifemodel.sheets import limits
-from lifemodel.sheets.delimited import BLANKS, declared_separator, likely_separator, split_record
+from lifemodel.sheets.delimited import BLANKS, SPACES, declared_separator, likely_separator, split_record
 from lifemodel.sheets.formats import format_of
 from lifemodel.sheets.numbers import decimal_mark, evidence_of
 from lifemodel.sheets.options import Options, refuse_unused
@@ -23,6 +25,31 @@ class Grid:
     rows: list[list[Cell]]
     separator: str | None = None
     sheet: str | None = None
+    is_turned: bool = False  # whether its rows are the file's columns
+
+    @property
+    def width(self) -> int:
+        return max((len(cells) for cells in self.rows), default=0)
+
+    @property
+    def row_word(self) -> str:
+        return "column" if self.is_turned else "row"
+
+    @property
+    def column_word(self) -> str:
+        return "row" if self.is_turned else "column"
+
+    def place(self, row: int) -> str:
+        """Where a row is in the user's file."""
+        return f"{self.row_word} {row + 1}"
+
+    def turned(self) -> "Grid":
+        rows = [list(cells) for cells in zip_longest(*self.rows, fillvalue="")]
+        return evolve(self, rows=rows, is_turned=not self.is_turned)
+
+    def prose(self, rows: range) -> str:
+        """All that is written in these rows, as one text."""
+        return " ".join(self.text(row, position) for row in rows for position in range(len(self.rows[row])))
 
     def cell(self, row: int, column: int) -> Cell:
         return self.rows[row][column] if column < len(self.rows[row]) else ""
@@ -61,14 +88,15 @@ def _clean(text: str | None) -> str:
 
 def _from_text(text: str, options: Options) -> Grid:
     _check_cells(text.count("\n"))
-    lines = text.split("\n")
+    lines = text.removesuffix("\n").split("\n")
     separator = options.separator or declared_separator(lines) or likely_separator(lines[:500])
-    _check_cells(len(lines) + (len(text.split()) if separator.isspace() else text.count(separator)))
+    _check_cells(len(text.split()) if separator == SPACES else len(lines) + text.count(separator))
     rows: list[list[Cell]] = []
     while len(rows) < len(lines):
         # A line with a stray quote is split as it stands: if it holds figures, they are refused where they are read.
         cells, taken = split_record(lines, len(rows), separator) or (lines[len(rows)].split(separator), 1)
-        rows += [[_clean(cell) for cell in cells], *([] for _ in range(taken - 1))]
+        rows.append([_clean(cell) for cell in cells])
+        rows += [[] for _ in range(taken - 1)]  # a cell over several lines must not shift the rows' numbers
     return Grid(rows, separator)
 
 
@@ -88,9 +116,15 @@ def _from_parquet(path: Path) -> Grid:
 
     (part,) = find_parts(path)
     _check_cells(part.rows * len(part.schema))
-    numeric = [dtype.is_numeric() for dtype in part.schema.values()]
     rows: list[list[Cell]] = [list(part.schema)]
     for row in part.read(0, part.rows).rows():
-        cells = zip(row, numeric, strict=True)
-        rows.append(["" if cell is None else float(cell) if number else _clean(str(cell)) for cell, number in cells])
+        rows.append([_parquet_cell(cell) for cell in row])
     return Grid(rows)
+
+
+def _parquet_cell(value: object) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        return float(value)
+    return _clean(str(value))

@@ -10,6 +10,7 @@ SHEET_CELLS = 30_000_000  # the rectangle around a sheet's values, which is allo
 LINE_CHARACTERS = MEGABYTE
 LINES_IN_A_CELL = 50
 LINES_ABOVE_HEADER = 100
+HEADER_DEPTH = 8  # a table's figures begin fewer rows than this under its header
 XML_DEPTH = 32
 OLDEST_AGE = 200
 # Beyond this, a rate without a unit is more likely a percentage than a decimal.

@@ -44,30 +44,37 @@ def rates_of(column: Column, options: Options, *, small: float) -> tuple[list[fl
 
     Rates that are all under `small` might be decimals already, whatever is written above them.
     """
-    figures, stated = column.numbers(), stated_unit(options)
-    signed = [text.endswith(("%", "‰")) for text in column.texts]
-    written = unit_in(column.header) or unit_in(column.group)
-    unit = stated or written or 1
-    bare = [abs(figure) for figure, sign in zip(figures, signed, strict=True) if not sign and abs(figure) > 0]
-    if stated is None and bare:
-        titled = None if written else unit_in(column.titles) or unit_in(column.footer)
-        if titled and max(bare) > 1:
-            unit = titled
-        # A cell formatted as a percentage shows 2,5 % and holds 0.025.
-        elif max(bare) <= small and (titled or (unit == 100 and column.grid.sheet is not None)):
-            raise LifemodelError(
-                f"column '{column.label}': the text around it speaks of rates out of {titled or unit:g}, but the "
-                f"figures could be decimals already. State unit={titled or unit:g} or unit=1."
-            )
-        elif unit == 1 and (titled or (any(signed) and max(bare) != 1)):
-            raise LifemodelError(f"column '{column.label}': the unit is not plain in every cell. State unit=.")
-    return [figure if sign else shifted(figure, unit) for figure, sign in zip(figures, signed, strict=True)], unit
+    figures = column.numbers()
+    has_sign = [text.endswith(("%", "‰")) for text in column.texts]
+    bare = [abs(figure) for figure, sign in zip(figures, has_sign, strict=True) if not sign and abs(figure) > 0]
+    unit = stated_unit(options) or _unit_in_file(column, max(bare, default=0), any(has_sign), small)
+    return [figure if sign else shifted(figure, unit) for figure, sign in zip(figures, has_sign, strict=True)], unit
+
+
+def _unit_in_file(column: Column, highest: float, some_have_a_sign: bool, small: float) -> float:
+    """The unit of the figures that have no sign of their own, the `highest` of which is given."""
+    in_header = unit_in(column.header) or unit_in(column.group)
+    if highest == 0:
+        return in_header or 1
+    in_title = None if in_header else unit_in(column.titles) or unit_in(column.footer)
+    if in_title and highest > 1:
+        return in_title
+    # A cell formatted as a percentage shows 2,5 % and holds 0.025.
+    may_be_formatted = in_header == 100 and column.grid.sheet is not None
+    if highest <= small and (in_title or may_be_formatted):
+        raise LifemodelError(
+            f"{column.name}: the text around it speaks of rates out of {in_title or 100:g}, but the "
+            f"figures could be decimals already. State unit={in_title or 100:g} or unit=1."
+        )
+    if not in_header and (in_title or (some_have_a_sign and highest != 1)):
+        raise LifemodelError(f"{column.name}: the unit is not plain in every cell. State unit=.")
+    return in_header or 1
 
 
 def refuse_monthly(column: Column, options: Options) -> None:
     if options.values is None and re.search(r"\b(?:mensuel|monthly)", fold(column.label)):
         raise LifemodelError(
-            f"column '{column.label}' seems to hold monthly rates, where yearly ones are needed. Convert them; "
+            f"{column.name} seems to hold monthly rates, where yearly ones are needed. Convert them; "
             "or, if they are yearly, say what they are with values=."
         )
 

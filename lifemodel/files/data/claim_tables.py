@@ -6,23 +6,14 @@ from typing import Any
 
 import numpy as np
 from attrs import frozen
+from numpy.typing import NDArray
 
 from lifemodel.errors import LifemodelError
-from lifemodel.files.data.measures import (
-    ages_of,
-    corner,
-    from_zero,
-    is_entry_age,
-    laid_out,
-    measure_in,
-    measure_of,
-    number_in,
-    stated_measure,
-    whole,
-)
+from lifemodel.files.data.ages import ages_of, corner, is_entry_age, stands_for_younger
+from lifemodel.files.data.measures import from_zero, laid_out, measure_in, measure_of, number_in, stated_measure
 from lifemodel.mortality.claims import ClaimTable, Period
 from lifemodel.mortality.table import Floats
-from lifemodel.sheets.columns import Column, pick, refuse_repeats, several
+from lifemodel.sheets.columns import Column, pick, refuse_repeats, several, whole
 from lifemodel.sheets.headers import words
 from lifemodel.sheets.options import Options, refuse_unused
 from lifemodel.sheets.units import rates_of, unit_note
@@ -48,9 +39,11 @@ class ClaimFigures:
 def is_claim_table(columns: Sequence[Column], options: Options) -> bool:
     if options.kind == "claims" or options.per is not None:
         return True
-    by_month = any(_MONTHS & set(words(_across(column))) and measure_in(column.header) is None for column in columns)
-    timed = any(_is_duration(c) or (number_in(c.header) in (0, 1) and measure_in(c.header) is None) for c in columns)
-    return by_month or (timed and is_entry_age(columns[0].key_header))
+    unnamed = [column for column in columns if measure_in(column.header) is None]
+    if any(_MONTHS & set(words(_across(column))) for column in unnamed):
+        return True
+    has_durations = any(map(_is_duration, columns)) or any(number_in(column.header) in (0, 1) for column in unnamed)
+    return has_durations and is_entry_age(columns[0].key_header)
 
 
 def claim_figures(columns: Sequence[Column], options: Options) -> ClaimFigures:
@@ -67,16 +60,19 @@ def claim_figures(columns: Sequence[Column], options: Options) -> ClaimFigures:
         if len(chosen) != 1:
             raise several(chosen, "the table") if chosen else LifemodelError("there is no column of figures.")
         durations = whole(axes[0].numbers(), chosen[0], "duration", 0, _LONGEST)
-        refuse_repeats(chosen[0], columns, list(zip(ages_of(chosen[0]), durations, strict=True)), "age and duration")
-        where, hint = f"from column '{chosen[0].label}'", axes[0].label
+        refuse_repeats(
+            chosen[0], columns, list(zip(_entry_ages(chosen[0]), durations, strict=True)), "age and duration"
+        )
+        where, hint = f"from {chosen[0].name}", axes[0].label
     else:
         chosen = _grid_columns(chosen)
-        refuse_repeats(chosen[0], columns, ages_of(chosen[0]), "entry age")
+        refuse_repeats(chosen[0], columns, _entry_ages(chosen[0]), "entry age")
         durations = [number_in(column.header) or 0 for column in chosen for _ in column.rows]
-        where, hint = "with durations in columns", _across(chosen[0])
+        where, hint = f"with durations in {chosen[0].grid.column_word}s", _across(chosen[0])
     per = _period(hint, options)
-    ages = [age for column in chosen for age in ages_of(column)]
-    rows, positions = [age - min(ages) for age in ages], from_zero(durations, options, per)
+    ages = [age for column in chosen for age in _entry_ages(column)]
+    first_age = min(ages)
+    rows, positions = [age - first_age for age in ages], from_zero(durations, options, per)
     grid = laid_out(rows, positions, [figure for column in chosen for figure in column.numbers()])
     measure = stated or _measure(chosen[0], grid)
     what = "survivors" if measure == "lx" else "counts of moves"
@@ -88,7 +84,15 @@ def claim_figures(columns: Sequence[Column], options: Options) -> ClaimFigures:
         what = f"rates{unit_note(read[0][1])}"
     else:
         refuse_unused(options, ("unit",), what)
-    return ClaimFigures(grid, min(ages), per, measure, f"{what} by entry age and {per} {where}")
+    how = f"{what} by entry age and {per} {where}"
+    if stands_for_younger(chosen[0]):
+        grid = np.pad(grid, ((first_age, 0), (0, 0)), mode="edge")
+        return ClaimFigures(grid, 0, per, measure, f"{how}, age {first_age} standing for all younger ones")
+    return ClaimFigures(grid, first_age, per, measure, how)
+
+
+def _entry_ages(column: Column) -> list[int]:
+    return ages_of(column, may_stand_for_younger=True)
 
 
 def claim_table(
@@ -103,6 +107,7 @@ def claim_table(
         refuse_unused(options, ("repair",), "a table of rates")
         return ClaimTable.from_rates(grid, first_age, per, name=name), how
     if figures.measure == "lx":
+        grid = np.where(_after_the_last_stayer(grid), np.nan, grid)
         return ClaimTable.from_survivors(grid, first_age, per, repair, name=name), how + _repairs(grid, repair)
     if options.survivors is None:
         raise LifemodelError('the figures count moves. Name the table of those still in the state: survivors="file".')
@@ -112,6 +117,16 @@ def claim_table(
     lx = staying.grid[first_age - staying.first_age :]
     table = ClaimTable.from_moves(grid, lx, first_age, per, repair, name=name)
     return table, f"{how}, over the survivors of {source}{_repairs(lx[: len(grid), : grid.shape[1]], repair)}"
+
+
+def _after_the_last_stayer(lx: Floats) -> NDArray[np.bool_]:
+    """The zeros that only pad a row, since an earlier one has closed it and nobody comes back."""
+    padding = np.zeros(lx.shape, dtype=bool)
+    for row, survivors in enumerate(lx):
+        if (survivors == 0).any():
+            after = np.argmax(survivors == 0) + 1
+            padding[row, after:] = not np.nan_to_num(survivors[after:]).any()
+    return padding
 
 
 def _repairs(lx: Floats, repair: str | None) -> str:

@@ -4,7 +4,11 @@ import math
 import re
 from collections.abc import Sequence
 
+from attrs import evolve
+
 from lifemodel.errors import LifemodelError
+from lifemodel.files.data.eiopa import eiopa_rates
+from lifemodel.files.data.maturities import MATURITY, maturities_of
 from lifemodel.files.data.measures import stated_measure
 from lifemodel.interest import PointCurve
 from lifemodel.sheets.blocks import find_columns
@@ -15,10 +19,6 @@ from lifemodel.sheets.limits import HIGHEST_PLAIN_RATE
 from lifemodel.sheets.options import Options, refuse_unused
 from lifemodel.sheets.units import rates_of, refuse_monthly, unit_note
 
-_MATURITY = (
-    r"(?:t|time|temps|terms?|terme|tenor|maturit(?:y|ies|es?)|echeances?|duree|years?|annees?)"
-    r"(?: (?:t|en|in|years?|ans|annees|mois|months?))*"
-)
 # In this order: "taux d'actualisation" is a rate, and "taux forward" is not a spot rate.
 _MEASURES = {
     "other": r"\b(?:forwards?|fwd|terme|swaps?|par|pair)\b",
@@ -27,47 +27,75 @@ _MEASURES = {
 }
 
 
-def point_curve(grid: Grid, options: Options) -> tuple[PointCurve, str]:
+def point_curve(grid: Grid, options: Options, name: str) -> tuple[PointCurve, str]:
     """The curve, and how it was read."""
-    columns = find_columns(grid, _is_maturity, "t (or maturity, maturité, échéance)", options)
+    if (published := eiopa_rates(grid)) is not None:
+        grid, options = published, evolve(options, values=options.values or "rate")
+    columns = find_columns(grid, MATURITY, options)
     column, measure = _choose(pick(columns, options.column), options)
-    times = _times(column)
+    times, time_unit = maturities_of(column, options)
     refuse_repeats(column, columns, times, "maturity")
     if measure == "discount":
         refuse_unused(options, ("compounding",), "discount factors")
     else:
         _refuse_other_rates(column, options)
     figures, unit = rates_of(column, options, small=HIGHEST_PLAIN_RATE if measure == "rate" else 1)
+    if measure == "rate" and unit == 1 and options.unit is None:
+        _refuse_likely_percentages(column, figures)
+    times, figures = _in_order(column, times, figures)
+    rules = (options.extrapolation or "none", options.interpolation or "log_linear")
+    if measure == "discount":
+        curve, what = PointCurve(times, figures, *rules), "discount factors"
+    else:
+        compounding = _compounding(column, options)
+        if compounding == "continuous":
+            figures = [math.expm1(min(force, 1)) for force in figures]  # a force of 1 or more is refused just below
+        curve, what = PointCurve.from_rates(times, figures, *rules), f"{compounding} spot rates"
+    how = f"{what}{unit_note(unit)} from {column.name}{source_note(column, options)}"
+    if time_unit != "year":
+        how += f", with maturities in {time_unit}s"
+    return evolve(curve, source=_source(name, column, options)), how
+
+
+def _source(name: str, column: Column, options: Options) -> str:
+    """The file's name, with what was chosen in it: "rates.xlsx [December, France]"."""
+    chosen = [str(value) for value in options.where.values()]
+    if options.sheet is not None:
+        chosen.insert(0, str(column.grid.sheet))
+    if options.column is not None:
+        chosen.append(column.label or str(options.column))
+    return f"{name} [{', '.join(chosen)}]" if chosen else name
+
+
+def _refuse_likely_percentages(column: Column, rates: list[float]) -> None:
+    for row, text, rate in zip(column.rows, column.texts, rates, strict=True):
+        if abs(rate) > HIGHEST_PLAIN_RATE and not text.endswith("%"):
+            raise LifemodelError(
+                f"{column.grid.place(row)}: a rate of {rate:g} means {rate * 100:g} %. If the rates are percentages, "
+                'say unit="percent"; if this is meant, unit=1.'
+            )
+
+
+def _in_order(column: Column, times: list[float], figures: list[float]) -> tuple[list[float], list[float]]:
+    """The points by maturity. A column may stop before its neighbours do, but may have no gap."""
     points = sorted(zip(times, figures, column.rows, strict=True))
     while len(points) > 1 and math.isnan(points[-1][1]):
-        points.pop()  # a column may stop before its neighbours do
+        points.pop()
     for t, figure, row in points:
         if math.isnan(figure):
-            raise LifemodelError(f"row {row + 1}: there is no figure at t = {t:g}. Fill it in, or remove the row.")
-        bare = unit == 1 and options.unit is None and not grid.text(row, column.position).endswith("%")
-        if measure == "rate" and bare and abs(figure) > HIGHEST_PLAIN_RATE:
             raise LifemodelError(
-                f"row {row + 1}: a rate of {figure:g} means {figure * 100:g} %. If the rates are percentages, say "
-                'unit="percent"; if this is meant, unit=1.'
+                f"{column.grid.place(row)}: there is no figure at t = {t:g}. "
+                f"Fill it in, or remove the {column.grid.row_word}."
             )
-    times, figures = [t for t, _, _ in points], [figure for _, figure, _ in points]
-    rules = (options.extrapolation or "none", options.interpolation or "log_linear")
-    source = f"{unit_note(unit)} from column '{column.label}'{source_note(column, options)}"
-    if measure == "discount":
-        return PointCurve(times, figures, *rules), f"discount factors{source}"
-    compounding = _compounding(column, options)
-    if compounding == "continuous":
-        figures = [math.expm1(min(force, 1)) for force in figures]  # a force of 1 or more is refused just below
-    return PointCurve.from_rates(times, figures, *rules), f"{compounding} spot rates{source}"
-
-
-def _is_maturity(header: str) -> bool:
-    return bool(re.fullmatch(_MATURITY, " ".join(words(header))))
+    return [t for t, _, _ in points], [figure for _, figure, _ in points]
 
 
 def _measure(column: Column) -> str | None:
-    texts = (" ".join(words(text)) for text in (column.header, column.group))
-    return next((name for text in texts for name, pattern in _MEASURES.items() if re.search(pattern, text)), None)
+    for text in (column.header, column.group):
+        for measure, pattern in _MEASURES.items():
+            if re.search(pattern, " ".join(words(text))):
+                return measure
+    return None
 
 
 def _choose(columns: Sequence[Column], options: Options) -> tuple[Column, str]:
@@ -91,14 +119,6 @@ def _refuse_other_rates(column: Column, options: Options) -> None:
     # An ultimate forward rate is a parameter of a spot curve.
     if options.values is None and not named and re.search(r"(?<!ultimate )\b(?:forwards?|fwd)\b(?! ultime)", title):
         raise LifemodelError('the title speaks of forward rates. If the column holds spot rates, say values="rate".')
-
-
-def _times(column: Column) -> list[float]:
-    in_months = bool({"mois", "month", "months"} & set(words(column.key_header)))
-    times = [t / 12 if (unit.startswith("m") if unit else in_months) else t for t, unit in column.key_figures()]
-    if min(times) > 1000:
-        raise LifemodelError(f"'{column.key_header}' holds dates or calendar years. Give years from the curve's date.")
-    return times
 
 
 def _compounding(column: Column, options: Options) -> str:

@@ -13,14 +13,15 @@ from lifemodel.interest import Curve
 from lifemodel.sheets.grid import read_document
 from lifemodel.sheets.options import FILE_OPTIONS, to_options, to_path
 
-CURVE_OPTIONS = (*FILE_OPTIONS, "column", "where", "values", "unit", "compounding", "extrapolation", "interpolation")
+_LAYOUT_OPTIONS = ("column", "columns", "where", "values", "unit", "per")
+CURVE_OPTIONS = (*FILE_OPTIONS, *_LAYOUT_OPTIONS, "compounding", "extrapolation", "interpolation")
 
 
 def load_curve(source: str | Path, *, base: Path | None = None, **options: Any) -> Curve:
     """The curve in a file, relative to `base`.
 
-    Options: `extrapolation`; and for points, `interpolation`, `sheet`, `column`, `where`, `values`, `unit`,
-    `compounding`, `decimal`, `separator`, `encoding`.
+    Options: `extrapolation`; and for points, `interpolation`, `sheet`, `column`, `columns`, `where`, `values`,
+    `unit`, `per`, `compounding`, `decimal`, `separator`, `encoding`.
     """
     return read_curve(to_path(source, base), options)[0]
 
@@ -34,7 +35,7 @@ def read_curve(path: Path, given: Mapping[str, object]) -> tuple[Curve, str]:
         grid = read_document(path, options)
         if isinstance(grid, str):
             raise LifemodelError("this is XML or a web page. Open it in a spreadsheet and save it as xlsx or CSV.")
-        return point_curve(grid, options)
+        return point_curve(grid, options, path.name)
 
 
 def curve_text(curve: Curve) -> str:
@@ -47,4 +48,6 @@ def _saved_curve(path: Path, given: Mapping[str, object]) -> Curve:
         options = to_options(given, ("extrapolation", "encoding"))
     data = toml.read_document(path, options.encoding)
     with within(path):
-        return curve_from_data(data | ({"extrapolation": options.extrapolation} if options.extrapolation else {}))
+        if options.extrapolation:
+            data = data | {"extrapolation": options.extrapolation}
+        return curve_from_data(data, source=path.name)

@@ -1,13 +1,16 @@
 """Tables by attained age: one column among several, a long form, or generations in columns."""
 
 import re
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from attrs import evolve
 
 from lifemodel.errors import LifemodelError
+from lifemodel.files.data.ages import ages_of, calendar_age, first_header, is_plain_age
 from lifemodel.files.data.measures import (
-    ages_of,
+    YEARS,
     from_zero,
     laid_out,
     looks_like_survivors,
@@ -15,11 +18,12 @@ from lifemodel.files.data.measures import (
     measure_of,
     number_in,
     stated_measure,
-    whole,
+    year_columns,
 )
+from lifemodel.files.data.padding import rates_without_padding, survivors_without_padding
 from lifemodel.mortality.table import Floats, Kind, Table
 from lifemodel.names import fold
-from lifemodel.sheets.columns import Column, pick, refuse_repeats, several
+from lifemodel.sheets.columns import Column, pick, refuse_repeats, several, whole
 from lifemodel.sheets.headers import key, keys, listed
 from lifemodel.sheets.limits import OLDEST_AGE
 from lifemodel.sheets.options import Options, refuse_unused
@@ -27,7 +31,8 @@ from lifemodel.sheets.units import rates_of, refuse_monthly, unit_note
 
 _GENERATIONS = keys("generation", "cohort", "cohorte", "année de naissance", "birth year", "year of birth")
 _DURATIONS = keys("duration", "durée", "ancienneté")
-_YEARS = (1700, 2300)
+# "Pour 100 000 naissances" and "espérance de vie à la naissance" are said of one calendar year's table too.
+_YEAR_OF_BIRTH = r"generation|cohort|geboortejaar|(?<!a la )naissance(?!s)|(?<!at )birth(?!s|day)"
 
 
 def life_table(columns: Sequence[Column], options: Options, name: str) -> tuple[Table, str]:
@@ -37,33 +42,51 @@ def life_table(columns: Sequence[Column], options: Options, name: str) -> tuple[
     if len(axes) > 1:
         raise LifemodelError(f"a table goes by age and one more column, not {listed([axis.label for axis in axes])}.")
     chosen = pick([column for column in columns if column not in axes], options.column)
-    years = [column for column in chosen if _YEARS[0] <= (number_in(column.header) or 0) <= _YEARS[1]]
+    years = year_columns(chosen)
     if not axes and len(years) > 1:
-        return _generations_in_columns(years, columns, options, name)
+        table, how = _generations_in_columns(years, columns, options, name)
+        return table, how + _note_on_ages(years[0], columns, name)
     column, measure, partner = _choose(chosen, columns, options)
-    ages, rows, first = ages_of(column), [0] * len(column.rows), 0
-    kind: Kind = "aggregate"
-    if axes and key(axes[0].header) in _GENERATIONS:
-        born = whole(axes[0].numbers(), column, "generation", *_YEARS)
-        kind, first, rows = "generational", min(born), [year - min(born) for year in born]
-    elif axes:
-        kind, rows = (
-            "select",
-            from_zero(whole(axes[0].numbers(), column, "duration", 0, OLDEST_AGE), options, "duration"),
-        )
-    if kind != "select":
-        refuse_unused(options, ("first_duration",), "a table without durations")
-    if kind != "generational":
-        refuse_unused(options, ("kind",), "a table without generations")
+    ages = ages_of(column)
+    kind, first_generation, rows = _second_axis(axes[0] if axes else None, column, options)
     refuse_repeats(column, columns, list(zip(rows, ages, strict=True)), "age")
     figures, how = _figures(column, measure, options)
     grid = laid_out(rows, ages, figures)
-    how += f" from column '{column.label}'"
+    how += f" from {column.name}"
     if partner is not None and kind != "select":
-        grid = np.pad(grid, ((0, 0), (0, 1)), constant_values=np.nan)
-        _check_and_extend(grid, rows, ages, column, partner)
+        grid = _checked_and_extended(grid, rows, ages, column, partner)
         how += f", in agreement with '{partner.label}'"
-    return _build(grid, measure, kind, first, name), how
+    return build_table(grid, measure, kind, first_generation, name), how + _note_on_ages(column, columns, name)
+
+
+def _second_axis(axis: Column | None, column: Column, options: Options) -> tuple[Kind, int, list[int]]:
+    """The kind of table, its first generation, and the row of the table that each figure belongs to."""
+    if axis is not None and key(axis.header) in _GENERATIONS:
+        refuse_unused(options, ("first_duration",), "a table without durations")
+        born = whole(axis.numbers(), column, "generation", *YEARS)
+        first = min(born)
+        return "generational", first, [year - first for year in born]
+    refuse_unused(options, ("kind",), "a table without generations")
+    if axis is None:
+        refuse_unused(options, ("first_duration",), "a table without durations")
+        return "aggregate", 0, [0] * len(column.rows)
+    header = first_header(column)
+    if not (options.columns or is_plain_age(header)):
+        raise LifemodelError(
+            f"beside a duration, '{header}' could be the age at issue, whereas a select table is read by attained "
+            f'age. If it is the attained age, say columns={{"age": "{header}"}}.'
+        )
+    return "select", 0, from_zero(whole(axis.numbers(), column, "duration", 0, OLDEST_AGE), options, "duration")
+
+
+def _note_on_ages(column: Column, columns: Sequence[Column], name: str) -> str:
+    """Say so if the table's years of age are calendar years: at 70, half a year is about 5 % of q."""
+    if found := calendar_age(column, columns):
+        kind_of_age, side = found
+        note = f"by {kind_of_age}: on average, each rate starts half a year {side} the birthday"
+        warnings.warn(f"{name} goes {note}. It is read as it stands.", stacklevel=1)
+        return f", {note}"
+    return ", by âge atteint" if "age atteint" in fold(f"{column.key_header} {column.label} {column.titles}") else ""
 
 
 def _choose(chosen: list[Column], columns: Sequence[Column], options: Options) -> tuple[Column, str, Column | None]:
@@ -71,8 +94,10 @@ def _choose(chosen: list[Column], columns: Sequence[Column], options: Options) -
     stated = stated_measure(options, ("lx", "qx"))
     measures = {column: measure_of(column, columns) for column in chosen}
     named = [column for column in chosen if measures[column] in ([stated] if stated else ["lx", "qx"])]
+    if not named and stated and len(chosen) == 1:
+        named = chosen
     if not named:
-        named = [c for c in chosen if measures[c] is None or (stated and len(chosen) == 1)]
+        named = [column for column in chosen if measures[column] is None]
     if not named:
         raise LifemodelError(
             f"no column holds l(x) or q(x): found {listed([column.label for column in chosen])}. "
@@ -93,13 +118,18 @@ def _unnamed(columns: Sequence[Column], rates_allowed: bool) -> str:
     if measure_in(columns[0].titles) != "other":
         if all(map(looks_like_survivors, figures)):
             return "lx"
-        # Rates of exit are mostly small, whereas p(x) and l(x) out of 1 start near 1.
-        if rates_allowed and all(np.nanmax(f) <= 1 and next(x for x in f if not np.isnan(x)) < 0.5 for f in figures):
+        if rates_allowed and all(map(_looks_like_rates, figures)):
             return "qx"
     raise LifemodelError(
-        f"nothing says what column '{columns[0].label}' holds. Head it lx or qx, or say values=\"lx\" (survivors) or "
+        f'nothing says what {columns[0].name} holds. Head it lx or qx, or say values="lx" (survivors) or '
         'values="qx" (rates).'
     )
+
+
+def _looks_like_rates(figures: Sequence[float]) -> bool:
+    """Rates of exit are mostly small, whereas p(x) and l(x) out of 1 start near 1."""
+    given = [figure for figure in figures if not np.isnan(figure)]
+    return bool(given) and max(given) <= 1 and given[0] < 0.5
 
 
 def _figures(column: Column, measure: str, options: Options) -> tuple[list[float], str]:
@@ -111,17 +141,28 @@ def _figures(column: Column, measure: str, options: Options) -> tuple[list[float
     return rates, f"q(x){unit_note(unit)}"
 
 
-def _check_and_extend(lx: Floats, rows: list[int], ages: list[int], column: Column, partner: Column) -> None:
+def _checked_and_extended(grid: Floats, rows: list[int], ages: list[int], column: Column, partner: Column) -> Floats:
     """Refuse l(x) and q(x) that differ by more than rounding; else let the last q(x) carry l(x) one age further."""
-    rates = np.array(rates_of(partner, Options(), small=0)[0])
-    now, following = lx[rows, ages], lx[rows, np.array(ages) + 1]
-    given = rates[~np.isnan(rates)]
-    step = next((10.0**-digits for digits in range(2, 9) if np.array_equal(given, given.round(digits))), 1e-8)
-    slack = 1.0 if np.nanmax(lx) >= 100 else 1e-5
-    if (np.abs(now * (1 - rates) - following) > slack + now * step).any():
+    lx = np.pad(grid, ((0, 0), (0, 1)), constant_values=np.nan)
+    # Where nobody is alive, q(x) is padding: 0, 1, a blank or #DIV/0!.
+    alive = np.flatnonzero(lx[rows, ages] > 0)
+    row, age = np.array(rows)[alive], np.array(ages)[alive]
+    rates = np.array(rates_of(evolve(partner, rows=tuple(partner.rows[i] for i in alive)), Options(), small=0)[0])
+    expected = lx[row, age] * (1 - rates)
+    rounding_of_lx = 1.0 if (lx >= 100).any() else 1e-5
+    if (np.abs(expected - lx[row, age + 1]) > rounding_of_lx + lx[row, age] * _last_digit(rates)).any():
         raise several([column, partner], "the table, and they disagree")
-    last = np.isnan(following) & (now > 0) & (np.array(ages) >= [np.nanargmax(np.cumsum(lx[r] >= 0)) for r in rows])
-    lx[np.array(rows)[last], np.array(ages)[last] + 1] = (now * (1 - rates))[last]
+    for index in np.flatnonzero(np.isnan(lx[row, age + 1])):
+        later = lx[row[index], age[index] + 1 :]
+        if np.isnan(later).all() or rates[index] == 1:
+            later[0] = expected[index]
+    return lx
+
+
+def _last_digit(rates: Floats) -> float:
+    """The step to which the rates were rounded, from 0.01 to 1e-8."""
+    given = rates[~np.isnan(rates)]
+    return next((10.0**-digits for digits in range(2, 9) if np.array_equal(given, given.round(digits))), 1e-8)
 
 
 def _generations_in_columns(
@@ -139,21 +180,31 @@ def _generations_in_columns(
     read = [_figures(column, measure, options) for column in years]
     if len({how for _, how in read}) > 1:
         raise LifemodelError("the columns do not seem to share one unit. State it with unit=.")
-    rows = [year - min(born) for year, column in zip(born, years, strict=True) for _ in column.rows]
-    ages = [age for column in years for age in ages_of(column)]
-    grid = laid_out(rows, ages, [figure for figures, _ in read for figure in figures])
+    rows, ages, figures = [], [], []
+    for year, column, (own_figures, _) in zip(born, years, read, strict=True):
+        rows += [year - min(born)] * len(column.rows)
+        ages += ages_of(column)
+        figures += own_figures
+    grid = laid_out(rows, ages, figures)
+    if measure == "lx":
+        grid = survivors_without_padding(grid)
     # Generations that were first observed in one year each start a year younger than the one before.
-    staggered = (np.diff(np.argmax(~np.isnan(grid), axis=1)) == -1).mean() > 0.5
-    said = re.search("generation|cohort|naissance|birth", fold(f"{first.titles} {first.key_header} {first.label}"))
+    first_ages = np.argmax(~np.isnan(grid), axis=1)
+    staggered = (np.diff(first_ages) == -1).mean() > 0.5
+    said = re.search(_YEAR_OF_BIRTH, fold(f"{first.titles} {first.key_header} {first.label}"))
+    plural = f"{first.grid.column_word}s"
     if not (options.kind or staggered or said):
         raise LifemodelError(
-            f"the columns {min(born)} to {max(born)} could be years of birth or calendar years. Say "
+            f"the {plural} {min(born)} to {max(born)} could be years of birth or calendar years. Say "
             f'kind="generational" for years of birth, or take one of them with column={max(born)}.'
         )
-    how = f"{read[0][1]} with generations {min(born)} to {max(born)} in columns"
-    return _build(grid, measure, "generational", min(born), name), how
+    how = f"{read[0][1]} with generations {min(born)} to {max(born)} in {plural}"
+    return build_table(grid, measure, "generational", min(born), name), how
 
 
-def _build(grid: Floats, measure: str, kind: Kind, first_generation: int, name: str) -> Table:
+def build_table(grid: Floats, measure: str, kind: Kind, first_generation: int, name: str) -> Table:
+    """From survivors or rates with a column per age from 0."""
+    if kind != "select":  # there, each age of a row belongs to a different life
+        grid = survivors_without_padding(grid) if measure == "lx" else rates_without_padding(grid)
     build = Table.from_lx if measure == "lx" else Table.from_qx
     return build(grid, kind=kind, first_generation=first_generation, name=name)

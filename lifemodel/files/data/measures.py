@@ -2,20 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 import numpy as np
 
 from lifemodel.errors import LifemodelError
 from lifemodel.mortality.table import Floats
 from lifemodel.sheets.columns import Column
-from lifemodel.sheets.headers import key, keys, words
-from lifemodel.sheets.limits import OLDEST_AGE
+from lifemodel.sheets.headers import words
 from lifemodel.sheets.numbers import to_number
 from lifemodel.sheets.options import Options
 
-ENTRY_AGES = keys("entry age", "age at entry", "âge d'entrée", "âge à l'entrée", "âge de survenance", "âge à l'arrêt")
-_AGE = r"(?:attained )?(?:ages?|alter|leeftijd|x)(?: (?:x|atteint|exact|revolu|en|in|ans|annees|years|revolues))*"
+YEARS = (1700, 2300)  # the first and last that pass for a calendar year or a year of birth
 _MEASURES = {
     "other": r"\b(?:[demnpatcrs]x|[demp] x|mu|esperance|expectancy|improvement|amelioration|force|central)\b",
     "qx": r"\b(?:10*)?q ?[xy]?\b|\b(?:quotients?|taux|rates?|probabilit\w+)\b",
@@ -23,21 +21,6 @@ _MEASURES = {
     "moves": r"\b(?:transitions|passages?|moves)\b",
 }
 _NOT_EXITS = r"\b(?:surviv(?:al|ie|re)|survie|maintien)\b"
-
-
-def is_age(header: str) -> bool:
-    return is_entry_age(header) or bool(re.fullmatch(_AGE, " ".join(words(corner(header)[0]))))
-
-
-def corner(header: str) -> tuple[str, str]:
-    """What the corner of a grid, such as "Âge / Mois", says of its rows and of its columns."""
-    rows, _, columns = header.replace("\\", "/").partition("/")
-    return rows, columns
-
-
-def is_entry_age(header: str) -> bool:
-    """ "Âge à l'entrée", alone or as the corner of a grid: "Âge d'entrée \\ Mois"."""
-    return any(key(header).startswith(spelling) for spelling in ENTRY_AGES)
 
 
 def measure_in(text: str) -> str | None:
@@ -57,8 +40,8 @@ def measure_of(column: Column, columns: Sequence[Column] = ()) -> str | None:
 
 
 def looks_like_survivors(figures: Sequence[float]) -> bool:
-    """Falling from a radix such as 100 000."""
-    given = [figure for figure in figures if not np.isnan(figure)]
+    """Falling from a radix such as 100 000, after any zeros that pad the youngest ages."""
+    given = list(dropwhile(lambda figure: figure == 0, (figure for figure in figures if not np.isnan(figure))))
     radix = len(given) > 1 and given[0] in (1e3, 1e4, 1e5, 1e6, 1e7)
     return radix and all(a >= b for a, b in pairwise(given))
 
@@ -69,21 +52,6 @@ def stated_measure(options: Options, allowed: Sequence[str]) -> str | None:
     return options.values
 
 
-def whole(figures: Sequence[float], column: Column, what: str, low: int, high: int) -> list[int]:
-    for row, figure in zip(column.rows, figures, strict=True):
-        if not (low <= figure <= high and figure == int(figure)):
-            shown = "blank" if np.isnan(figure) else f"{figure:g}"
-            raise LifemodelError(f"row {row + 1}: the {what} is {shown}, not a whole number from {low} to {high}.")
-    return [int(figure) for figure in figures]
-
-
-def ages_of(column: Column) -> list[int]:
-    found = column.key_figures()
-    if any(suffix.startswith("m") for _, suffix in found):
-        raise LifemodelError("the ages are in months. Give a row per whole year of age.")
-    return whole([age for age, _ in found], column, "age", 0, OLDEST_AGE)
-
-
 def number_in(header: str) -> int | None:
     """The one whole number in a header such as "1960", "G1960" or "Mois 3"."""
     number = to_number(header, None)
@@ -91,6 +59,10 @@ def number_in(header: str) -> int | None:
         return int(number) if number == int(number) else None
     found = re.fullmatch(r"[^0-9]{0,20}([0-9]{1,4})[^0-9]{0,20}", header)
     return int(found[1]) if found else None
+
+
+def year_columns(columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if YEARS[0] <= (number_in(column.header) or 0) <= YEARS[1]]
 
 
 def laid_out(rows: Sequence[int], positions: Sequence[int], figures: Sequence[float]) -> Floats:

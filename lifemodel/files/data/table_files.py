@@ -6,17 +6,17 @@ from pathlib import Path
 from attrs import evolve
 
 from lifemodel.errors import LifemodelError, within
+from lifemodel.files.data.ages import AGE
 from lifemodel.files.data.claim_tables import ClaimFigures, claim_figures, claim_table, is_claim_table
 from lifemodel.files.data.life_tables import life_table
-from lifemodel.files.data.measures import is_age
 from lifemodel.files.data.soa import is_soa_export, soa_document, soa_table
 from lifemodel.mortality import ClaimTable, Table
 from lifemodel.sheets.blocks import find_columns
-from lifemodel.sheets.columns import Column, source_note
-from lifemodel.sheets.grid import Grid, read_document
+from lifemodel.sheets.columns import source_note
+from lifemodel.sheets.grid import read_document
 from lifemodel.sheets.options import FILE_OPTIONS, Options, to_options, to_path
 
-_LAYOUT_OPTIONS = (*FILE_OPTIONS, "column", "where", "values", "per", "first_duration")
+_LAYOUT_OPTIONS = (*FILE_OPTIONS, "column", "columns", "where", "values", "per", "first_duration")
 TABLE_OPTIONS = (*_LAYOUT_OPTIONS, "unit", "kind", "close", "repair", "survivors")
 
 
@@ -36,7 +36,7 @@ def _read(path: Path, options: Options, base: Path | None) -> tuple[Table | Clai
     if isinstance(source, str) or is_soa_export(source):
         table, how = soa_table(soa_document(source, options), options, path.name)
     else:
-        columns = _columns(source, options)
+        columns = find_columns(source, AGE, options)
         note = source_note(columns[0], options)
         if is_claim_table(columns, options):
             figures = claim_figures(columns, options)
@@ -49,10 +49,6 @@ def _read(path: Path, options: Options, base: Path | None) -> tuple[Table | Clai
     return table, how
 
 
-def _columns(grid: Grid, options: Options) -> list[Column]:
-    return find_columns(grid, is_age, "age (or âge, x, entry_age)", options)
-
-
 def _survivors(options: Options, per: str, base: Path | None) -> tuple[ClaimFigures, str]:
     """`survivors=` is a file's name, or `file` and that file's own options."""
     given = dict(options.survivors) if isinstance(options.survivors, Mapping) else {"file": options.survivors}
@@ -63,4 +59,4 @@ def _survivors(options: Options, per: str, base: Path | None) -> tuple[ClaimFigu
             grid = read_document(path, own)
             if isinstance(grid, str):
                 raise LifemodelError("survivors cannot be read from XML. Give CSV or a workbook.")
-            return claim_figures(_columns(grid, own), own), path.name
+            return claim_figures(find_columns(grid, AGE, own), own), path.name

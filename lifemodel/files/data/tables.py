@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from lifemodel.errors import LifemodelError, within
+from lifemodel.errors import LifemodelError
 from lifemodel.files.data.index import index, shipped_table
 from lifemodel.mortality import ClaimTable, Table
 from lifemodel.names import fold, suggestion
-from lifemodel.sheets.options import FILE_OPTIONS, to_options, to_path
+from lifemodel.sheets.options import to_path
 
 
 def table_names() -> list[str]:
@@ -19,8 +19,8 @@ def table_names() -> list[str]:
 def load_table(source: str | Path, *, base: Path | None = None, **options: Any) -> Table | ClaimTable:
     """A table of the catalogue by its name, or the table in a file, relative to `base`.
 
-    Options, for files: `sheet`, `column`, `where`, `values`, `unit`, `kind`, `close`, `decimal`, `separator`,
-    `encoding`; and for tables by entry age and duration, `per`, `first_duration`, `repair`, `survivors`.
+    Options, for files: `sheet`, `column`, `columns`, `where`, `values`, `unit`, `kind`, `close`, `decimal`,
+    `separator`, `encoding`; and for tables by entry age and duration, `per`, `first_duration`, `repair`, `survivors`.
     """
     path = to_path(source, base)
     if isinstance(source, str):
@@ -36,18 +36,11 @@ def load_table(source: str | Path, *, base: Path | None = None, **options: Any) 
     return read_table(path, options, base)
 
 
-def load_improvement_scale(source: str | Path, **options: Any) -> dict[int, float]:
-    """The yearly rates of improvement, by age, in one of the SOA's projection scales."""
-    from lifemodel.files.data.soa import improvement_rates, is_soa_export, soa_document
-    from lifemodel.sheets.grid import read_document
+def load_improvement_scale(source: str | Path, **options: Any) -> dict[Any, float]:
+    """The yearly rates of improvement in a file, as {age: rate} or {(age, year): rate}."""
+    from lifemodel.files.data.scales import read_scale
 
-    path = to_path(source)
-    with within(path):
-        checked = to_options(options, FILE_OPTIONS)
-        document = read_document(path, checked)
-        if not isinstance(document, str) and not is_soa_export(document):
-            raise LifemodelError("this is neither XTbML nor the SOA's CSV export.")
-        return improvement_rates(soa_document(document, checked))
+    return read_scale(to_path(source), options)
 
 
 def _bare(name: str) -> str:

@@ -69,3 +69,31 @@ def test_an_improvement_scale_is_never_a_table(saved):
 def test_refusals(saved, text, message):
     with pytest.raises(LifemodelError, match=message):
         load_table(saved(text))
+
+
+BY_YEAR = SELECT.replace("Duration", "Year").replace('t="1"', 't="2030"').replace('t="2"', 't="2031"')
+
+
+def test_ages_padded_with_spaces(saved):
+    assert load_table(saved(xtbml(ULTIMATE.replace('t="42"', 't=" 42  "')))).q(42) == 0.3
+
+
+def test_survivors(saved):
+    survivors = ULTIMATE.replace("0.3", "4")
+    assert load_table(saved(xtbml(survivors, "Life Table"))).q(42) == 0.75
+    assert load_table(saved(xtbml(survivors)), values="lx").q(42) == 0.75
+    with pytest.raises(LifemodelError, match="outside"):
+        load_table(saved(xtbml(survivors)))
+
+
+def test_years_are_of_birth_or_of_the_calendar_as_the_user_says(saved):
+    path = saved(xtbml(BY_YEAR, "Generational Mortality"))
+    assert load_table(path, kind="generational").q(41, generation=2030) == 0.15
+    assert load_table(path, where={"year": 2031}).rates.tolist() == [[0.2, 0.25]]
+    with pytest.raises(LifemodelError, match="years of birth or calendar years"):
+        load_table(path)
+
+
+def test_a_scale_by_age_and_year(saved):
+    scale = load_improvement_scale(saved(xtbml(BY_YEAR, "Projection Scale")))
+    assert scale == {(40, 2030): 0.1, (40, 2031): 0.2, (41, 2030): 0.15, (41, 2031): 0.25}
