@@ -1,20 +1,22 @@
 """Products, blocks, bases and state models, from TOML: what each file names, extends and uses."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 from attrs import Factory, define
 
 from lifemodel.errors import LifemodelError, choose, within
+from lifemodel.files.catalogue import folder
 from lifemodel.files.data.tables import load_table
 from lifemodel.files.sections import flow_keys, read_expenses, read_flows, read_sections
 from lifemodel.files.toml import build, catalogue_names, is_shipped, keys, label, locate, public_fields, read_document
 from lifemodel.model import Basis, Block, Flow, Product, StateModel
 from lifemodel.model.adapting import adapted
-from lifemodel.model.block import BASIS_SECTIONS, BASIS_VALUES, PRODUCT_SECTIONS, PRODUCT_VALUES, composed
+from lifemodel.model.block import BASIS_SECTIONS, BASIS_VALUES, PRODUCT_SECTIONS, PRODUCT_VALUES, composed, flow_origins
 from lifemodel.model.fields import MAX_ENTRIES, Named, changed
 from lifemodel.model.lookup import readers
 from lifemodel.model.product import assembled
@@ -100,11 +102,31 @@ def _second_order(entries: dict[str, Any], base: Path, parent: Basis | None) -> 
 
 def load_product(source: object, base: Path | None = None, reading: _Reading | None = None) -> Product:
     path = locate(source, "products", "product", base)
-    reading = reading or _Reading()
+    if isinstance(source, str) and path.parent == folder("products") and Path(source).suffix != ".toml":
+        return _catalogue_product(path, _catalogue_edition())
+    return _read_product(path, reading or _Reading())
+
+
+def _read_product(path: Path, reading: _Reading) -> Product:
     with reading.document(path) as data:
         product = product_from_data(data, path, reading)
     # Users' files extend the catalogue with states and flows of their own: a flow that followed a role would pay twice.
     return product.pinned() if is_shipped(path) else product
+
+
+@lru_cache(maxsize=64)
+def _catalogue_product(path: Path, _edition: tuple[int, ...]) -> Product:
+    """Calls name these again and again, and each is some ten files."""
+    return _read_product(path, _Reading())
+
+
+def _catalogue_edition() -> tuple[int, ...]:
+    """Changes when a file of the catalogue does."""
+    times = []
+    for directory in (folder("products"), folder("products") / BLOCKS, folder("states")):
+        with os.scandir(directory) as files:
+            times += [file.stat().st_mtime_ns for file in files]
+    return tuple(times)
 
 
 def product_from_data(data: object, path: Path, reading: _Reading | None = None) -> Product:
@@ -115,13 +137,12 @@ def product_from_data(data: object, path: Path, reading: _Reading | None = None)
             parent = load_product(entries.pop("extends"), path.parent, reading)
     else:
         keys(entries, _PRODUCT_KEYS, ["model"] if "use" in entries else ["model", "flows", "basis"])
-    start = parent.as_block() if parent else Block()
+    start = changed(parent.as_block(), origins=flow_origins(parent.written.origins)) if parent else Block()
     if "model" in entries and (parent is None or _is_whole_model(entries["model"])):
         with within("model"):
             model = load_states(entries.pop("model"), path.parent)
         own = {"transitions": model.own_transitions(), "roles": model.own_roles()}
-        origins = {key: origin for key, origin in start.origins.items() if key[0] not in _MODEL_KEYS}
-        start = changed(start, states=model.states, like=model.like, origins=origins, **own)
+        start = changed(start, states=model.states, like=model.like, **own)
     with within("basis"):
         basis = keys(entries.get("basis", {}), _BASIS_KEYS)
         if basis.get("expenses"):

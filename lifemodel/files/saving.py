@@ -7,13 +7,18 @@ import attrs
 
 from lifemodel.files.curve_toml import curve_to_data
 from lifemodel.files.data.tables import load_table, table_names
-from lifemodel.files.toml import FORMAT, public_fields
+from lifemodel.files.toml import FORMAT, catalogue_names, public_fields
 from lifemodel.formula import Formula, as_formula
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Block, Product, StateModel, TablesBy
 from lifemodel.model.block import BASIS_SECTIONS, BASIS_VALUES
+from lifemodel.model.lookup import readers
 from lifemodel.model.states import Like
 from lifemodel.mortality import ClaimTable, Table
+
+_PRODUCT_ORDER = ("name", "description", "model", "reserve", "inputs", "formulas", "flows", "transformations")
+_FLOW_ORDER = ("kind", "state", "transition", "role", "at", "timing", "frequency")
+_LONGEST_LINE = 500
 
 
 def to_data(value: Any) -> Any:
@@ -100,3 +105,52 @@ def toml_text(data: Mapping[str, Any]) -> str:
     import tomli_w
 
     return tomli_w.dumps({"format": FORMAT, **data}, indent=0)
+
+
+def starter_text(product: Product) -> str:
+    """A product to be edited by hand: laid out as the catalogue's are, with an entry on each line."""
+    data = to_data(product)
+    for name in catalogue_names("states"):
+        if readers.state_model(name) == product.model:
+            data["model"] = name
+    for flow in data["flows"].values():
+        for key in ("state", "transition"):
+            if len(flow.get(key, ())) == 1:
+                flow[key] = flow[key][0]
+    data["flows"] = {name: _in_order(flow, _FLOW_ORDER) for name, flow in data["flows"].items()}
+    lines = _lines({"format": FORMAT, **_in_order(data, _PRODUCT_ORDER)}, ())
+    # A table of the user's is hundreds of figures, which do not belong on one line.
+    return "\n".join(lines) + "\n" if max(map(len, lines)) <= _LONGEST_LINE else toml_text(data)
+
+
+def _in_order(entries: Mapping[str, Any], first: tuple[str, ...]) -> dict[str, Any]:
+    return {key: entries[key] for key in (*first, *entries) if key in entries}
+
+
+def _lines(entries: Mapping[str, Any], section: tuple[str, ...]) -> list[str]:
+    def is_section(key: str) -> bool:
+        return isinstance(entries[key], dict) and (not section or (*section, key) == ("basis", "transitions"))
+
+    lines = [_line(key, value) for key, value in entries.items() if not is_section(key)]
+    for key in filter(is_section, entries):
+        lines += ["", f"[{'.'.join((*section, key))}]", *_lines(entries[key], (*section, key))]
+    return lines
+
+
+def _line(key: str, value: Any) -> str:
+    import tomli_w
+
+    quoted_key = tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+    return f"{quoted_key} = {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    import tomli_w
+
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_line(key, entry) for key, entry in value.items()) + " }" if value else "{}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").removesuffix("\n")

@@ -85,6 +85,11 @@ class Block(Checked):
         return changed(self, flows=self.flows.without(gone), like=likes)
 
 
+def flow_origins(origins: Origins) -> Origins:
+    """Those that are only shown. Without the others, what came from blocks counts as the product's own."""
+    return {(section, name): block for (section, name), block in origins.items() if section == "flows"}
+
+
 def composed(parent: Block, blocks: Sequence[Block], own: Block | None = None) -> Block:
     """The `parent`'s entries and those of `blocks`, which must agree; and `own` entries, which override them all."""
     own = own or Block()

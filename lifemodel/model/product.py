@@ -20,6 +20,7 @@ from lifemodel.model.block import (
     Block,
     Origins,
     composed,
+    flow_origins,
 )
 from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, instance, named, one_of, text
 from lifemodel.model.flows import Flow, Stream, as_flows
@@ -127,7 +128,7 @@ class Product(Checked):
 
     def pinned(self) -> "Product":
         """The same product, whose flows stay where they now are if its model grows, but for `like`."""
-        return changed(self, written=evolve(self.written, flows=self.flows))
+        return changed(self, written=evolve(self.written, flows=self.flows, origins=flow_origins(self.written.origins)))
 
     def block_of(self, flow: str) -> str | None:
         """The name of the block that a flow comes from; None for one of the product's own."""
