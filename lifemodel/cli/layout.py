@@ -10,6 +10,7 @@ from lifemodel.cli.table import add_reading_flags, given_options
 from lifemodel.errors import LifemodelError
 from lifemodel.files.atomic import write_text
 from lifemodel.files.data.policies import POLICY_OPTIONS
+from lifemodel.reports.terminal import as_text
 
 
 def register(commands: arguments.Commands) -> None:
@@ -39,12 +40,10 @@ def run(args: argparse.Namespace) -> None:
         offered[None] = lm.product(args.product)
     options = given_options(args, POLICY_OPTIONS)
     book, named = open_book(args.policies, offered, options)
-    products = {}
-    for code, product in named.items():
-        if isinstance(product, str):
-            print(f"note: some rows have no product: {product}", file=sys.stderr)
-        else:
-            products[code] = product
+    products = {name: product for name, product in named.items() if not isinstance(product, str)}
+    for reason in named.values():
+        if isinstance(reason, str):
+            print(f"note: some rows have no product: {as_text(reason)}", file=sys.stderr)
     if named and not products:
         raise LifemodelError(f"{book.name}: no row names a known product. Give --product, or --products CODE=PRODUCT.")
     proposal = propose_layout(book, products or offered, options)

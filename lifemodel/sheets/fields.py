@@ -77,14 +77,13 @@ def match_fields(
     def match(candidates: list[Field]) -> None:
         for rank in range(3):
             for field in candidates:
-                position = _only_position(field, rank, free(), waiting) if field.name in waiting else None
-                if position is not None:
-                    found[position] = waiting.pop(field.name)
+                if field.name in waiting and (at := _only_position(field, rank, free(), waiting)) is not None:
+                    found[at] = waiting.pop(field.name)
 
     match([field for field in waiting.values() if field.unless is None])
     for field in waiting.values():
-        if (position := _in_percent(field, free())) is not None:
-            found[position] = evolve(field, needs_sign=True)
+        if (at := _in_percent(field, free())) is not None:
+            found[at] = evolve(field, needs_sign=True)
     taken = {field.name for field in found.values()}
     match([field for field in waiting.values() if field.unless is not None and field.unless not in taken])
     return found

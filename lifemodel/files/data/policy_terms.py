@@ -76,7 +76,7 @@ def _beside_terms(book: Records, options: Options) -> Records:
     for batch in book.batches(_SIZE):
         given, dated = batch["term"].to_numpy(), column.terms(batch)
         differing += batch["_row"].filter(np.abs(given - dated) > _AGREES_WITHIN).to_list()
-        blanks += np.count_nonzero(np.isnan(given) & ~np.isnan(dated))
+        blanks += int(np.count_nonzero(np.isnan(given) & ~np.isnan(dated)))
     if differing:
         count, first = len(differing), differing[0]
         note = f"'{header}' disagrees with term in {count} of the rows, first in row {first}: only term is used"
