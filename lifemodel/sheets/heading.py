@@ -10,11 +10,13 @@ from lifemodel.names import fold
 from lifemodel.sheets.delimited import BLANKS
 from lifemodel.sheets.fields import OTHER_UNITS, PLAIN_UNITS, Field, count_known
 from lifemodel.sheets.headers import words
+from lifemodel.sheets.likeness import likeness
 from lifemodel.sheets.limits import LINES_ABOVE_HEADER
 from lifemodel.sheets.numbers import marks_that_fit
 from lifemodel.sheets.options import Options
 
 Row = list[str]
+_WORDS_ABOVE = 5
 _UNIT_WORDS = PLAIN_UNITS | OTHER_UNITS | {"jj", "dd", "mm", "aaaa", "yyyy", "date"}
 
 
@@ -83,11 +85,12 @@ def find_heading(rows: Sequence[Row], fields: Sequence[Field], options: Options)
 
     upper, lower = (rows[number] if 0 <= number < len(rows) else [] for number in (at - 1, at + 1))
     above = [""] * len(headers)
-    continued = _goes_on(headers, lower, known)
+    continued = _goes_on(headers, lower, known, fields)
     if continued:
         headers = _with_second_line(headers, lower, known)
     elif any(upper[1:]) and not _figures(upper):
-        above = _spread(upper, headers)
+        # A long text is a title, and no part of a header.
+        above = [text if len(words(text)) <= _WORDS_ABOVE else "" for text in _spread(upper, headers)]
         # The text of cells merged over two rows is in the upper one.
         merged = upper if len(upper) == len(headers) and ranks[at - 1][1] > 1 else [""] * len(headers)
         headers = [_with_first_line(*texts, known) for texts in zip(above, headers, merged, strict=True)]
@@ -124,12 +127,19 @@ def _with_first_line(first: str, header: str, merged: str, known: Callable[[str]
     return f"{first} {header}" if first and known(f"{first} {header}") else header
 
 
-def _goes_on(headers: Row, lower: Row, known: Callable[[str], bool]) -> bool:
+def _goes_on(headers: Row, lower: Row, known: Callable[[str], bool], fields: Sequence[Field]) -> bool:
     """Whether the row under the headers is their second line, and not a first record that is badly filled."""
     if not any(lower) or len(lower) > len(headers) or _gives_units(lower) or re.search("[0-9]", "".join(lower)):
         return False
-    pairs = [(first, second) for first, second in zip(_spread(headers, lower), lower, strict=False) if second]
-    return any(first and known(f"{first} {second}") and words(second) for first, second in pairs)
+    for first, second in zip(_spread(headers, lower), lower, strict=False):
+        if not (first and words(second)):
+            continue
+        both = f"{first} {second}"
+        # "Prime" over "mensuelle" is no longer surely the premium. Once joined, it is asked about.
+        named = [field for field in fields if field.kind in ("number", "date") and field.rank(first) is not None]
+        if known(both) or (not lower[0] and any(likeness(both, field) for field in named)):
+            return True
+    return False
 
 
 def _with_second_line(headers: Row, lower: Row, known: Callable[[str], bool]) -> Row:

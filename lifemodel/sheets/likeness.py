@@ -95,11 +95,18 @@ class Spare:
 
     def likeness(self, field: Field) -> float:
         """From 0, when its header is nothing like the field's, to 1."""
-        spellings = (field.name, *field.synonyms, *field.hints)
-        best = max(_likeness(self.header, spelling) for spelling in spellings)
-        if self.above:
-            best = max(best, *(_likeness(f"{self.above} {self.header}", text, whole=True) for text in spellings))
-        return best
+        best = likeness(self.header, field)
+        return max(best, likeness(f"{self.above} {self.header}", field)) if self.above else best
+
+
+def likeness(header: str, field: Field) -> float:
+    return max(_likeness(header, spelling) for spelling in (field.name, *field.synonyms, *field.hints))
+
+
+def says_little(header: str) -> bool:
+    """Whether a header is one common word, such as "Taux", whose sense depends on what stands above it."""
+    terms = _terms(header)
+    return len(terms) == 1 and _singular(terms[0]) in _COMMON
 
 
 def likeliest(spares: Sequence[Spare], field: Field) -> Spare | None:
@@ -117,12 +124,13 @@ def _terms(text: str) -> tuple[str, ...]:
     return tuple(word for word in found if _singular(word) not in _FILLERS)
 
 
-def _likeness(header: str, spelling: str, *, whole: bool = False) -> float:
-    """With `whole`, the header must have all the spelling's words and no other."""
+@lru_cache(maxsize=65536)
+def _likeness(header: str, spelling: str) -> float:
     written, meant = _terms(header), _terms(spelling)
     if not written or not meant:
         return 0.0
-    if _runs_together("".join(written), meant) or _ratio("".join(written), "".join(meant)) >= _TYPO_IN_HEADER:
+    joined = "".join(written)
+    if _runs_together(joined, meant) or _is_near(joined, "".join(meant), _TYPO_IN_HEADER):
         return 1.0
     # Two letters are an abbreviation only beside another word that fits: "PM" alone is no "prime".
     shortest = 2 if len(meant) > 1 and len(written) > 1 else 3
@@ -131,8 +139,6 @@ def _likeness(header: str, spelling: str, *, whole: bool = False) -> float:
     share = 2 * len(found) / (len(written) + len(meant))
     if len(found) == len(meant) and not others:
         return 1.0
-    if whole:
-        return 0.0
     if len(found) == len(meant):
         # The whole name and more: "Taux technique garanti".
         return share if len(meant) > 1 or _singular(meant[0]) not in _COMMON else 0.0
@@ -151,7 +157,7 @@ def _stands_for(written: str, meant: str, shortest: int) -> bool:
         return True
     if not re.search("[aeiouy]", written[1:]):
         return re.match(".*".join(map(re.escape, written)), meant) is not None
-    return len(written) > 3 and (sorted(written) == sorted(meant) or _ratio(written, meant) >= _TYPO)
+    return len(written) > 3 and (sorted(written) == sorted(meant) or _is_near(written, meant, _TYPO))
 
 
 def _runs_together(written: str, meant: Sequence[str]) -> bool:
@@ -172,5 +178,6 @@ def _begins(piece: str, word: str) -> bool:
     )
 
 
-def _ratio(first: str, second: str) -> float:
-    return SequenceMatcher(None, fold(first), fold(second)).ratio()
+def _is_near(first: str, second: str, ratio: float) -> bool:
+    matcher = SequenceMatcher(None, first, second)
+    return matcher.real_quick_ratio() >= ratio and matcher.ratio() >= ratio

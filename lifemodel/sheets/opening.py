@@ -4,10 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 
-from lifemodel.names import fold
+from lifemodel.errors import LifemodelError
+from lifemodel.names import find, fold
 from lifemodel.sheets.conversion import SIGNED, Conversion
 from lifemodel.sheets.fields import Field, ignored_positions, other_unit
-from lifemodel.sheets.likeness import Spare
+from lifemodel.sheets.likeness import Spare, likeness, says_little
 from lifemodel.sheets.numbers import marks_that_fit
 from lifemodel.sheets.options import Options
 from lifemodel.sheets.records import Loader, Records
@@ -40,6 +41,8 @@ def as_records(
             marks_that_fit(cell) and not re.search(SIGNED, cell) for cell in sample()[position]
         ):
             raise other_unit(headers[position], field.name)
+        if above and field.may_be_share and find(field.name, options.columns) is None:
+            _refuse_other_group(headers[position], above[position], field)
         if field.words and (met := _usual_words(conversion, position, sample()[position])):
             notes.append(f"in '{headers[position]}', read {Wording(met)}")
     ignored = ignored_positions(headers, options.ignore)
@@ -65,6 +68,15 @@ def as_records(
         spares=spares,
         loaders=loaders,
     )
+
+
+def _refuse_other_group(header: str, group: str, field: Field) -> None:
+    """Under "Commission", "Taux" is another rate than the one that is looked for."""
+    if group and says_little(header) and not likeness(f"{group} {header}", field):
+        raise LifemodelError(
+            f"the column '{header}' stands under '{group}', so it may not be {field.name}. "
+            f'If it is, say columns={{"{field.name}": "{header}"}}; if not, columns={{"{field.name}": ""}}.'
+        )
 
 
 def _usual_words(conversion: Conversion, position: int, cells: Sequence[str]) -> dict[str, float]:

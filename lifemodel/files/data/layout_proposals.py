@@ -115,7 +115,7 @@ def _ignored(book: Records, columns: Mapping[str, str], open_points: list[Doubt]
     yield "ignore = ["
     for spare in book.spares():
         if spare.name in meant:
-            yield "    " + _comment(f"{_value(spare.header)},  # TO SETTLE: unless it holds {meant[spare.name]}")
+            yield "    " + _comment(f"{_value(spare.header)},  # TO SETTLE: unless it bears on {meant[spare.name]}")
         elif spare.name not in columns.values():
             yield f"    {_value(spare.header)},  {_comment(_examples(spare))}"
     yield "]"
@@ -146,6 +146,8 @@ def _named(book: Records, columns: Mapping[str, str], lacking: list[str], open_p
     for name, column in columns.items():
         yield _entry(name, _pointer(book, column))
     for doubt in open_points:
+        if not doubt.readable:
+            continue
         line = _entry(doubt.name, _pointer(book, doubt.spare.name))
         warning = ". A premium is yearly or single" if doubt.name == "premium" else ""
         yield _comment(f"{line}  # TO SETTLE: {_examples(doubt.spare)}{warning}")
@@ -187,10 +189,15 @@ def _entry(name: str, value: object) -> str:
 
 
 def _key(name: str) -> str:
-    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+    return _escaped(tomli_w.dumps({name: 0}).removesuffix(" = 0\n"))
+
+
+def _escaped(quoted: str) -> str:
+    """TOML allows some control characters that a terminal would obey."""
+    return re.sub(r"[\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", quoted)
 
 
 def _value(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(_entry(name, inner) for name, inner in value.items()) + " }"
-    return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
+    return _escaped(tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n"))

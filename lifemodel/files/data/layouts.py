@@ -95,7 +95,7 @@ def defaulting_columns(book: Records, product: Product) -> list[str]:
 def _refuse_unmentioned_columns(
     layout: Layout, book: Records, products: Mapping[str | None, Product], options: Mapping[str, Any]
 ) -> None:
-    meant = {doubt.spare.name: doubt.name for doubt in doubts(book, products.values())}
+    meant = {doubt.spare.name: doubt.name for doubt in doubts(book, products.values()) if doubt.readable}
     ignored = {spare.name for spare in book.spares() if spare.ignored}
     for name, header in book.headers.items():
         if name in ignored or (name in book.fields and find(name, options.get("columns", ())) is not None):

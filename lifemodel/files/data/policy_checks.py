@@ -6,7 +6,7 @@ from difflib import SequenceMatcher
 from attrs import frozen
 
 from lifemodel.errors import LifemodelError
-from lifemodel.files.data.policy_headers import OTHER_LIVES, STATE_WORDS
+from lifemodel.files.data.policy_headers import OTHER_LIVES, STATE_WORDS, TELLING_DATES
 from lifemodel.model import Product
 from lifemodel.names import fold
 from lifemodel.sheets.fields import Field
@@ -16,6 +16,7 @@ from lifemodel.sheets.records import Records
 
 # Without these columns nothing is assumed: a row that needs one is refused. Only a misspelt name is asked about.
 _NEVER_ASSUMED = ("birth_date", "issue_date", "entry_date", "issue_year")
+_YES = frozenset(("oui", "o", "yes", "y", "vrai", "true", "x", "1"))
 _MISSPELT = 0.88
 _MOST_STATES = 60  # a column with more distinct values than this holds something else
 
@@ -27,6 +28,7 @@ class Doubt:
     spare: Spare
     name: str
     cell: str | None = None  # the cell that gives it away, where its header does not
+    readable: bool = True  # False if it only bears on the name, as a date of death does on the state
 
 
 def check_columns(book: Records, products: Collection[Product], in_force: bool) -> list[str]:
@@ -66,8 +68,9 @@ def doubts(book: Records, products: Collection[Product]) -> list[Doubt]:
     absent = [field for field in absent if field.name in _NEVER_ASSUMED or not _is_given(book, field.name)]
     found = []
     for spare in book.spares():
-        doubt = None if spare.ignored else _by_header(spare, absent) or _by_cells(spare, absent, products)
-        if doubt:
+        if spare.ignored:
+            continue
+        if doubt := _by_header(spare, absent) or _by_cells(spare, absent, products) or _by_bearing(spare, absent):
             found.append(doubt)
     return found
 
@@ -108,6 +111,19 @@ def _by_cells(spare: Spare, absent: Sequence[Field], products: Collection[Produc
     return None
 
 
+def _by_bearing(spare: Spare, absent: Sequence[Field]) -> Doubt | None:
+    for field in absent:
+        if field.name in TELLING_DATES:
+            first, *others = TELLING_DATES[field.name]
+            telling = Field(first, "date", tuple(others))
+            if spare.likeness(telling) and spare.could_hold(telling):
+                return Doubt(spare, field.name, readable=False)
+        # A tick that says that the policy is paid up, but not since when.
+        if field.name == "paid_up_date" and spare.likeness(field) and _YES.intersection(map(fold, spare.cells)):
+            return Doubt(spare, field.name, readable=False)
+    return None
+
+
 def _stem(word: str) -> str:
     """Equal for "décédé", "Décédée" and "DECEDES"; and for "actif" and "active"."""
     stem = key(word).removesuffix("s").rstrip("e")
@@ -116,6 +132,11 @@ def _stem(word: str) -> str:
 
 def _question(doubt: Doubt) -> str:
     header, name = doubt.spare.header, doubt.name
+    if not doubt.readable:
+        return (
+            f"the column '{header}' would be passed over, but it bears on {name}, which has no column. "
+            f'Add a column for {name}; or, if it plays no part, say ignore=["{header}"].'
+        )
     if doubt.cell is not None:
         cause = (
             f"the column '{header}' would be passed over, but with cells such as '{doubt.cell}' it looks like '{name}'."

@@ -49,6 +49,11 @@ _HINTS = {
     "paid_up_capital": "valeur de réduction, capital après réduction",
     "paid_up_rente": "valeur de réduction, rente après réduction",
 }
+# Dates that cannot be read as a name, yet show that its default would be wrong.
+TELLING_DATES = {
+    "state": ("date de décès", "date de rachat", "date de résiliation", "date de sortie", "date of death", "lapse date"),
+    "premium_term": ("date de fin de paiement", "date de fin des primes", "date de fin de cotisation"),
+}
 # How many payments a year each word means. "Bimensuel" is left out: people use it for 6 and for 24.
 FREQUENCIES = {
     word: float(times)

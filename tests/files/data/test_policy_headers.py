@@ -136,11 +136,35 @@ def test_a_header_on_two_rows_is_read_whole(saved, upper, lower):
     [
         (";;;Date de", "Âge;Durée;Capital;réd.", "paid_up_date"),
         ("Âge;Durée;Capital;Prime", ";du contrat;;mensuelle", "premium"),
+        ("Âge;Durée;Capital;Taux", ";;;techique", "taux"),
+        (";;;Prime", "Âge;Durée;Capital;mensuelle", "premium"),
     ],
 )
 def test_a_likely_match_on_two_rows_is_refused(saved, upper, lower, name):
     with pytest.raises(lm.LifemodelError, match=f"looks like '{name}'"):
         checked("mixte", saved(f"{upper}\n{lower}\n40;10;1000;45000\n"))
+
+
+def test_a_bare_rate_under_another_group_is_asked_about(saved):
+    text = "Assuré;Contrat;;{}\nÂge;Durée;Capital;Taux\n40;10;1000;0,05\n"
+    assert checked("mixte", saved(text.format("")))["taux"][0] == 0.05
+    with pytest.raises(lm.LifemodelError, match="'Taux' stands under 'Commission'"):
+        checked("mixte", saved(text.format("Commission")))
+
+
+@pytest.mark.parametrize(
+    "header, cell, name",
+    [
+        ("DT_DECES", "13/01/2024", "state"),
+        ("Date fin cotis.", "13/01/2030", "premium_term"),
+        ("Réduit", "Oui", "paid_up_date"),
+    ],
+)
+def test_a_column_that_belies_a_default_is_refused(header, cell, name):
+    book = beside_a_policy("mixte", header, None, cell)
+    with pytest.raises(lm.LifemodelError, match=f"bears on {name}"):
+        checked("mixte", book)
+    assert header in checked("mixte", book, ignore=[header])
 
 
 def test_a_missing_column_is_offered_only_those_of_its_type():
