@@ -2,15 +2,15 @@
 
 import argparse
 import os
-import sys
 
 import lifemodel as lm
 from lifemodel.cli import arguments
+from lifemodel.cli.output import tell
 from lifemodel.cli.table import add_reading_flags, given_options
-from lifemodel.errors import LifemodelError
+from lifemodel.cli.targets import writing
+from lifemodel.errors import LifemodelError, printable
 from lifemodel.files.atomic import write_text
 from lifemodel.files.data.policies import POLICY_OPTIONS
-from lifemodel.reports.terminal import as_text
 
 
 def register(commands: arguments.Commands) -> None:
@@ -26,13 +26,22 @@ def register(commands: arguments.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from lifemodel.files.books import open_book
-    from lifemodel.files.data.layout_proposals import propose_layout
-
-    if args.out and os.path.lexists(args.out):
+    if not args.out:
+        print(_proposal(args), end="")
+        return
+    if os.path.lexists(args.out):
         raise LifemodelError(
             f"{args.out}: this file exists, and may hold your own choices. Name another, or remove it."
         )
+    with writing(toml=[args.out]):
+        write_text(args.out, _proposal(args))
+    print(f"Wrote {printable(args.out)}. Check it, and settle any line marked TO SETTLE.")
+
+
+def _proposal(args: argparse.Namespace) -> str:
+    from lifemodel.files.books import open_book
+    from lifemodel.files.data.layout_proposals import propose_layout
+
     offered: dict[str | None, lm.Product] = {}
     for code, source in arguments.pairs(args.products).items():
         offered[code] = lm.product(source)
@@ -43,12 +52,7 @@ def run(args: argparse.Namespace) -> None:
     products = {name: product for name, product in named.items() if not isinstance(product, str)}
     for reason in named.values():
         if isinstance(reason, str):
-            print(f"note: some rows have no product: {as_text(reason)}", file=sys.stderr)
+            tell(args, f"note: some rows have no product: {reason}")
     if named and not products:
         raise LifemodelError(f"{book.name}: no row names a known product. Give --product, or --products CODE=PRODUCT.")
-    proposal = propose_layout(book, products or offered, options)
-    if args.out:
-        write_text(args.out, proposal)
-        print(f"Wrote {args.out}. Check it, and settle any line marked TO SETTLE.")
-    else:
-        print(proposal, end="")
+    return propose_layout(book, products or offered, options)

@@ -10,7 +10,7 @@ from attrs import evolve
 from lifemodel.engine import plan_of
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.data.layouts import held_to, read_layout
-from lifemodel.files.data.policies import open_policies
+from lifemodel.files.data.policies import column_names, open_policies
 from lifemodel.files.data.policy_checks import check_columns
 from lifemodel.files.products import load_product
 from lifemodel.files.results import check_results, is_folder, result_file
@@ -157,14 +157,17 @@ def _open_with_products(
     options: dict[str, Any],
     extra: Sequence[BookColumn],
 ) -> tuple[Records, dict[str | None, Product | str]]:
-    def opened(products: Sequence[Product], options: dict[str, Any]) -> Records:
-        columns = [column for product in products for column in columns_of(product)]
-        frequencies = {name for product in products for name in _frequencies(product)}
-        return open_policies(source, [*columns, *extra], options, frequencies)
+    def columns(products: Sequence[Product]) -> list[BookColumn]:
+        return [*(column for product in products for column in columns_of(product)), *extra]
 
-    has_default = None in offered
-    book = opened(list(offered.values()), options if has_default else _for_products_alone(options))
-    if not has_default:
+    def opened(products: Sequence[Product], options: dict[str, Any]) -> Records:
+        frequencies = {name for product in products for name in _frequencies(product)}
+        return open_policies(source, columns(products), options, frequencies)
+
+    # Until all the products are known, the options that name their inputs cannot be checked.
+    known_so_far = _narrowed(options, column_names(columns(list(offered.values()))))
+    book = opened(list(offered.values()), known_so_far)
+    if None not in offered:
         book.require("product")
     names = product_names(book)
     if len(names) > _MOST_PRODUCTS:
@@ -174,17 +177,17 @@ def _open_with_products(
     base = Path(source).parent if isinstance(source, str | Path) else None
     products = {name: _named(name, offered, base) for name in names}
     found = [product for product in products.values() if isinstance(product, Product)]
-    if not has_default or any(product not in offered.values() for product in found):
+    if known_so_far != options or any(product not in offered.values() for product in found):
         book = opened([*offered.values(), *found], options)
     return book, products
 
 
-def _for_products_alone(options: dict[str, Any]) -> dict[str, Any]:
-    """Until the products are known, the options that name their inputs cannot be checked."""
+def _narrowed(options: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """The options, less what they say of other columns than these."""
     narrowed = dict(options)
     for option in ("columns", "words", "years_from"):
         if isinstance(given := options.get(option), Mapping):
-            narrowed[option] = {name: x for name, x in given.items() if fold(str(name)) == "product"}
+            narrowed[option] = {name: value for name, value in given.items() if find(str(name), names)}
     return narrowed
 
 

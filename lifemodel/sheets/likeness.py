@@ -10,7 +10,6 @@ from functools import lru_cache
 
 from attrs import frozen
 
-from lifemodel.names import fold
 from lifemodel.sheets.fields import OTHER_UNITS, PLAIN_UNITS, Field
 from lifemodel.sheets.headers import LINKS, words
 

@@ -22,7 +22,7 @@ from lifemodel.sheets.records import Records
 if TYPE_CHECKING:
     import polars as pl
 
-__all__ = ["FIXED_COLUMNS", "POLICY_OPTIONS", "open_policies", "usual_headers"]
+__all__ = ["FIXED_COLUMNS", "POLICY_OPTIONS", "column_names", "open_policies", "usual_headers"]
 
 POLICY_OPTIONS = (*RECORD_OPTIONS, "words", "ignore", "years_from")
 # The columns that any book may have.
@@ -57,11 +57,21 @@ def open_policies(
     checked = to_options(options, POLICY_OPTIONS)
     fields = [_field(column, column.name in frequencies) for column in _merged(wanted)]
     fields += [Field(name, kind, usual_headers(name), hints_of(name)) for name, kind in FIXED_COLUMNS.items()]
-    names = [field.name for field in fields]
-    if "term" not in names or "maturity_date" in names:
+    if not _takes_maturity(wanted):
         return open_records(source, fields, checked)
     maturity = Field("maturity_date", "date", usual_headers("maturity_date"), hints_of("maturity_date"), unless="term")
     return with_terms(open_records(source, [*fields, maturity], checked), checked)
+
+
+def column_names(wanted: Sequence[BookColumn]) -> list[str]:
+    """The names that options such as `columns=` may use."""
+    names = [*(column.name for column in wanted), *FIXED_COLUMNS]
+    return [*names, "maturity_date"] if _takes_maturity(wanted) else names
+
+
+def _takes_maturity(wanted: Sequence[BookColumn]) -> bool:
+    names = [column.name for column in wanted]
+    return "term" in names and "maturity_date" not in names
 
 
 def _merged(wanted: Sequence[BookColumn]) -> list[BookColumn]:

@@ -51,7 +51,14 @@ _HINTS = {
 }
 # Dates that cannot be read as a name, yet show that its default would be wrong.
 TELLING_DATES = {
-    "state": ("date de décès", "date de rachat", "date de résiliation", "date de sortie", "date of death", "lapse date"),
+    "state": (
+        "date de décès",
+        "date de rachat",
+        "date de résiliation",
+        "date de sortie",
+        "date of death",
+        "lapse date",
+    ),
     "premium_term": ("date de fin de paiement", "date de fin des primes", "date de fin de cotisation"),
 }
 # How many payments a year each word means. "Bimensuel" is left out: people use it for 6 and for 24.
