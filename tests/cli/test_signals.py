@@ -10,7 +10,6 @@ import pytest
 from book_rows import endowments
 
 import lifemodel as lm
-from lifemodel.stopping import stop_if_asked
 
 ENDLESS = """
 import os, signal, sys, threading
@@ -68,7 +67,7 @@ def test_a_batch_under_way_stops_with_its_run(monkeypatch):
         working.set()
         try:
             while True:
-                stop_if_asked()
+                lm.issue("mixte", age=40, term=10, capital=1)
         except KeyboardInterrupt:
             stopped.set()
             raise
