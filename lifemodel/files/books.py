@@ -11,7 +11,7 @@ from lifemodel.engine import plan_of
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.data.layouts import held_to, read_layout
 from lifemodel.files.data.policies import column_names, open_policies
-from lifemodel.files.data.policy_checks import check_columns
+from lifemodel.files.data.policy_checks import check_columns, refuse_shared_headers
 from lifemodel.files.products import load_product
 from lifemodel.files.results import check_results, is_folder, result_file
 from lifemodel.files.targets import check_apart
@@ -142,13 +142,18 @@ def open_book(
     """
     given = {option: value for option, value in options.items() if option != "layout"}
     if options.get("layout") is None:
-        return _open_with_products(source, offered, given, extra)
+        book, products = _open_with_products(source, offered, given, extra)
+        refuse_shared_headers(book, _known(products))
+        return book, products
     layout = read_layout(options["layout"])
     given = layout.under(given)
     with within(f"with the layout {layout.path}"):
         book, products = _open_with_products(source, offered, given, extra)
-    known = {name: product for name, product in products.items() if isinstance(product, Product)}
-    return held_to(layout, book, known, given), products
+    return held_to(layout, book, _known(products), given), products
+
+
+def _known(products: Mapping[str | None, Product | str]) -> dict[str | None, Product]:
+    return {name: product for name, product in products.items() if isinstance(product, Product)}
 
 
 def _open_with_products(

@@ -91,3 +91,29 @@ def test_an_xls_cut_anywhere_is_refused_quietly(saved, capfd, lost):
     with pytest.raises(LifemodelError, match="cut short"):
         policies(saved(whole[:-lost]), sheet="Polices")
     assert not capfd.readouterr().err
+
+
+def test_an_ods_cell_is_read_as_it_is_shown(tmp_path):
+    def row(*cells):
+        written = (
+            f'<table:table-cell office:value-type="{kind}" {value and f"office:value={value!r}"}>'
+            f"<text:p>{shown}</text:p></table:table-cell>"
+            for kind, value, shown in cells
+        )
+        return f"<table:table-row>{''.join(written)}</table:table-row>"
+
+    rows = row(("string", "", "id"), ("string", "", "Taux (%)"))
+    rows += row(("float", "123", "000123"), ("percentage", "0.025", "2,50 %"))
+    spaces = (
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(tmp_path / "data.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {' '.join(spaces)}><office:body><office:spreadsheet>"
+            f'<table:table table:name="A">{rows}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    assert policies(tmp_path / "data.ods").row(0) == ("000123", 0.025, 2, None)

@@ -1,6 +1,6 @@
 """Before a book is valued: no column is missing, and none is passed over by accident."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
 
 from attrs import frozen
@@ -8,7 +8,7 @@ from attrs import frozen
 from lifemodel.errors import LifemodelError
 from lifemodel.files.data.policy_headers import OTHER_LIVES, STATE_WORDS, TELLING_DATES
 from lifemodel.model import Product
-from lifemodel.names import fold
+from lifemodel.names import find, fold
 from lifemodel.sheets.fields import Field
 from lifemodel.sheets.headers import key, words
 from lifemodel.sheets.likeness import Spare, likeliest
@@ -42,6 +42,31 @@ def check_columns(book: Records, products: Collection[Product], in_force: bool) 
     for doubt in doubts(book, products):
         raise LifemodelError(f"{book.name}: {_question(doubt)}")
     return list(_notes(book, products, in_force))
+
+
+def refuse_shared_headers(book: Records, products: Mapping[str | None, Product]) -> None:
+    """One header may name an input of each of two products: "Périodicité", for an annuity and for a term cover.
+
+    Only one takes the column, so the other's rows must leave it blank.
+    """
+    if "product" not in book.columns:
+        return
+    for code, product in products.items():
+        others = [name for name in book.headers if name in book.fields and name not in product.inputs]
+        for name in defaults_taken(book, product):
+            if find(name, book.declined) is None:
+                for other in others:
+                    if book.fields[name].rank(book.headers[other]) is not None and _is_filled(book, code, other):
+                        raise LifemodelError(
+                            f"{book.name}: the column '{book.headers[other]}' is read as {other}, which "
+                            f"{product.name} does not have, yet its rows fill it. Give them a column for {name}; "
+                            f'or, if they take its default, say columns={{"{name}": ""}}.'
+                        )
+
+
+def _is_filled(book: Records, code: str | None, name: str) -> bool:
+    """Whether some row of that product has a value in the column."""
+    return any(batch[name].filter(batch["product"].eq_missing(code)).count() for batch in book.batches(200_000))
 
 
 def missing(book: Records, products: Collection[Product], in_force: bool) -> list[str]:

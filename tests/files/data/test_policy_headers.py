@@ -188,6 +188,13 @@ def test_periodicite_is_the_premium_s_unless_the_product_has_its_own():
         checked("rente-immediate", beside_a_policy("rente-immediate", "Fractionnement", "4"))
 
 
+def test_a_header_that_two_products_share_is_not_given_to_one_alone(saved):
+    text = "Produit;Âge;Durée;Capital;Rente;Périodicité\nrente-immediate;60;;;100;4\n;40;10;1000;;{}\n"
+    assert checked("temporaire-deces", saved(text.format("")))["periodicite"].to_list() == [4, None]
+    with pytest.raises(lm.LifemodelError, match="Give them a column for fractionnement"):
+        checked("temporaire-deces", saved(text.format("12")))
+
+
 BORN = date(1963, 9, 1)
 
 
