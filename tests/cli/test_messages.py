@@ -64,10 +64,10 @@ def test_reasons_are_in_flags_on_the_screen_and_in_their_file(terminal, capsys):
     ],
 )
 def test_no_control_character_reaches_the_terminal(terminal, capsys, line):
-    text = "a\x1b[31m\x9b\x07b"
+    text = "a\x1b[31m\x9b\x07\u202eb"
     endowments(2).with_columns(pl.lit(text).alias(text), capital=pl.Series(["1", text])).write_parquet("book.parquet")
     with pytest.raises(SystemExit):
         raise SystemExit(main(line.format(text).split()))
     printed = "".join(capsys.readouterr())
     assert "[31m" in printed
-    assert not set(printed) & set("\x1b\x9b\x07")
+    assert not set(printed) & set("\x1b\x9b\x07\u202e")
