@@ -1,13 +1,16 @@
 """The one exception that users see, and the means to say where it arose."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from lifemodel.names import find, suggestion
 
 # Control characters, those that reverse the direction of writing, and the bytes of a name that is in no encoding.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# Messages give their advice in Python's words. A command sets this, so that those in a report give it in flags.
+REWORD_ADVICE: ContextVar[Callable[[str], str]] = ContextVar("reword_advice", default=str)
 
 
 def printable(text: str) -> str:

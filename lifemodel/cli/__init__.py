@@ -13,8 +13,9 @@ from typing import NoReturn
 
 import lifemodel
 from lifemodel.cli import catalogue, curve, layout, price, profit, report, table, transform, value
+from lifemodel.cli.advice import in_flags
 from lifemodel.cli.output import tell
-from lifemodel.errors import LifemodelError, printable
+from lifemodel.errors import REWORD_ADVICE, LifemodelError, printable
 from lifemodel.sheets.text import FILES_READ
 from lifemodel.stopping import Terminated, is_work_left_running, signals_as_errors
 
@@ -85,6 +86,7 @@ def _status(args: argparse.Namespace) -> int:
 
 def _run(args: argparse.Namespace) -> None:
     FILES_READ.set(set())
+    REWORD_ADVICE.set(lambda message: in_flags(message, args))
     with warnings.catch_warnings(), ExitStack() as stack:
         warnings.showwarning = lambda message, *_, **__: tell(args, f"warning: {message}")
         if getattr(args, "scheduler", None):
