@@ -1,8 +1,37 @@
-"""One plan, one generated step, and the passes that run it. The layers above use only the names listed here."""
+"""One plan, one generated step, and the passes that run it. The layers above use only the names listed here.
+
+What is valued
+    plan_of, Plan                a product lowered once; `plan.keep` holds whatever is derived from it
+    LoweredBasis, Payment        its interest, moves and payments; LoweredFormula is one of its formulas
+    PresentValue                 some payments on some basis: every figure is one. `plan.reserve()` is the usual one
+    exact_reserve                the reserve without Woolhouse's approximation
+    NO_INTEREST, constant_interest
+For whom
+    Policies, EarlierTerms       a column for each variable: AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, HORIZON, CURVE_DATE
+    Refusals, pass_up            why some policies have no figure. The engine notes them, and does not raise
+Backwards
+    read, read_in_states         present values at given times, as a Reading
+    paid_between, premiums_paid, discount_factors
+Forwards
+    project                      Lives followed from date to date, as a Projection, with ValuedLives on request
+    draw_stays, value_stays      simulated lives, as Stays
+At one time
+    evaluate_formula, are_certain, is_past_tables, entries_differ
+What a plan depends on
+    in_force, reachable, timed_states, payable
+    reads_gross_premium, reads_own_premium, reads_reserve, is_share_of_reserve
+    trial_pair, TRIAL            two present values that give a linear unknown in one pass
+Small things
+    SAME, MOMENT                 two dates within SAME are one; a MOMENT is just long enough to tell them apart
+    Ints, Index, rows_of, sums   for columns
+
+docs/architecture.md follows one product through these modules.
+"""
 
 from lifemodel.engine.backward import Reading, discount_factors, paid_between, premiums_paid, read, read_in_states
 from lifemodel.engine.evaluation import are_certain, entries_differ, evaluate_formula, is_past_tables
-from lifemodel.engine.forward import Lives, Projection, ValuedLives, project
+from lifemodel.engine.forward import Projection, ValuedLives, project
+from lifemodel.engine.kolmogorov import Lives
 from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, constant_interest
 from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, LoweredFormula, Refusals
 from lifemodel.engine.plan.graph import in_force, reachable

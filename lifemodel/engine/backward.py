@@ -1,4 +1,4 @@
-"""The backward pass: the values of a system's accounts, read at given times and in given states."""
+"""The backward pass: present values, read at given times and in given states."""
 
 from collections.abc import Sequence
 
@@ -7,17 +7,17 @@ from attrs import frozen
 
 from lifemodel.codegen.expr import Column, Expr, Floats, var
 from lifemodel.engine.duration import panels as paneling
-from lifemodel.engine.duration.cohorts import Probes
-from lifemodel.engine.duration.sweep import output_rows, sweep
+from lifemodel.engine.duration.cohorts import ReadingPoints
+from lifemodel.engine.duration.sweep import sweep
 from lifemodel.engine.plan.discounting import Interest
 from lifemodel.engine.plan.formulas import Refusals
 from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.woolhouse import LAST_READING, cuts_a_year, with_instalments, without_lumps
-from lifemodel.engine.step.leg import leg_of
-from lifemodel.engine.step.policies import Ints, Policies, pass_up, plain, run_leg
-from lifemodel.engine.step.system import System, plan_system
+from lifemodel.engine.step.builder import step_of
+from lifemodel.engine.step.policies import Ints, Policies, pass_up, plain, run_step
+from lifemodel.engine.step.system import NO_ROW, System, plan_system
 from lifemodel.engine.step.thiele import EARLIEST, LATEST
 
 # Each policy with a duration brings thousands of lanes, so few are swept at a time.
@@ -27,7 +27,7 @@ _RATE = var("paid_rate")
 
 @frozen
 class Reading:
-    values: Floats  # a row for each account and moment, a column for each policy or probe
+    values: Floats  # a row for each present value and moment, a column for each policy or time
     largest_amount: Floats  # met on the way; errors are measured against it
 
 
@@ -74,9 +74,9 @@ def read_in_states(
         policy = policy.having({LAST_READING: times.max()})
     system = plan_system(plan, tuple(present_values), tuple(np.unique(states).tolist()))
     if not system.groups and not any(value.closing for value in present_values):
-        return Reading(np.zeros((len(output_rows(system, 0)), len(t))), np.zeros(len(t)))
-    probes = Probes(np.zeros(len(t), np.intp), t, states, entry)
-    return read_many(system, policy, probes, refusals, None if period_ends is None else period_ends[None, :])
+        return Reading(np.zeros((system.outputs, len(t))), np.zeros(len(t)))
+    points = ReadingPoints(np.zeros(len(t), np.intp), t, states, entry)
+    return read_many(system, policy, points, refusals, None if period_ends is None else period_ends[None, :])
 
 
 def paid_between(
@@ -95,7 +95,7 @@ def paid_between(
     """
     value = plan.keep(("without lumps", present_value), lambda: without_lumps(present_value))
     system = plan_system(plan, (value,), (state,))
-    if sum(len(group.slots) for group in system.groups) <= 1:
+    if sum(len(group.unknowns) for group in system.groups) <= 1:
         return np.asarray(_read_each(system, policies, plain(t), refusals, state, plain(entry), until).values[0])
     # An amount reads the reserve or the premiums paid, which are known only by coming back from the end of cover.
     first, last = (read(plan, [value], policies, time, refusals, state, entry).values[0] for time in (t, until))
@@ -115,70 +115,73 @@ def _read_each(
     group = system.group(state)
     if group.reads:
         everyone = np.arange(policies.size)
-        probes = Probes(
+        points = ReadingPoints(
             everyone, np.full(policies.size, t), np.full(policies.size, state), np.full(policies.size, entry)
         )
-        return read_many(system, policies, probes, refusals)
-    rows = output_rows(system, state)
-    if max(rows) < 0:
+        return read_many(system, policies, points, refusals)
+    rows = system.output_rows(state)
+    if system.is_nil_in(state):
         return Reading(np.zeros((len(rows), policies.size)), np.zeros(policies.size))
-    leg = leg_of(system, group, stops_short=False)
+    step = step_of(system, group)
     latest = policies.values[HORIZON] + MOMENT
     if until is not None:
         latest = plain(np.minimum(latest, until))
     given: dict[Expr, Column] = {LATEST: latest, EARLIEST: t, ENTRY: entry}
-    values, gauge = run_leg(
-        leg, with_premiums_paid(system, policies, refusals), None, given | dict.fromkeys(leg.unknowns, 0.0), refusals
+    values, largest = run_step(
+        step, with_premiums_paid(system, policies, refusals), None, given | dict.fromkeys(step.variables, 0.0), refusals
     )
     if rows != list(range(len(values))):
-        values = np.array([values[row] if row >= 0 else np.zeros(policies.size) for row in rows])
-    return Reading(values, gauge)
+        values = np.array([values[row] if row != NO_ROW else np.zeros(policies.size) for row in rows])
+    return Reading(values, largest)
 
 
 def read_many(
-    system: System, policies: Policies, probes: Probes, refusals: Refusals, dates: Floats | None = None
+    system: System, policies: Policies, points: ReadingPoints, refusals: Refusals, dates: Floats | None = None
 ) -> Reading:
-    """Any number of readings. Accounts that cover one period start again on `dates`, a row for each policy."""
+    """Any number of readings. Present values that cover one period start again on `dates`, a row for each policy."""
     policies = with_premiums_paid(system, policies, refusals)
-    if policies.size == 1 and system.groups and not (system.timed or probes.own or dates is not None):
-        return _read_in_turn(system, policies, probes, refusals)
-    values = np.zeros((len(output_rows(system, 0)), len(probes.t)))
-    gauge = np.zeros(len(probes.t))
+    if policies.size == 1 and system.groups and not (system.timed or points.own or dates is not None):
+        return _read_in_turn(system, policies, points, refusals)
+    values = np.zeros((system.outputs, len(points.t)))
+    largest = np.zeros(len(points.t))
     for first in range(0, policies.size, LINKED_POLICIES):
         index = np.arange(first, min(first + LINKED_POLICIES, policies.size))
-        asked = np.flatnonzero((probes.policy >= first) & (probes.policy <= index[-1]))
-        some, own, failed = policies.take(index), probes.take(asked, first), Refusals()
+        asked = np.flatnonzero((points.policy >= first) & (points.policy <= index[-1]))
+        some, own, failed = policies.take(index), points.take(asked, first), Refusals()
         if dates is not None:
             stops = dates[index]
         else:
             stops = some[HORIZON].copy()[:, None]
             np.minimum.at(stops[:, 0], own.policy, own.t)
         grid = paneling.smooth([system], some, stops, failed) if system.linked else paneling.on_dates(some, stops)
-        values[:, asked], gauge[asked] = sweep(system, some, grid, own, failed)
+        values[:, asked], largest[asked] = sweep(system, some, grid, own, failed)
         pass_up(failed, index, refusals)
-    return Reading(values, gauge)
+    return Reading(values, largest)
 
 
-def _read_in_turn(system: System, policy: Policies, probes: Probes, refusals: Refusals) -> Reading:
+def _read_in_turn(system: System, policy: Policies, points: ReadingPoints, refusals: Refusals) -> Reading:
     """With one life and no duration there are no cohorts to keep: each reading goes on from the one after it."""
-    leg = leg_of(system, system.group(0), stops_short=False)
-    rows, times = {state: output_rows(system, state) for state in system.states}, probes.t.tolist()
-    latest, held, gauge, found = policy.values[HORIZON] + MOMENT, [0.0] * len(leg.unknowns), 0.0, {}
+    step = step_of(system, system.group(0))
+    times = points.t.tolist()
+    latest, held, largest = policy.values[HORIZON] + MOMENT, [0.0] * len(step.variables), 0.0
+    found = {}
     for t in sorted(set(times), reverse=True):
-        given = {LATEST: latest, EARLIEST: t, **dict(zip(leg.unknowns, held, strict=True))}
-        values, largest = run_leg(leg, policy, None, given, refusals)
-        latest, held, gauge = t, values[:, 0].tolist(), max(gauge, largest[0])
-        found[t] = [*held, 0.0]
-    table = [[found[t][row] for row in rows[state]] for t, state in zip(times, probes.state.tolist(), strict=True)]
-    return Reading(np.array(table).reshape(len(times), len(output_rows(system, 0))).T, np.full(len(times), gauge))
+        given = {LATEST: latest, EARLIEST: t, **dict(zip(step.variables, held, strict=True))}
+        values, met = run_step(step, policy, None, given, refusals)
+        latest, held, largest = t, values[:, 0].tolist(), max(largest, met[0])
+        found[t] = held
+    rows = {state: system.output_rows(state) for state in system.states}
+    columns = []
+    for t, state in zip(times, points.state.tolist(), strict=True):
+        columns.append([0.0 if row == NO_ROW else found[t][row] for row in rows[state]])
+    return Reading(np.array(columns).reshape(len(times), system.outputs).T, np.full(len(times), largest))
 
 
 def with_premiums_paid(system: System, policies: Policies, refusals: Refusals) -> Policies:
     """Add what premiums_paid() needs before the step can run: all premiums, valued at issue."""
-    for paid in system.paid:
-        policies = policies.having(
-            {paid.whole: _all_premiums(system.plan, policies, policies.evaluate(paid.rate), refusals)}
-        )
+    for paid in system.premiums_to_come:
+        whole = _all_premiums(system.plan, policies, policies.evaluate(paid.rate), refusals)
+        policies = policies.having({paid.whole: whole})
     return policies
 
 
@@ -208,7 +211,7 @@ def discount_factors(
     system = plan.keep(
         ("discount", interest), lambda: System(plan, [PresentValue((), (), interest, closing=(0,))], [0])
     )
-    leg = leg_of(system, system.group(0), stops_short=False)
-    given: dict[Expr, Column] = {LATEST: end.ravel(), EARLIEST: start.ravel(), leg.unknowns[0]: 1.0}
-    factors, _ = run_leg(leg, policies, np.arange(policies.size).repeat(start.shape[1]), given, refusals)
+    step = step_of(system, system.group(0))
+    given: dict[Expr, Column] = {LATEST: end.ravel(), EARLIEST: start.ravel(), step.variables[0]: 1.0}
+    factors, _ = run_step(step, policies, np.arange(policies.size).repeat(start.shape[1]), given, refusals)
     return factors.reshape(start.shape)

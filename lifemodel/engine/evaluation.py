@@ -33,7 +33,7 @@ def evaluate_formula(
     """A formula for each policy, at its own time. `reserve` gives the contractual reserves there, in any state."""
     with within(key):
         plan.lowerer.scope.check(formula, "amount")
-    lowered = plan.lowerer.lower(formula, key, Occasion(LEFT, LEFT, floor(LEFT + SAME), LEFT, state=state)).term
+    lowered = plan.lowerer.lower(formula, key, Occasion(LEFT, LEFT, floor(LEFT + SAME), LEFT, state=state)).formula
     values = {**policies.values, LEFT: t, ENTRY: entry}
     for other in range(len(plan.states)):
         if reserve_in(other) in lowered.free:

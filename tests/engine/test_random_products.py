@@ -94,5 +94,8 @@ def test_an_exit_that_pays_the_reserve_changes_nothing(contract, rate):
     wider = evolve(product, model=model, flows=product.flows | {"exit": on("reserve", transition=exit_)})
     other = lm.issue(with_basis(wider, transitions=product.basis.transitions | {exit_: force(rate)}), **contract.inputs)
     assert other.premium == money(contract.premium)
+    # Between anniversaries, `reserve` in an amount is Woolhouse's own figure and not the one that is read.
+    approximate = any(getattr(flow, "approximation", None) for flow in product.flows.values())
+    times = [1, 2] if approximate else [0.3, 1, 1.6]
     for state in product.model.states:
-        assert other.reserve([0.3, 1, 1.6], state) == money(contract.reserve([0.3, 1, 1.6], state))
+        assert other.reserve(times, state) == money(contract.reserve(times, state))

@@ -1,14 +1,15 @@
 """Panels: the stretches of time over which a state's value on entry is smooth.
 
 That value jumps or bends wherever a date of the stay (a threshold on duration, a payment counted from entry) meets
-a date of the policy (an anniversary, a birthday, a bound). All such times repeat, so few residues describe them.
+a date of the policy (an anniversary, a birthday, a bound). All such times repeat with the stay's
+periods, so each is kept as its *residue*: its place within one period.
 """
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import frozen
+from attrs import define, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.codegen.python import evaluate
@@ -22,7 +23,7 @@ from lifemodel.engine.duration.roughness import (
     switches_on_entry,
 )
 from lifemodel.engine.plan.formulas import AGE, Refusals
-from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Knots, Mark, on
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Cut, Knots, on
 from lifemodel.engine.step.policies import Ints, Policies
 from lifemodel.engine.step.system import System
 from lifemodel.engine.step.thiele import EXIT_TIME
@@ -77,62 +78,89 @@ def smooth(systems: Sequence[System], policies: Policies, dates: Floats, refusal
     return Panels(np.array([np.pad(row, (0, width - len(row)), mode="edge") for row in rows]), np.array(found))
 
 
+@define
+class _Breaks:
+    """The times at which something jumps or bends for one policy, sorted by what they are counted from."""
+
+    on_policy: list[Floats]  # years from issue
+    on_stay: list[Floats]  # durations
+    knots: list[Floats]  # a curve's points, in years from issue
+    periods: int = 1  # a year holds so many of the shortest period that runs from the entry
+
+    def add(self, cut: Cut | Knots, policy: Policies, end: float) -> None:
+        if isinstance(cut, Knots):
+            self.knots.append(cut.times.value[cut.times.value < end] + policy.evaluate(cut.origin)[0])
+            return
+        if cut == on(HORIZON) or EXIT_TIME in cut.offset.free:
+            return
+        slope, offset = evaluate([cut.slope, cut.offset], {**policy.values, ENTRY: 0.0})
+        _, offset_a_year_later = evaluate([cut.slope, cut.offset], {**policy.values, ENTRY: 1.0})
+        # How the cut's formula moves for a life read at its own entry. It holds still if it reads the duration alone.
+        slope_on_entry = slope + offset_a_year_later - offset
+        if abs(slope_on_entry) > SAME:
+            self.on_policy.append(_crossings(slope_on_entry, offset, end, periodic=cut.periodic))
+        elif cut.periodic and abs(offset) < SAME and slope.is_integer() and 0 < abs(slope) <= MOST_DATES_A_YEAR:
+            self.periods = math.lcm(self.periods, abs(int(slope)))
+        elif abs(slope) > SAME:
+            self.on_stay.append(_crossings(slope, offset, end, periodic=cut.periodic))
+
+
 def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
+    """One policy's edges: its `dates`, and every time at which a value on entry jumps or bends."""
     start, end = float(dates[0]), float(policy[HORIZON][0])
     exact = np.union1d(dates[dates <= end], end)
     on_policy, on_stay = hidden_switches(shape, policy, start, end)
-    fixed, thresholds, knots, periods = [exact[1:-1], on_policy], [np.zeros(1), on_stay], [np.zeros(0)], 1
-    if are_few(on_entry_only := switches_on_entry(shape, policy, start, end), end - start):
-        fixed.append(on_entry_only)
+    breaks = _Breaks([exact[1:-1], on_policy], [np.zeros(1), on_stay], [np.zeros(0)])
+    on_entry_only = switches_on_entry(shape, policy, start, end)
+    if are_few(on_entry_only, end - start):
+        breaks.on_policy.append(on_entry_only)
     # Cover for life that ends before the greatest age ends with nobody in it.
     if shape.max_age is None or policy[AGE][0] + end > shape.max_age - MOMENT:
-        fixed.append(exact[-1:])
-    for mark in shape.marks:
-        if mark == on(HORIZON):
-            continue
-        if isinstance(mark, Knots):
-            knots.append(mark.times.value[mark.times.value < end] + policy.evaluate(mark.origin)[0])
-        elif EXIT_TIME not in mark.offset.free:
-            (slope, offset), (_, later) = (
-                evaluate([mark.slope, mark.offset], {**policy.values, ENTRY: x}) for x in (0.0, 1.0)
-            )
-            if abs(on_entry := slope + later - offset) > SAME:
-                fixed.append(_crossings(on_entry, offset, mark.periodic, end))
-            elif mark.periodic and abs(offset) < SAME and slope.is_integer() and 0 < abs(slope) <= MOST_DATES_A_YEAR:
-                periods = math.lcm(periods, abs(int(slope)))
-            elif abs(slope) > SAME:
-                thresholds.append(_crossings(slope, offset, mark.periodic, end))
-    repeats, durations = periods * (end - start), np.concatenate(thresholds)
+        breaks.on_policy.append(exact[-1:])
+    for cut in shape.cuts:
+        breaks.add(cut, policy, end)
+
+    residues = _entry_residues(breaks, shape, policy, start, end)
+    period_starts = np.arange(math.floor(start * breaks.periods), end * breaks.periods) / breaks.periods
+    times = np.append(np.add.outer(period_starts, residues).ravel(), on_entry_only)
+    # What no value on entry feels needs an edge on its own dates alone.
+    for cut in shape.other_cuts:
+        if isinstance(cut, Cut) and EXIT_TIME not in cut.offset.free:
+            slope, offset = evaluate([cut.slope, cut.offset], policy.values)
+            own = _crossings(slope, offset, end, periodic=cut.periodic)
+            exact = _with(exact, own[own > start])
+    return _with(exact, times[(times > start) & (times < end)])
+
+
+def _entry_residues(breaks: _Breaks, shape: Shape, policy: Policies, start: float, end: float) -> Floats:
+    """The residues of the times of entry from which a break of the stay falls on a break of the policy."""
+    periods, durations = breaks.periods, np.concatenate(breaks.on_stay)
+    repeats = periods * (end - start)  # the edges that each residue makes
     _limit(repeats)
 
     def shifted(places: Floats, by: Floats) -> Floats:
         _limit(len(places) * max(repeats, 1))
         return _residues(np.subtract.outer(places, _residues(by, periods)).ravel(), periods)
 
-    residues = _residues(np.concatenate(fixed), periods)
+    residues = _residues(np.concatenate(breaks.on_policy), periods)
     # Each continuous move smooths a bend, but moves on the entry's clock hand it on as it is, round and round.
-    for passed in range(MOST_PANELS if shape.circles else shape.timed + 1 + _MORE_FOR_RELAPSES * shape.relapses):
-        known, more = len(residues), shifted(residues, durations)
-        if len(more) == known or (
-            passed > shape.timed and not shape.circles and len(more) * repeats > _MOST_FOR_SLIGHT_BENDS
-        ):
+    if shape.circles:
+        most_moves = MOST_PANELS
+    else:
+        most_moves = shape.timed + 1 + (_MORE_FOR_RELAPSES if shape.relapses else 0)
+    for moves in range(most_moves):
+        more = shifted(residues, durations)
+        are_slight = moves > shape.timed and not shape.circles
+        if len(more) == len(residues) or (are_slight and len(more) * repeats > _MOST_FOR_SLIGHT_BENDS):
             break
         residues = more
     residues = shifted(residues, steep_durations(shape, policy, start, end, durations, periods))
     # A curve's bends are slight, and are followed unless that would take very many panels.
-    bends = _residues(np.concatenate(knots), periods)
+    bends = _residues(np.concatenate(breaks.knots), periods)
     if len(bends) * len(_residues(durations, periods)) * repeats < _MOST_FOR_SLIGHT_BENDS:
         residues = _residues(np.append(residues, shifted(bends, durations)), periods)
     _limit(len(residues) * repeats)
-    times = np.add.outer(np.arange(math.floor(start * periods), end * periods) / periods, residues).ravel()
-    # What no value on entry feels needs an edge on its own dates alone.
-    for mark in shape.other_marks:
-        if isinstance(mark, Mark) and EXIT_TIME not in mark.offset.free:
-            slope, offset = evaluate([mark.slope, mark.offset], policy.values)
-            own = _crossings(slope, offset, mark.periodic, end)
-            exact = _with(exact, own[own > start])
-    times = np.append(times, on_entry_only)
-    return _with(exact, times[(times > start) & (times < end)])
+    return residues
 
 
 def _with(edges: Floats, more: Floats) -> Floats:
@@ -142,7 +170,8 @@ def _with(edges: Floats, more: Floats) -> Floats:
     return np.compress(np.diff(found, append=np.inf) > SAME, found)
 
 
-def _crossings(slope: float, offset: float, periodic: bool, end: float) -> Floats:
+def _crossings(slope: float, offset: float, end: float, *, periodic: bool) -> Floats:
+    """The dates of a cut, from 0 to `end`."""
     low, high = sorted((offset, offset + slope * end))
     if not slope or (periodic and abs(slope) > MOST_DATES_A_YEAR):
         return np.zeros(0)

@@ -9,10 +9,10 @@ from attrs import frozen
 from lifemodel.codegen.expr import Expr, Floats, substitute, total
 from lifemodel.codegen.python import evaluate
 from lifemodel.codegen.shape import is_affine
-from lifemodel.engine.plan.formulas import When
-from lifemodel.engine.plan.grid import ENTRY, INSTANT, MOVING, SAME, Knots, Mark
+from lifemodel.engine.plan.events import When
+from lifemodel.engine.plan.grid import ENTRY, INSTANT, MOVING, SAME, Cut, Knots
 from lifemodel.engine.plan.operations import at_whole_numbers
-from lifemodel.engine.step.leg import leg_of
+from lifemodel.engine.step.builder import step_of
 from lifemodel.engine.step.policies import Policies
 from lifemodel.engine.step.system import System
 
@@ -27,37 +27,40 @@ _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
 class Shape:
     """What some systems' panels depend on."""
 
-    marks: list[Mark | Knots]  # those that a value on entry can feel
-    other_marks: list[Mark | Knots]
+    cuts: list[Cut | Knots]  # those that a value on entry can feel
+    other_cuts: list[Cut | Knots]
     switches: list[tuple[Expr, Expr]]  # each with the time after which it no longer matters
     forces: dict[int, Expr]  # out of each state
-    timed: int  # how many states are
-    entered_at_a_point: set[int]
+    timed: int  # how many states read `duration`
+    entered_at_a_point: set[int]  # the states that a move on the entry's clock leads to
     relapses: bool  # whether a life can come back to a group that it has left
     circles: bool  # whether moves on the entry's clock can follow each other for ever
     max_age: float | None  # where cover is for life
 
     @classmethod
     def of(cls, systems: Sequence[System]) -> "Shape":
-        every = {group: leg_of(system, group, stops_short=True) for system in systems for group in system.groups}
+        every = {group: step_of(system, group, for_entrants=True) for system in systems for group in system.groups}
         read = {other for group in every for other in group.reads}
-        legs = [leg for group, leg in every.items() if group.timed or group in read]
-        slots = [slot for system in systems for group in system.groups for slot in group.slots]
-        moves = list(dict.fromkeys(move for slot in slots for move in slot.moves))
+        steps = [step for group, step in every.items() if group.timed or group in read]
+        unknowns = [unknown for system in systems for group in system.groups for unknown in group.unknowns]
+        moves = list(dict.fromkeys(move for unknown in unknowns for move in unknown.moves))
         flowing, pointed = [m for m in moves if m.when is When.CONTINUOUS], [m for m in moves if m.from_entry]
         reach = entered = {move.target for move in pointed}
         for _ in pointed:
             reach = {move.target for move in pointed if move.source in reach}
+        not_felt = [step for step in every.values() if step not in steps]
+        sources = sorted({move.source for move in flowing})
+        plan = systems[0].plan
         return cls(
-            list(dict.fromkeys(mark for leg in legs for mark in leg.marks)),
-            list(dict.fromkeys(mark for leg in every.values() if leg not in legs for mark in leg.marks)),
-            list(dict.fromkeys((switch, leg.last_moment) for leg in legs for switch in leg.switches)),
-            {s: total(m.rate.value for m in flowing if m.source == s) for s in sorted({m.source for m in flowing})},
-            len(systems[0].timed),
-            entered,
-            any(len(component) > 1 for system in systems for component in system.components()),
-            bool(reach),
-            None if "term" in systems[0].plan.variables else systems[0].plan.product.basis.max_age,
+            cuts=list(dict.fromkeys(cut for step in steps for cut in step.cuts)),
+            other_cuts=list(dict.fromkeys(cut for step in not_felt for cut in step.cuts)),
+            switches=list(dict.fromkeys((switch, step.last_moment) for step in steps for switch in step.switches)),
+            forces={state: total(move.rate.value for move in flowing if move.source == state) for state in sources},
+            timed=len(systems[0].timed),
+            entered_at_a_point=entered,
+            relapses=any(len(component) > 1 for system in systems for component in system.components),
+            circles=bool(reach),
+            max_age=None if "term" in plan.variables else plan.product.basis.max_age,
         )
 
 
@@ -68,20 +71,27 @@ def sampled(x: Expr, policy: Policies, t: Floats, entry: Floats | float) -> Floa
 def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) -> tuple[Floats, Floats]:
     """The times, and the durations, at which a condition that is not linear flips."""
     times, durations = [np.zeros(0)], [np.zeros(0)]
-    for switch, last_moment in (pair for pair in shape.switches if _can_be_sampled(pair[0], policy)):
-        last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if ENTRY in switch.free else end
+    for switch, last_moment in shape.switches:
+        if not _can_be_sampled(switch, policy):
+            continue
+        reads_duration = ENTRY in switch.free
+        last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if reads_duration else end
         roots = _flips(partial(sampled, switch, policy, entry=start), start, last)
-        if are_few(roots, end - start):
-            (durations if ENTRY in switch.free else times).append(roots - start * (ENTRY in switch.free))
+        if not are_few(roots, end - start):
+            continue
+        if reads_duration:
+            durations.append(roots - start)
+        else:
+            times.append(roots)
     return np.concatenate(times), np.concatenate(durations)
 
 
 def switches_on_entry(shape: Shape, policy: Policies, start: float, end: float) -> Floats:
     """The times of entry at which such a condition flips, as `1.03 ** entry_age > 3.6` does."""
     switches = [switch for switch, _ in shape.switches if ENTRY in switch.free]
-    for mark in shape.marks:
-        if isinstance(mark, Mark) and not is_affine(x := mark.slope * ENTRY + mark.offset, {ENTRY}):
-            switches.append(at_whole_numbers(x, ENTRY) if mark.periodic else x)
+    for cut in shape.cuts:
+        if isinstance(cut, Cut) and not is_affine(x := cut.slope * ENTRY + cut.offset, {ENTRY}):
+            switches.append(at_whole_numbers(x, ENTRY) if cut.periodic else x)
     on_entry = (substitute(x, {ENTRY: INSTANT}) for x in switches if _can_be_sampled(x, policy))
     return np.concatenate([[], *(_flips(partial(sampled, x, policy, entry=0.0), start, end) for x in on_entry)])
 
@@ -96,6 +106,7 @@ def _can_be_sampled(x: Expr, policy: Policies) -> bool:
 
 
 def _flips(switch: Callable[[Floats], Floats], start: float, end: float) -> Floats:
+    """The times at which `switch` passes through nil, by sampling and then bisection."""
     t = np.append(np.arange(start, end, WIDEST / 4), end)
     samples = switch(t)
     below = samples < 0

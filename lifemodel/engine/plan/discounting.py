@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial, legendre
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import ZERO, Expr, Floats, substitute, var, where
 from lifemodel.engine.plan.formulas import Check, Fault, LoweredFormula
-from lifemodel.engine.plan.grid import CENTRE, INSTANT, LEFT, MOMENT, SPAN_MIDDLE, Knots, Mark, on, previous
+from lifemodel.engine.plan.grid import CENTRE, INSTANT, LEFT, MOMENT, SPAN_MIDDLE, Cut, Knots, on, previous
 from lifemodel.engine.plan.lowering import Lowerer
 from lifemodel.engine.plan.operations import NEVER_FLIPS, Occasion
 from lifemodel.errors import LifemodelError
@@ -29,12 +29,12 @@ _DEGREE = 6
 @frozen(eq=False)
 class Interest:
     force: LoweredFormula
-    within: Callable[[Expr, Expr], Expr]  # the integral of the force between two times of one tick
+    within: Callable[[Expr, Expr], Expr]  # the integral of the force between two times of one interval
     between: Callable[[Expr, Expr], LoweredFormula]  # the same between two times of one policy year
-    exact: bool = True
+    exact: bool = True  # whether `within` is exact, and not a quadrature
 
     def to_due_date(self, t: Expr, due: Expr) -> LoweredFormula:
-        """The value at `t`, in the current tick, of 1 due at `due`."""
+        """The value at `t`, in the current interval, of 1 due at `due`."""
         ahead = self.between(LEFT, due)
         return LoweredFormula(ex.exp(self.within(LEFT, t) - ahead.value), ahead.checks)
 
@@ -53,8 +53,10 @@ NO_INTEREST = constant_interest(ZERO)
 def lower_interest(interest: Formula | Force | Curve, lowerer: Lowerer, key: str, origin: Expr) -> Interest:
     if isinstance(interest, Curve):
         return _from_curve(interest, lowerer.place(key), origin)
-    moment = Occasion(INSTANT, INSTANT, ex.floor(SPAN_MIDDLE), SPAN_MIDDLE)
-    rate = lowerer.lower(interest.force if isinstance(interest, Force) else interest, key, moment, in_rate=True).term
+    occasion = Occasion(INSTANT, INSTANT, ex.floor(SPAN_MIDDLE), SPAN_MIDDLE)
+    rate = lowerer.lower(
+        interest.force if isinstance(interest, Force) else interest, key, occasion, in_rate=True
+    ).formula
     detail = "the rate is {value:g} at t = {t:g}, outside -1 to 1. Write 2.5 % as 0.025."
     rate = rate.adding(Check(~(abs(rate.value) < 1), Fault(lowerer.place(key), detail, in_rate=True), rate.value))
     force = rate.only_if(ex.TRUE, rate.value if isinstance(interest, Force) else ex.log(1 + rate.value))
@@ -77,22 +79,24 @@ def _from_formula(force: LoweredFormula, place: str) -> Interest:
         return (b - a) * ex.total(samples)
 
     def between(a: Expr, b: Expr) -> LoweredFormula:
-        jumps = [
-            (math.ceil(abs(mark.slope.value)) if mark.slope.value is not None else math.inf) if mark.periodic else 1
-            for mark in force.marks
-            if isinstance(mark, Mark)
-        ]
-        if sum(jumps) > 24 or set(force.switches) - {NEVER_FLIPS}:
+        jumps = sum(_jumps_a_year(cut) for cut in force.cuts if isinstance(cut, Cut))
+        if jumps > 24 or set(force.switches) - {NEVER_FLIPS}:
             raise LifemodelError(
                 f"{place}: this rate changes too irregularly to discount a sum from its due date. Give it as a curve."
             )
         first, end, area = ex.least(a, b), ex.greatest(a, b), ZERO
-        for _ in range(int(sum(jumps)) + 1):
-            start = previous(force.marks, end, first)
+        for _ in range(int(jumps) + 1):
+            start = previous(force.cuts, end, first)
             area, end = area + where(end > start, integral(start, end, (start + end) * 0.5), 0), start
         return LoweredFormula(where(a < b, area, -area))
 
     return Interest(force, lambda a, b: integral(a, b, SPAN_MIDDLE), between, exact=not smooth)
+
+
+def _jumps_a_year(cut: Cut) -> float:
+    if not cut.periodic:
+        return 1
+    return math.inf if cut.slope.value is None else math.ceil(abs(cut.slope.value))
 
 
 def _from_curve(curve: Curve, place: str, origin: Expr) -> Interest:
@@ -107,10 +111,11 @@ def _from_curve(curve: Curve, place: str, origin: Expr) -> Interest:
         in_rate=True,
     )
 
-    def growth(t: Expr, inside: Expr, derivative: bool = False) -> Expr:
+    def growth(t: Expr, inside: Expr, *, derivative: bool = False) -> Expr:
+        """The integral of the force up to `t`, or the force itself, on the piece that holds the time `inside`."""
         piece = knots.piece(inside)
         elapsed, result = t - origin - ex.build("gather", knots.times, piece), ZERO
-        for power in reversed(range(derivative, len(columns))):
+        for power in reversed(range(1 if derivative else 0, len(columns))):
             result = result * elapsed + ex.build("gather", columns[power], piece) * (power if derivative else 1)
         return result
 

@@ -1,7 +1,9 @@
-"""A lowered formula: its arithmetic, with all that the solver must know to use it safely."""
+"""A lowered formula: its arithmetic, with all that the solver must know to use it safely.
+
+To *lower* a formula is to turn its tree into an expression of `codegen`, in the variables of the policy and of time.
+"""
 
 from collections.abc import Mapping
-from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import FALSE, ZERO, Expr, substitute, var
 from lifemodel.codegen.python import evaluate
-from lifemodel.engine.plan.grid import Knots, Mark
+from lifemodel.engine.plan.grid import Cut, Knots
 
 AGE, ISSUE_YEAR, BIRTH_YEAR = var("age"), var("issue_year"), var("birth_year")
 PREMIUM = var("premium")  # the gross one
@@ -19,21 +21,24 @@ OWN_PREMIUM = var("own_premium")  # in a premium flow: that of whichever level i
 Refusals = dict[int, str]
 
 
+_STAND_INS: set[Expr] = set()
+
+
+def stand_in(name: str) -> Expr:
+    """A variable for a value that the step solves for. thiele.py puts that value in its place."""
+    variable = var(name)
+    _STAND_INS.add(variable)
+    return variable
+
+
+def reads_solved_values(x: Expr) -> bool:
+    """Whether `x` reads a reserve or the premiums paid, whose course in time is not known beforehand."""
+    return not x.free.isdisjoint(_STAND_INS)
+
+
 def reserve_in(state: int) -> Expr:
-    """Stands for the contractual reserve until an equation puts its value there."""
-    return var(f"reserve{state}")
-
-
-class When(Enum):
-    """The steps of one date, in order, and the time between dates."""
-
-    CLOSING_MOVES = 1
-    ARREARS = 2
-    FORCED_MOVES = 3  # just after the reserve is read
-    ADVANCE = 4
-    OPENING_MOVES = 5
-    OPENING_SHARES = 6
-    CONTINUOUS = 7
+    """Stands for the contractual reserve in a state."""
+    return stand_in(f"reserve{state}")
 
 
 @frozen(eq=False)
@@ -42,9 +47,9 @@ class Fault:
 
     place: str
     detail: str
-    life: Expr = AGE
+    life: Expr = AGE  # the age at issue of the life whose age is shown
     in_rate: bool = False
-    subject: str = ""
+    subject: str = ""  # a user's text, such as a table's name, kept out of the template
 
     def message(self, value: float, t: float, age: float) -> str:
         t, age = round(t, 4) + 0.0, round(age + t, 4)
@@ -53,6 +58,8 @@ class Fault:
 
 @frozen
 class Check:
+    """Where `failed` holds, the policy is refused with `fault`, whose message shows `value`."""
+
     failed: Expr
     fault: Fault
     value: Expr = ZERO
@@ -71,21 +78,22 @@ class Paid:
 class LoweredFormula:
     value: Expr
     checks: tuple[Check, ...] = ()
-    marks: tuple[Mark | Knots, ...] = ()
+    cuts: tuple[Cut | Knots, ...] = ()  # the dates where it jumps or bends
     switches: tuple[Expr, ...] = ()  # each changes sign at a kink whose date is not known beforehand
-    paid: tuple[Paid, ...] = ()
+    paid: tuple[Paid, ...] = ()  # its calls of premiums_paid()
 
     @property
     def free(self) -> frozenset[Expr]:
+        """The variables that it reads."""
         return self.value.free.union(*(check.failed.free for check in self.checks))
 
     def only_if(self, condition: Expr, value: Expr) -> "LoweredFormula":
-        """This term with another value, its checks applying only under `condition`."""
+        """This formula with another value, its checks applying only under `condition`."""
         checks = (evolve(check, failed=condition & check.failed) for check in self.checks)
         return evolve(self, value=value, checks=tuple(check for check in checks if check.failed is not FALSE))
 
-    def adding(self, *checks: Check, marks: tuple[Mark | Knots, ...] = ()) -> "LoweredFormula":
-        return evolve(self, checks=self.checks + checks, marks=self.marks + marks)
+    def adding(self, *checks: Check, cuts: tuple[Cut | Knots, ...] = ()) -> "LoweredFormula":
+        return evolve(self, checks=self.checks + checks, cuts=self.cuts + cuts)
 
     def replacing(self, changes: Mapping[Expr, Expr]) -> "LoweredFormula":
         if self.free.isdisjoint(changes):
@@ -98,11 +106,11 @@ class LoweredFormula:
                 for check in self.checks
             ),
             switches=tuple(substitute(switch, changes) for switch in self.switches),
-            marks=tuple(
-                evolve(mark, slope=substitute(mark.slope, changes), offset=substitute(mark.offset, changes))
-                if isinstance(mark, Mark)
-                else mark
-                for mark in self.marks
+            cuts=tuple(
+                evolve(cut, slope=substitute(cut.slope, changes), offset=substitute(cut.offset, changes))
+                if isinstance(cut, Cut)
+                else cut
+                for cut in self.cuts
             ),
         )
 

@@ -1,7 +1,14 @@
 """The dates where something jumps. No grid is stored: each life works out its next date as it goes.
 
-Slow dates (anniversaries, birthdays, bounds, thresholds) cut time into spans, on which look-ups and windows
-hold still. Fast dates (m-thly payments and moves, a curve's points) cut a span into ticks.
+A *cut* is a date, or a series of dates, on which the step must stop. Slow cuts (anniversaries, birthdays, bounds,
+thresholds) divide time into *spans*, over which table look-ups and windows hold still. Fast cuts (monthly payments and
+moves, a curve's points) divide a span into *intervals*, inside which nothing jumps.
+
+    SPAN_START                    SPAN_MIDDLE
+        |---------|---------|----------+---------|---------|
+                LEFT CENTRE RIGHT
+
+What holds still over a span is read at SPAN_MIDDLE, where no rounding can put it on the wrong side of a cut.
 """
 
 from collections.abc import Iterable
@@ -18,21 +25,21 @@ MOMENT = 1e-6
 MOST_DATES_A_YEAR = 400
 
 SPAN_START, SPAN_MIDDLE = var("span_start"), var("span_middle")
-LEFT, RIGHT, CENTRE = var("left"), var("right"), var("centre")  # of the tick
-INSTANT = var("instant")  # inside the tick
+LEFT, RIGHT, CENTRE = var("left"), var("right"), var("centre")  # of the interval
+INSTANT = var("instant")  # inside the interval
 ENTRY = var("entry")  # when the life entered its state
 HORIZON = var("horizon")  # the end of cover
 MOVING = frozenset({SPAN_START, SPAN_MIDDLE, LEFT, RIGHT, CENTRE, INSTANT})
 
 
 class Pace(Enum):
-    SLOW = 1
-    FAST = 2
+    SLOW = 1  # ends a span
+    FAST = 2  # ends an interval
     UNSEEN = 3  # only dated amounts jump there, so the step need not stop
 
 
 @frozen
-class Mark:
+class Cut:
     """The date where slope * t + offset is nil or, if `periodic`, every date where it is whole."""
 
     slope: Expr
@@ -42,6 +49,7 @@ class Mark:
     until: Expr = INFINITY  # the step need not stop on periodic dates from this time on
 
     def before(self, t: Expr) -> Expr:
+        """Its one date or, if periodic, the last before `t`. -1 stands for none."""
         if self.slope is ZERO:
             return const(-1)
         if not self.periodic:
@@ -53,6 +61,7 @@ class Mark:
         return where(rate <= MOST_DATES_A_YEAR, date, -1)
 
     def after(self, t: Expr) -> Expr:
+        """Its one date or, if periodic, the first after `t`."""
         if self.slope is ZERO or not self.periodic:
             return self.before(t)
         rate, shift = self._rising()
@@ -77,20 +86,20 @@ class Knots:
         return build("gather", self.times, self.piece(t - SAME)) + self.origin
 
 
-def on(date: Operand) -> Mark:
-    return Mark(ONE, -const(date))
+def on(date: Operand) -> Cut:
+    return Cut(ONE, -const(date))
 
 
-def every(frequency: Expr, origin: Expr, pace: Pace = Pace.FAST) -> Mark:
-    return Mark(frequency, -origin * frequency, True, pace)
+def every(frequency: Expr, origin: Expr, pace: Pace = Pace.FAST) -> Cut:
+    return Cut(frequency, -origin * frequency, periodic=True, pace=pace)
 
 
 ANNIVERSARIES = every(ONE, ZERO, Pace.SLOW)
 
 
-def previous(marks: Iterable[Mark | Knots], t: Expr, limit: Expr) -> Expr:
+def previous(cuts: Iterable[Cut | Knots], t: Expr, limit: Expr) -> Expr:
     """The latest date before `t`, and `limit` at the earliest."""
-    dates = (mark.before(t) for mark in dict.fromkeys(marks))
+    dates = (cut.before(t) for cut in dict.fromkeys(cuts))
     latest = greatest(limit, *(where(date < t - SAME, date, -1) for date in dates))
     return where(latest < limit + SAME, limit, latest)
 
@@ -100,5 +109,6 @@ def same(a: Expr, b: Operand) -> Expr:
 
 
 def is_due(t: Expr, frequency: Expr, origin: Expr) -> Expr:
+    """Whether `t` is a whole number of periods from `origin`."""
     periods = (t - origin) * frequency
     return abs(periods - floor(periods + 0.5)) <= SAME * frequency

@@ -4,8 +4,9 @@ from attrs import evolve
 
 from lifemodel.codegen.expr import ZERO, Expr, const, substitute
 from lifemodel.codegen.shape import is_affine
-from lifemodel.engine.plan.formulas import OWN_PREMIUM, PREMIUM, When, reserve_in
-from lifemodel.engine.plan.grid import Mark
+from lifemodel.engine.plan.events import When
+from lifemodel.engine.plan.formulas import OWN_PREMIUM, PREMIUM, reserve_in
+from lifemodel.engine.plan.grid import Cut
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
@@ -64,10 +65,10 @@ def _is_linear(plan: Plan, level: str, variable: Expr) -> bool:
         moving.update(map(reserve_in, range(len(plan.states))))
     amounts = [amount for payment in payable(reserve) for amount in payment.amounts.values()]
     rates = [reserve.interest.force, plan.horizon(), *(move.rate for move in reserve.moves)]
-    marks = [mark for formula in amounts + rates for mark in formula.marks if isinstance(mark, Mark)]
+    cuts = [cut for formula in amounts + rates for cut in formula.cuts if isinstance(cut, Cut)]
     if any(variable in rate.free for rate in rates):
         return False
-    if any(variable in mark.slope.free | mark.offset.free for mark in marks):
+    if any(variable in cut.slope.free | cut.offset.free for cut in cuts):
         return False
     # premiums_paid() is worked out before the step, from the gross premium and the inputs as they stand.
     if any(amount.paid for amount in amounts) and (variable is PREMIUM or not is_own_premium):

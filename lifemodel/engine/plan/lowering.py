@@ -1,33 +1,46 @@
-"""From a formula's tree to arithmetic, at a given moment of the step."""
+"""From a formula's tree to arithmetic, on a given occasion."""
 
 from attrs import Factory, define, evolve, frozen
 
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, floor, var, where
-from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, Check, Fault, LoweredFormula, Paid, reserve_in
+from lifemodel.engine.plan.formulas import (
+    AGE,
+    BIRTH_YEAR,
+    ISSUE_YEAR,
+    Check,
+    Fault,
+    LoweredFormula,
+    Paid,
+    reserve_in,
+    stand_in,
+)
 from lifemodel.engine.plan.grid import (
     ANNIVERSARIES,
     ENTRY,
     INSTANT,
     SAME,
     SPAN_MIDDLE,
-    Mark,
+    Cut,
     Pace,
 )
 from lifemodel.engine.plan.lookups import AgeLookup, ClaimLookup
-from lifemodel.engine.plan.operations import WHEN, Flags, Occasion, Operations, flag, guarded, merged
+from lifemodel.engine.plan.operations import WHEN, Failures, Occasion, Operations, failure, guarded, merged
 from lifemodel.formula import Call, Formula, Name, Node, Number, Operation, Text
 from lifemodel.model.basis import TableFormula, TablesBy
 from lifemodel.model.scope import Scope
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.names import fold
 
+# Two facts about tables travel with the failures, since they too hold only in the branch that is taken.
 _PAST, _CLOSED_FROM = ("past", ""), ("closed from", "")
 
 
 @frozen
 class Lowered:
-    term: LoweredFormula
+    """A formula, with what it says of the end of its tables."""
+
+    formula: LoweredFormula
     past: Expr  # whether it reads a closed table past its last age
     closed_from: Expr  # the age from which it surely does
 
@@ -50,133 +63,135 @@ class Lowerer:
     def place(self, key: str) -> str:
         return f"{self.source}: {key}" if self.source else key
 
-    def lower(self, formula: Formula, key: str, moment: Occasion, in_rate: bool = False) -> Lowered:
-        visit = _Visit(self, Operations(in_rate))
-        value, flags = visit.number(formula.tree, key, moment)
-        past, _ = flags.pop(_PAST, (FALSE, ZERO))
-        surely, closed_from = flags.pop(_CLOSED_FROM, (FALSE, ZERO))
-        # Sums and products of finite numbers stay finite in practice, and the leg checks its results anyway.
+    def lower(self, formula: Formula, key: str, occasion: Occasion, *, in_rate: bool = False) -> Lowered:
+        visit = _Visit(self, Operations(in_rate=in_rate))
+        value, failures = visit.number(formula.tree, key, occasion)
+        past, _ = failures.pop(_PAST, (FALSE, ZERO))
+        surely, closed_from = failures.pop(_CLOSED_FROM, (FALSE, ZERO))
+        # Sums and products of finite numbers stay finite in practice, and the step checks its results anyway.
         if not in_rate and any(node.op in ("div", "exp", "pow") for node in ex.ordered([value], lambda _: True)):
-            flags["the result is too large or not a number" + WHEN + ".", ""] = (~(abs(value) < 1e300), ZERO)
+            failures["the result is too large or not a number" + WHEN + ".", ""] = (~(abs(value) < 1e300), ZERO)
         checks = tuple(
-            Check(failed, Fault(self.place(key), detail, moment.life, in_rate, subject), shown)
-            for (detail, subject), (failed, shown) in flags.items()
+            Check(failed, Fault(self.place(key), detail, occasion.life, in_rate=in_rate, subject=subject), shown)
+            for (detail, subject), (failed, shown) in failures.items()
             if failed is not FALSE
         )
-        term = LoweredFormula(
-            value, checks, tuple(visit.operations.marks), tuple(visit.operations.switches), tuple(visit.paid)
+        lowered = LoweredFormula(
+            value, checks, tuple(visit.operations.cuts), tuple(visit.operations.switches), tuple(visit.paid)
         )
-        return Lowered(term, past, closed_from if surely is TRUE else INFINITY)
+        return Lowered(lowered, past, closed_from if surely is TRUE else INFINITY)
 
     def fixed(self, formula: Formula, key: str) -> LoweredFormula:
         """A formula of the inputs alone."""
-        return self.lower(formula, key, Occasion(ZERO, INSTANT, ZERO, ZERO)).term
+        return self.lower(formula, key, Occasion(ZERO, INSTANT, ZERO, ZERO)).formula
 
 
 @define
 class _Visit:
+    """One walk over a formula's tree. Each method returns an expression, and the ways in which it can fail."""
+
     owner: Lowerer
     operations: Operations
     paid: dict[Paid, None] = Factory(dict)
-    named: dict[tuple[str, Occasion], tuple[Expr, Flags]] = Factory(dict)
+    named: dict[tuple[str, Occasion], tuple[Expr, Failures]] = Factory(dict)
 
-    def number(self, node: Node, key: str, moment: Occasion) -> tuple[Expr, Flags]:
-        value, flags = self._any(node, key, moment)
-        return _number(value), dict(flags)
+    def number(self, node: Node, key: str, occasion: Occasion) -> tuple[Expr, Failures]:
+        value, failures = self._any(node, key, occasion)
+        return _number(value), dict(failures)
 
-    def _numbers(self, nodes: tuple[Node, ...], key: str, moment: Occasion) -> tuple[list[Expr], Flags]:
-        found = [self.number(node, key, moment) for node in nodes]
-        return [value for value, _ in found], merged(*(flags for _, flags in found))
+    def _numbers(self, nodes: tuple[Node, ...], key: str, occasion: Occasion) -> tuple[list[Expr], Failures]:
+        found = [self.number(node, key, occasion) for node in nodes]
+        return [value for value, _ in found], merged(*(failures for _, failures in found))
 
-    def _any(self, node: Node, key: str, moment: Occasion) -> tuple[Expr, Flags]:
+    def _any(self, node: Node, key: str, occasion: Occasion) -> tuple[Expr, Failures]:
         scope = self.owner.scope
         match node:
             case Number(value):
                 return self.owner.numbers.setdefault((key, id(node)), (node, ex.number(value)))[1], {}
             case Name(name) if name in scope.formulas:
-                if (name, moment) not in self.named:
-                    self.named[name, moment] = self._any(scope.formulas[name].tree, f"formulas: {name}", moment)
-                return self.named[name, moment]
+                if (name, occasion) not in self.named:
+                    self.named[name, occasion] = self._any(scope.formulas[name].tree, f"formulas: {name}", occasion)
+                return self.named[name, occasion]
             case Name("issue_year") if "issue_year" not in scope.inputs:
                 unknown = ~ISSUE_YEAR.equals(ISSUE_YEAR)
                 return ISSUE_YEAR, {("it reads issue_year: give issue_year or issue_date.", ""): (unknown, ZERO)}
             case Name(name):
-                return input_variable(scope, name) if name in scope.inputs else self._built_in(name, moment), {}
+                return input_variable(scope, name) if name in scope.inputs else self._built_in(name, occasion), {}
             case Call("reserve", (Text(state),)):
                 return reserve_in(scope.model.state_index(state)), {}
             case Call(name) if name in scope.tables:
-                return self._look_up(node, key, moment)
+                return self._look_up(node, key, occasion)
             case Call(name, args):
-                values, flags = self._numbers(args, key, moment)
+                values, failures = self._numbers(args, key, occasion)
                 result, problem = (
-                    self._paid(values[0] if values else ZERO, moment)
+                    self._paid(values[0] if values else ZERO, occasion)
                     if name == "premiums_paid"
-                    else self.operations.function(name, values, moment)
+                    else self.operations.function(name, values, occasion)
                 )
-                return result, merged(flags, problem)
+                return result, merged(failures, problem)
             case Operation(symbol, (Name(name), Text(word)) | (Text(word), Name(name))):
                 index = [fold(choice) for choice in scope.inputs[name].words].index(fold(word))
                 equal = input_variable(scope, name).equals(index)
                 return equal if symbol == "==" else ~equal, {}
             case Operation("if" | "and" | "or" | "not"):
-                return self._logic(node, key, moment)
+                return self._logic(node, key, occasion)
             case Operation(symbol, args):
-                values, flags = self._numbers(args, key, moment)
-                result, problem = self.operations.operator(symbol, values[0], values[-1], moment)
-                return result, merged(flags, problem)
+                values, failures = self._numbers(args, key, occasion)
+                result, problem = self.operations.operator(symbol, values[0], values[-1], occasion)
+                return result, merged(failures, problem)
         raise AssertionError(f"{node} passed the checks of its scope")
 
-    def _built_in(self, name: str, moment: Occasion) -> Expr:
-        if name == "x" and moment.whole_age:
-            pace = Pace.SLOW if moment.birthday is SPAN_MIDDLE else Pace.UNSEEN
-            self.operations.marks[Mark(ONE, moment.life, True, pace)] = None
-            return floor(moment.life + moment.birthday + SAME)
+    def _built_in(self, name: str, occasion: Occasion) -> Expr:
+        if name == "x" and occasion.whole_age:
+            pace = Pace.SLOW if occasion.birthday is SPAN_MIDDLE else Pace.UNSEEN
+            self.operations.cuts[Cut(ONE, occasion.life, periodic=True, pace=pace)] = None
+            return floor(occasion.life + occasion.birthday + SAME)
         if name == "years":
-            self.operations.marks[ANNIVERSARIES] = None
+            self.operations.cuts[ANNIVERSARIES] = None
         return {
-            "t": moment.t,
-            "years": moment.years,
-            "x": moment.life + moment.t,
-            "duration": moment.duration or moment.t - ENTRY,
-            "entry_age": moment.entry_age or moment.life + ENTRY,
-            "reserve": reserve_in(moment.state),
-            "premium": moment.premium,
+            "t": occasion.t,
+            "years": occasion.years,
+            "x": occasion.life + occasion.t,
+            "duration": occasion.duration or occasion.t - ENTRY,
+            "entry_age": occasion.entry_age or occasion.life + ENTRY,
+            "reserve": reserve_in(occasion.state),
+            "premium": occasion.premium,
         }[name]
 
-    def _logic(self, node: Operation, key: str, moment: Occasion) -> tuple[Expr, Flags]:
-        """A branch that is not taken flags nothing."""
-        result, flags = self._any(node.args[0], key, moment)
+    def _logic(self, node: Operation, key: str, occasion: Occasion) -> tuple[Expr, Failures]:
+        """A branch that is not taken cannot fail."""
+        result, failures = self._any(node.args[0], key, occasion)
         first = _truth(result)
         if node.symbol == "not":
-            return ~first, flags
+            return ~first, failures
         if node.symbol == "if":
-            (then, a), (otherwise, b) = (self.number(arg, key, moment) for arg in node.args[1:])
-            return where(first, then, otherwise), merged(flags, guarded(a, first), guarded(b, ~first))
+            (then, a), (otherwise, b) = (self.number(arg, key, occasion) for arg in node.args[1:])
+            return where(first, then, otherwise), merged(failures, guarded(a, first), guarded(b, ~first))
         # As in Python, `a or b` is a's own value when that is not nil.
         for arg in node.args[1:]:
             goes_on = _truth(result) if node.symbol == "and" else ~_truth(result)
-            other, more = self._any(arg, key, moment)
-            flags = merged(flags, guarded(more, goes_on))
+            other, more = self._any(arg, key, occasion)
+            failures = merged(failures, guarded(more, goes_on))
             if result.logical and other.logical:
                 result = ex.build(node.symbol, result, other)
             else:
                 result = where(goes_on, _number(other), _number(result))
-        return result, flags
+        return result, failures
 
-    def _paid(self, rate: Expr, moment: Occasion) -> tuple[Expr, Flags]:
+    def _paid(self, rate: Expr, occasion: Occasion) -> tuple[Expr, Failures]:
         n = len(self.owner.paid)
-        paid = self.owner.paid.setdefault(rate, Paid(rate, var(f"paid_whole{n}"), var(f"paid_to_come{n}")))
+        paid = self.owner.paid.setdefault(rate, Paid(rate, var(f"paid_whole{n}"), stand_in(f"paid_to_come{n}")))
         self.paid[paid] = None
-        value = paid.whole * ex.exp(moment.t * ex.log(1 + rate)) - paid.to_come
-        return value, flag("premiums_paid() has a rate of {value:g}, -100 % or less", rate <= -1, rate)
+        value = paid.whole * ex.exp(occasion.t * ex.log(1 + rate)) - paid.to_come
+        return value, failure("premiums_paid() has a rate of {value:g}, -100 % or less", rate <= -1, rate)
 
-    def _look_up(self, node: Call, key: str, moment: Occasion) -> tuple[Expr, Flags]:
+    def _look_up(self, node: Call, key: str, occasion: Occasion) -> tuple[Expr, Failures]:
         scope, entry = self.owner.scope, self.owner.scope.tables[node.name]
-        args, flags = self._numbers(node.args, key, evolve(moment, whole_age=len(node.args) == 1))
+        args, failures = self._numbers(node.args, key, evolve(occasion, whole_age=len(node.args) == 1))
         if isinstance(entry, TableFormula):
-            inside = evolve(moment, entry_age=args[0], duration=args[1])
+            inside = evolve(occasion, entry_age=args[0], duration=args[1])
             value, more = self.number(entry.formula.tree, f"tables: {node.name}", inside)
-            return value, merged(flags, more)
+            return value, merged(failures, more)
         if node.name not in self.owner.lookups:
             tables = (
                 [entry.tables[word] for word in scope.inputs[entry.by].words]
@@ -187,21 +202,23 @@ class _Visit:
                 ClaimLookup(table) if isinstance(table, ClaimTable) else AgeLookup(table) for table in tables
             ]
         lookups = self.owner.lookups[node.name]
-        age = args[0] if args[0].op == "floor" else self.operations.floor(args[0], moment)
-        born = moment.born or (BIRTH_YEAR if moment.life is AGE else ISSUE_YEAR - floor(moment.life + SAME))
+        age = args[0] if args[0].op == "floor" else self.operations.floor(args[0], occasion)
+        born = occasion.born or (BIRTH_YEAR if occasion.life is AGE else ISSUE_YEAR - floor(occasion.life + SAME))
         value, closed_from = ZERO, INFINITY
         for index, lookup in enumerate(lookups):
             if isinstance(lookup, ClaimLookup):
-                found = lookup.read(age, self.operations.floor(args[1] * (12 if lookup.per == "month" else 1), moment))
+                found = lookup.read(
+                    age, self.operations.floor(args[1] * (12 if lookup.per == "month" else 1), occasion)
+                )
             else:
-                found = lookup.read(age, self._built_in("years", moment) if lookup.select else moment.years, born)
+                found = lookup.read(age, self._built_in("years", occasion) if lookup.select else occasion.years, born)
             chosen = input_variable(scope, entry.by).equals(index) if isinstance(entry, TablesBy) else TRUE
-            own: Flags = {(text, lookup.name): (when, shown) for when, text, shown in found.problems}
-            flags = merged(flags, guarded(own | {_PAST: (found.past or FALSE, ZERO)}, chosen))
+            own: Failures = {(text, lookup.name): (when, shown) for when, text, shown in found.problems}
+            failures = merged(failures, guarded(own | {_PAST: (found.past or FALSE, ZERO)}, chosen))
             value, closed_from = where(chosen, found.value, value), where(chosen, found.closed_from, closed_from)
         if node.args == (Name("x"),):
-            flags = merged(flags, {_CLOSED_FROM: (TRUE, closed_from)})
-        return value, flags
+            failures = merged(failures, {_CLOSED_FROM: (TRUE, closed_from)})
+        return value, failures
 
 
 def _truth(x: Expr) -> Expr:

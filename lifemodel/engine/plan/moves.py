@@ -1,12 +1,13 @@
 """Transition rates, lowered to forces between dates and to probabilities on dates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from attrs import evolve, frozen
 
 from lifemodel.codegen import expr as ex
-from lifemodel.codegen.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, floor, substitute, where
-from lifemodel.engine.plan.formulas import AGE, ISSUE_YEAR, Check, Fault, LoweredFormula, When
+from lifemodel.codegen.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, any_of, floor, substitute, total, where
+from lifemodel.engine.plan.events import When
+from lifemodel.engine.plan.formulas import AGE, ISSUE_YEAR, Check, Fault, LoweredFormula
 from lifemodel.engine.plan.grid import (
     ENTRY,
     HORIZON,
@@ -15,14 +16,14 @@ from lifemodel.engine.plan.grid import (
     RIGHT,
     SAME,
     SPAN_MIDDLE,
-    Mark,
+    Cut,
     every,
     is_due,
     on,
 )
 from lifemodel.engine.plan.lowering import Lowered
 from lifemodel.engine.plan.operations import Occasion
-from lifemodel.engine.plan.timing import Timing, moment_of
+from lifemodel.engine.plan.timing import Timing, occasion_of
 from lifemodel.formula import Call, Name, walk
 from lifemodel.model import Rate
 
@@ -39,18 +40,43 @@ class Move:
     when: When
     rate: LoweredFormula
     certain: Expr
-    start: Expr = ZERO
+    start: Expr = ZERO  # of its window, in years from issue
     end: Expr = HORIZON
-    life: Expr = AGE
+    life: Expr = AGE  # the age at issue of the life that it concerns
     dependent: bool = False
-    from_entry: bool = False
-    after: Expr = INFINITY
+    from_entry: bool = False  # whether its dates run from the entry in the state
+    after: Expr = INFINITY  # the duration at which it is forced
     past: Expr = FALSE  # whether its table has ended, in the current span
     closed_from: Expr = INFINITY  # the time from which it has, until the end of cover
 
     @property
     def free(self) -> frozenset[Expr]:
         return self.rate.free | self.certain.free
+
+
+def competing_chances(moves: Sequence[Move], present: Sequence[Expr]) -> tuple[list[Expr], Expr]:
+    """The probability of each dated move out of a state, and that of staying. A move applies only if `present`.
+
+    Each move takes its share of the lives that those before it left, or of all of them if it is `dependent`.
+    If some moves are certain, they share all the lives equally.
+    """
+    chances, staying = [], ONE
+    for move, applies in zip(moves, present, strict=True):
+        chance = where(applies, move.rate.value, 0) * (ONE if move.dependent else staying)
+        chances.append(chance)
+        staying = staying - chance
+    certain = [move.certain & applies for move, applies in zip(moves, present, strict=True)]
+    all_leave = any_of(certain)
+    chances = [where(all_leave, part, chance) for part, chance in zip(equal_parts(certain), chances, strict=True)]
+    return chances, where(all_leave, 0, staying)
+
+
+def equal_parts(certain: Sequence[Expr]) -> list[Expr]:
+    """The share of each move, when those that are certain divide the lives equally."""
+    counts = [where(sure, 1, 0) for sure in certain]
+    if len([count for count in counts if count is not ZERO]) <= 1:
+        return counts
+    return [count / ex.greatest(total(counts), 1) for count in counts]
 
 
 def lower_rate(
@@ -62,8 +88,8 @@ def lower_rate(
         after = timing.date("after", ZERO)
         timing.require(after > MOMENT, "after", "{value:g} is no time to spend in a state.", after)
         overdue = (ENTRY + after < SPAN_MIDDLE) & (SPAN_MIDDLE < HORIZON)
-        term = LoweredFormula(ZERO, marks=(on(ENTRY + after),))
-        yield Move(name, source, target, When.FORCED_MOVES, term, overdue, from_entry=True, after=after)
+        lowered = LoweredFormula(ZERO, cuts=(on(ENTRY + after),))
+        yield Move(name, source, target, When.FORCED_MOVES, lowered, overdue, from_entry=True, after=after)
     if not (formula := rate.force or rate.probability):
         return
     life = timing.date("age", AGE)
@@ -76,28 +102,30 @@ def lower_rate(
         known = birth_years[rate.age.tree.name]
         born = where(known.equals(known), known, ISSUE_YEAR - floor(life + SAME))  # NaN if it was not given
 
-    def read(moment: Occasion) -> Lowered:
+    def read(occasion: Occasion) -> Lowered:
         key = f"{timing.key}: {'force' if rate.force else 'probability'}"
         return timing.lowerer.lower(
-            formula, key, evolve(moment, life=life, born=born, whole_age=not rate.force), in_rate=True
+            formula, key, evolve(occasion, life=life, born=born, whole_age=not rate.force), in_rate=True
         )
 
-    active, marks = timing.window()
-    flowing = read(moment_of(When.CONTINUOUS))
+    active, cuts = timing.window()
+    flowing = read(occasion_of(When.CONTINUOUS))
     if rate.timing == "continuous":
         when = When.CONTINUOUS
-        convert = _force if rate.force else _spread
-        term, certain = convert(rate, flowing, timing, life, active, fractional)
+        if rate.force:
+            lowered, certain = _force(flowing, timing, life, active)
+        else:
+            lowered, certain = _spread(rate, flowing, timing, life, active, fractional)
     else:
         when = When.OPENING_MOVES if rate.timing == "start_of_period" else When.CLOSING_MOVES
-        term, certain = _dated(rate, read(_period_start(when, timing)), timing, life, active, when)
+        lowered, certain = _dated(rate, read(_period_start(when, timing)), timing, life, active, when)
     start, end = timing.bounds()
     yield Move(
         name,
         source,
         target,
         when,
-        term.adding(marks=marks),
+        lowered.adding(cuts=cuts),
         certain,
         start=start,
         end=end,
@@ -110,6 +138,7 @@ def lower_rate(
 
 
 def _held(x: Expr) -> Expr:
+    """`x` read once for the whole span."""
     return substitute(x, {INSTANT: SPAN_MIDDLE})
 
 
@@ -118,17 +147,18 @@ def _check(failed: Expr, timing: Timing, life: Expr, detail: str, value: Expr) -
 
 
 def _probability(read: Lowered, timing: Timing, life: Expr, applies: Expr) -> LoweredFormula:
-    p = read.term.value
+    p = read.formula.value
     detail = "the probability is {value:g} at age {age:g}, outside [0, 1]. Bound it yourself, as in min(1, ...)."
-    checked = read.term.adding(_check(~((p >= 0) & (p <= 1)), timing, life, detail, p))
+    checked = read.formula.adding(_check(~((p >= 0) & (p <= 1)), timing, life, detail, p))
     return checked.only_if(applies & ~read.past, p)
 
 
-def _force(rate: Rate, read: Lowered, timing: Timing, life: Expr, active: Expr, _: str) -> tuple[LoweredFormula, Expr]:
-    force = read.term.value
+def _force(read: Lowered, timing: Timing, life: Expr, active: Expr) -> tuple[LoweredFormula, Expr]:
+    """A force, and the condition that the move is certain instead."""
+    force = read.formula.value
     # Only a table's last rate makes a force infinite, as in -log(1 - q(x)).
     certain = FALSE if read.past is FALSE else active & _held(read.past | force.equals(INFINITY))
-    term = read.term.adding(
+    lowered = read.formula.adding(
         _check(~(force >= 0), timing, life, "the force is {value:g} at age {age:g}. It cannot be negative.", force),
         _check(
             force > MAX_FORCE,
@@ -138,16 +168,16 @@ def _force(rate: Rate, read: Lowered, timing: Timing, life: Expr, active: Expr, 
             force,
         ),
     )
-    return term.only_if(active & ~certain, where(active & ~certain, force, 0)), certain
+    return lowered.only_if(active & ~certain, where(active & ~certain, force, 0)), certain
 
 
 def _spread(
     rate: Rate, read: Lowered, timing: Timing, life: Expr, active: Expr, fractional: str
 ) -> tuple[LoweredFormula, Expr]:
     """A probability as a force over its period: the year of age, or the month or year of a stay."""
-    term = _probability(read, timing, life, active)
-    p, periods = where(_held(read.past), 1, term.value), ex.const(12 if rate.per == "month" else 1)
-    sure = FALSE if term.value.value is not None and term.value.value < 1 else active & (_held(p) >= 1)
+    lowered = _probability(read, timing, life, active)
+    p, periods = where(_held(read.past), 1, lowered.value), ex.const(12 if rate.per == "month" else 1)
+    sure = FALSE if lowered.value.value is not None and lowered.value.value < 1 else active & (_held(p) >= 1)
     if fractional == "constant_force":
         force = -ex.log(ex.greatest(1 - p, 1e-300))
     else:
@@ -155,15 +185,16 @@ def _spread(
         began = floor(SPAN_MIDDLE * periods + offset)
         elapsed = INSTANT * periods + offset - began
         force = p / ex.greatest(1 - p * (elapsed if fractional == "udd" else 1 - elapsed), SAME)
-        term = term.adding(marks=(Mark(periods, offset, True),))
+        lowered = lowered.adding(cuts=(Cut(periods, offset, periodic=True),))
         if fractional == "udd" and sure is not FALSE:
             # Uniform deaths that take everyone: the force has a pole, so the last few go at once, a moment early.
             sure &= SPAN_MIDDLE * periods + offset - began > 1 - MOMENT * periods
-            term = term.adding(marks=(Mark(periods, offset + MOMENT * periods, True),))
-    return evolve(term, value=where(active & ~sure, force * periods, 0)), sure
+            lowered = lowered.adding(cuts=(Cut(periods, offset + MOMENT * periods, periodic=True),))
+    return evolve(lowered, value=where(active & ~sure, force * periods, 0)), sure
 
 
 def _reads_a_stay(rate: Rate, timing: Timing) -> bool:
+    """Whether a probability reads a table by entry age and duration."""
     scope = timing.lowerer.scope
     assert rate.probability is not None
     trees = [
@@ -176,7 +207,7 @@ def _reads_a_stay(rate: Rate, timing: Timing) -> bool:
 
 def _period_start(when: When, timing: Timing) -> Occasion:
     if when is When.OPENING_MOVES:
-        return moment_of(when)
+        return occasion_of(when)
     t = RIGHT - 1 / timing.frequency()
     return Occasion(t, RIGHT, floor(t + SAME), t, duration=ex.greatest(t - ENTRY, 0))
 
@@ -184,12 +215,14 @@ def _period_start(when: When, timing: Timing) -> Occasion:
 def _dated(
     rate: Rate, read: Lowered, timing: Timing, life: Expr, active: Expr, when: When
 ) -> tuple[LoweredFormula, Expr]:
+    """The probability of a move on the dates of its periods, and the condition that it is certain instead."""
     m = timing.frequency()
-    due = is_due(moment_of(when).t, m, timing.origin)
+    due = is_due(occasion_of(when).t, m, timing.origin)
+    if when is When.CLOSING_MOVES:
+        life -= 1 / m  # a refusal names the age at which the rate is read
     # An opening probability that holds still over the span is checked once there, not on every date.
-    life -= 0 if when is When.OPENING_MOVES else 1 / m  # a refusal names the age at which the rate is read
-    term = _probability(read, timing, life, active & (due if moment_of(when).t in read.term.free else TRUE))
+    lowered = _probability(read, timing, life, active & (due if occasion_of(when).t in read.formula.free else TRUE))
     share = (12 if rate.per == "month" else 1) / m
-    p = term.value if share is ONE else 1 - ex.exp(share * ex.log(1 - term.value))
-    term = evolve(term, value=where(due, where(active & ~read.past, p, 0), 0))
-    return term.adding(marks=(every(m, timing.origin),)), active & read.past & due
+    p = lowered.value if share is ONE else 1 - ex.exp(share * ex.log(1 - lowered.value))
+    lowered = evolve(lowered, value=where(due, where(active & ~read.past, p, 0), 0))
+    return lowered.adding(cuts=(every(m, timing.origin),)), active & read.past & due

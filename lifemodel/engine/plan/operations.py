@@ -5,7 +5,7 @@ from attrs import Factory, define, frozen
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, floor, substitute, where
 from lifemodel.codegen.shape import lines
-from lifemodel.engine.plan.formulas import AGE, PREMIUM
+from lifemodel.engine.plan.formulas import AGE, PREMIUM, reads_solved_values
 from lifemodel.engine.plan.grid import (
     ENTRY,
     INSTANT,
@@ -13,16 +13,17 @@ from lifemodel.engine.plan.grid import (
     MOVING,
     SAME,
     SPAN_MIDDLE,
+    Cut,
     Knots,
-    Mark,
     Pace,
 )
 
 _MOST_JUMPS_A_YEAR = 100
+# A switch that is always positive. It marks no kink, but keeps the steps short as any switch does.
 NEVER_FLIPS = INSTANT + 1
 WHEN = " at t = {t:g} (age {age:g})"
-# What a formula flags on the way to its value: by (message, subject), when it applies and its figure.
-Flags = dict[tuple[str, str], tuple[Expr, Expr]]
+# The ways in which a formula can fail: by (message, subject), the condition under which it does and the figure to show.
+Failures = dict[tuple[str, str], tuple[Expr, Expr]]
 
 
 @frozen
@@ -35,8 +36,8 @@ class Occasion:
     birthday: Expr  # the time at which the age last birthday is read
     life: Expr = AGE
     born: Expr | None = None  # the year of birth, where a transition states it
-    whole_age: bool = False
-    state: int = 0
+    whole_age: bool = False  # whether `x` is the age last birthday
+    state: int = 0  # whose reserve `reserve` is
     premium: Expr = PREMIUM
     duration: Expr | None = None
     entry_age: Expr | None = None
@@ -44,86 +45,95 @@ class Occasion:
 
 @define
 class Operations:
-    """Gathers, as it goes, the dates that are known beforehand and the switches that are not."""
+    """Lowers operators and functions, and gathers as it goes where they jump or bend.
+
+    That is a cut if the date is known beforehand, as for `t > 5`. Otherwise it is a *switch*, an expression that
+    changes sign there, as `floor - reserve` does for `max(floor, reserve)`.
+    """
 
     in_rate: bool
-    marks: dict[Mark | Knots, None] = Factory(dict)
+    cuts: dict[Cut | Knots, None] = Factory(dict)
     switches: dict[Expr, None] = Factory(dict)
 
-    def operator(self, symbol: str, a: Expr, b: Expr, moment: Occasion) -> tuple[Expr, Flags]:
+    def operator(self, symbol: str, a: Expr, b: Expr, occasion: Occasion) -> tuple[Expr, Failures]:
         if symbol in ("+", "-", "*", "neg"):
-            return -a if symbol == "neg" else ex.build({"+": "add", "-": "sub", "*": "mul"}[symbol], a, b), {}
-        self._may_peak(b if symbol in ("**", "/") else ZERO)
+            value = -a if symbol == "neg" else ex.build({"+": "add", "-": "sub", "*": "mul"}[symbol], a, b)
+            return value, {}
+        if symbol in ("**", "/"):
+            self._may_peak(b)
         if symbol == "**":
             undefined = ((a < 0) & ~floor(b).equals(b)) | (a.equals(0) & (b < 0))
-            return _power(a, b), flag("a power of {value:g} is undefined", undefined, a)
+            return _power(a, b), failure("a power of {value:g} is undefined", undefined, a)
         if symbol in ("/", "//", "%"):
-            value = a / b if symbol == "/" else self.floor(a / b, moment)
-            return a - value * b if symbol == "%" else value, flag("division by zero", b.equals(0))
-        gap, slack = self._sign(a - b, moment)
+            value = a / b if symbol == "/" else self.floor(a / b, occasion)
+            return a - value * b if symbol == "%" else value, failure("division by zero", b.equals(0))
+        gap, slack = self._sign(a - b, occasion)
         below, above = gap < -slack, gap > slack
         tests = {"<": below, ">": above, "<=": ~above, ">=": ~below, "==": ~(below | above), "!=": below | above}
         return tests[symbol], {}
 
-    def function(self, name: str, values: list[Expr], moment: Occasion) -> tuple[Expr, Flags]:
+    def function(self, name: str, values: list[Expr], occasion: Occasion) -> tuple[Expr, Failures]:
         a = values[0]
         match name:
             case "min" | "max":
                 for b in values[1:]:
-                    self._sign(a - b, moment)
+                    self._sign(a - b, occasion)
                     # Not by that sign: at the kink, rounding would take max(0, ...) below nil.
                     a = ex.build(name, a, b)
                 return a, {}
             case "abs":
-                self._sign(a, moment)
+                self._sign(a, occasion)
                 return ex.greatest(a, -a), {}
             case "exp":
                 self._may_peak(a)
-                return ex.exp(a), flag("exp({value:g}) is too large", a > 709, a)
+                return ex.exp(a), failure("exp({value:g}) is too large", a > 709, a)
             case "log":
                 # An infinite force is a certain move, so a rate may take log(0).
-                return ex.log(a), flag("log({value:g}) is undefined", a < 0 if self.in_rate else a <= 0, a)
+                return ex.log(a), failure("log({value:g}) is undefined", a < 0 if self.in_rate else a <= 0, a)
             case "sqrt":
-                return ex.sqrt(a), flag("sqrt({value:g}) is undefined", a < 0, a)
+                return ex.sqrt(a), failure("sqrt({value:g}) is undefined", a < 0, a)
             case "floor" | "ceil":
-                return self.floor(a, moment) if name == "floor" else -self.floor(-a, moment), {}
+                return self.floor(a, occasion) if name == "floor" else -self.floor(-a, occasion), {}
             case "round":
                 unit = ex.build("pow", 10, values[1]) if values[1:] else ONE
-                up, down = self.floor(a * unit + 0.5, moment), -self.floor(0.5 - a * unit, moment)
+                up, down = self.floor(a * unit + 0.5, occasion), -self.floor(0.5 - a * unit, occasion)
                 return where(a < 0, down, up) / unit, {}
         raise AssertionError(f"{name} passed the checks of its scope")
 
     def _may_peak(self, x: Expr) -> None:
         """An exponent or a divisor that curves in time can make a narrow bump. Any switch keeps the steps short."""
-        if INSTANT in x.free and not _reads_values(x) and lines(x, INSTANT) is None:
+        if INSTANT in x.free and not reads_solved_values(x) and lines(x, INSTANT) is None:
             self.switches[NEVER_FLIPS] = None
 
-    def _declared(self, x: Expr, moment: Occasion, periodic: bool) -> Expr | None:
-        """If `x` runs straight in time, mark where it crosses, and tell if those dates are few enough."""
-        straight = lines(x, moment.clock) if not x.free.isdisjoint({moment.clock, ENTRY}) else None
+    def _cut_at_crossings(self, x: Expr, occasion: Occasion, *, periodic: bool) -> Expr | None:
+        """If `x` runs straight in time, add cuts where it is nil or, if `periodic`, whole.
+
+        Returns the condition that those dates are few enough to stop on, or None if they cannot be known beforehand.
+        """
+        straight = lines(x, occasion.clock) if not x.free.isdisjoint({occasion.clock, ENTRY}) else None
         if straight is None:
             return None
         known = all(_is_fixed(slope) and _is_fixed(offset) for slope, offset in straight)
         if not known:
-            return None if moment.clock is INSTANT else TRUE
-        pace = Pace.SLOW if moment.clock is INSTANT else Pace.UNSEEN
-        self.marks.update((Mark(slope, offset, periodic, pace), None) for slope, offset in straight)
+            return None if occasion.clock is INSTANT else TRUE
+        pace = Pace.SLOW if occasion.clock is INSTANT else Pace.UNSEEN
+        self.cuts.update((Cut(slope, offset, periodic=periodic, pace=pace), None) for slope, offset in straight)
         return ~ex.any_of(abs(slope) > MOST_DATES_A_YEAR for slope, _ in straight) if periodic else TRUE
 
-    def _sign(self, gap: Expr, moment: Occasion) -> tuple[Expr, Expr]:
+    def _sign(self, gap: Expr, occasion: Occasion) -> tuple[Expr, Expr]:
         """What to read the sign of `gap` from, and how near nil counts as nil."""
-        if self._declared(gap, moment, periodic=False):
+        if self._cut_at_crossings(gap, occasion, periodic=False):
             return substitute(gap, {INSTANT: SPAN_MIDDLE}), ex.const(SAME)
-        if moment.clock in gap.free or (moment.clock is INSTANT and not _is_fixed(gap, frozen_too=True)):
+        if occasion.clock in gap.free or (occasion.clock is INSTANT and reads_solved_values(gap)):
             self.switches[gap] = None
         return gap, ZERO
 
-    def floor(self, x: Expr, moment: Occasion) -> Expr:
-        few = self._declared(x, moment, periodic=True) or FALSE
+    def floor(self, x: Expr, occasion: Occasion) -> Expr:
+        few = self._cut_at_crossings(x, occasion, periodic=True) or FALSE
         held = substitute(x, {INSTANT: SPAN_MIDDLE})
-        felt = moment.clock in x.free and (moment.clock is INSTANT or ENTRY in x.free)
-        if felt and lines(x, moment.clock) is None and not _reads_values(x):
-            self.switches[at_whole_numbers(x, moment.clock)] = None
+        felt = occasion.clock in x.free and (occasion.clock is INSTANT or ENTRY in x.free)
+        if felt and lines(x, occasion.clock) is None and not reads_solved_values(x):
+            self.switches[at_whole_numbers(x, occasion.clock)] = None
         # Rounding must not turn 0.1 * 30 into 2.
         return floor((held if few.value else where(few, held, x)) + SAME)
 
@@ -135,14 +145,9 @@ def at_whole_numbers(x: Expr, clock: Expr) -> Expr:
     return where(seldom, abs(x + SAME + 0.5 - 2 * floor(0.5 * (x + SAME) + 0.75)) - 0.5, 1)
 
 
-def _is_fixed(x: Expr, frozen_too: bool = False) -> bool:
-    """Whether `x` holds still for a whole stay or, if `frozen_too`, at least for a tick."""
-    moving = {INSTANT} if frozen_too else MOVING
-    return x.free.isdisjoint(moving) and not _reads_values(x)
-
-
-def _reads_values(x: Expr) -> bool:
-    return any(v.name.startswith(("reserve", "paid_to_come")) for v in x.free)
+def _is_fixed(x: Expr) -> bool:
+    """Whether `x` holds still for a whole stay."""
+    return x.free.isdisjoint(MOVING) and not reads_solved_values(x)
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:
@@ -157,18 +162,18 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     return where((base < 0) & ~(2 * floor(exponent * 0.5)).equals(exponent), -size, size)
 
 
-def flag(problem: str, when: Expr, shown: Expr = ZERO) -> Flags:
+def failure(problem: str, when: Expr, shown: Expr = ZERO) -> Failures:
     return {(problem + WHEN + ". Guard it with 'a if condition else b'.", ""): (when, shown)}
 
 
-def guarded(flags: Flags, condition: Expr) -> Flags:
-    return {key: (condition & when, shown) for key, (when, shown) in flags.items()}
+def guarded(failures: Failures, condition: Expr) -> Failures:
+    return {key: (condition & when, shown) for key, (when, shown) in failures.items()}
 
 
-def merged(*several: Flags) -> Flags:
-    merged: Flags = {}
-    for flags in several:
-        for key, (when, shown) in flags.items():
-            earlier, earlier_shown = merged.get(key, (FALSE, shown))
-            merged[key] = (earlier | when, where(earlier, earlier_shown, shown))
-    return merged
+def merged(*several: Failures) -> Failures:
+    found: Failures = {}
+    for failures in several:
+        for key, (when, shown) in failures.items():
+            earlier, earlier_shown = found.get(key, (FALSE, shown))
+            found[key] = (earlier | when, where(earlier, earlier_shown, shown))
+    return found

@@ -37,6 +37,8 @@ class LoweredBasis:
 
 
 class Plan:
+    """`first` is the first-order basis with the product's flows, and `variables` stand for its inputs, by name."""
+
     def __init__(self, product: Product) -> None:
         self.product, self.states = product, product.model.states
         self.lowerer = Lowerer(product.scope(), product.source)
@@ -45,8 +47,9 @@ class Plan:
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
         self.first = self._lower(product.basis, self.lowerer, "basis: ", "flows", product.flows.items(), ZERO)
-        counted = {level: self.payments(*LEVELS[level]) for level in ("gross", *LEVELS)}
-        self._levels = {level: next(other for other in counted if counted[other] == counted[level]) for level in LEVELS}
+        # Levels that count the same flows take the name of the first of them, or "gross" if it is one.
+        names: dict[tuple[Payment, ...], str] = {}
+        self._levels = {level: names.setdefault(self.payments(*LEVELS[level]), level) for level in ("gross", *LEVELS)}
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
         """Whatever is derived from the plan alone is built once."""
@@ -76,13 +79,14 @@ class Plan:
             checks += timing.checks
         for name, flow in flows:
             timing = Timing(flow, f"{section}: {name}", lowerer)
-            payments += lower_flow(name, flow, timing, "term" in self.product.inputs)
+            payments += lower_flow(name, flow, timing, has_term="term" in self.product.inputs)
             checks += timing.checks
         interest = lower_interest(basis.interest, lowerer, f"{prefix}interest", origin)
-        once = {check.failed: check for check in reversed(checks) if check.failed.value is not False}
-        return LoweredBasis(
-            interest, tuple(moves), tuple(payments), tuple(reversed(once.values())), ex.number(basis.max_age)
-        )
+        once: dict[Expr, Check] = {}
+        for check in checks:
+            if check.failed.value is not False:
+                once.setdefault(check.failed, check)
+        return LoweredBasis(interest, tuple(moves), tuple(payments), tuple(once.values()), ex.number(basis.max_age))
 
     def payments(self, *kinds: str) -> tuple[Payment, ...]:
         return tuple(payment for payment in self.first.payments if payment.kind in kinds)
@@ -103,7 +107,7 @@ class Plan:
             reserve = None if name == contractual else self.reserve()
             return PresentValue(payments, self.first.moves, self.first.interest, self.premium(name), reserve)
 
-        return self.keep(("account", name), make)
+        return self.keep(("reserve", name), make)
 
     def premiums_at(self, rate: Expr) -> PresentValue:
         """The gross premiums to come, at `rate`, for a life that stays in the first state."""

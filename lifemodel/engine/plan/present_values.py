@@ -1,4 +1,8 @@
-"""An account: some payments valued on some basis. Every figure that the engine gives is the value of one."""
+"""A present value: some payments valued on some basis. Every figure that the engine gives is one.
+
+A reserve is the present value of a level's flows. A period's cash flow is one that starts again from nil at each
+period's end. A transition probability is one with no payments and no interest, that starts again from 1 in one state.
+"""
 
 from attrs import frozen
 
@@ -15,18 +19,29 @@ class PresentValue:
     payments: tuple[Payment, ...]
     moves: tuple[Move, ...]
     interest: Interest
-    premium: Expr = PREMIUM  # what `premium` means in its premium flows
-    reserve: "PresentValue | None" = None  # what `reserve` means in its amounts; None for the account itself
-    # An account that covers one period at a time starts again at each period's end: from another account's
-    # value, or from 1 in the states listed and 0 elsewhere.
+    # What `premium` means in its premium flows.
+    premium: Expr = PREMIUM
+    # What `reserve` means in its amounts. None for this present value itself.
+    reserve: "PresentValue | None" = None
+    # If set, it covers one period at a time, and starts again at each period's end: from another present value, or
+    # from 1 in the states listed and 0 elsewhere.
     closing: "PresentValue | tuple[int, ...] | None" = None
-    trial: tuple[tuple[Expr, Expr], ...] = ()  # inputs that it reads at other values
-    moments: int = 1  # 3 adds the second and third central moments
-    arrival: tuple[int, int] | None = None  # counts who enters (state, part of the panel), and stops there
-    one_path: bool = False  # follows one life that leaves at a known time, by a known move
-    # See woolhouse.py. Each correction is added to this value on the anniversaries of its own `year_origin`.
+    # Inputs that it reads at other values than the policy's, to solve for them.
+    trial: tuple[tuple[Expr, Expr], ...] = ()
+    # 1 for the mean alone; 3 adds the second and third central moments.
+    moments: int = 1
+    # If set, it counts the lives that enter this (state, part of the panel), and stops there. See step/entries.py.
+    arrival: tuple[int, int] | None = None
+    # Whether it follows one simulated life, which leaves its state at a known time by a known move.
+    one_path: bool = False
+    # Each of the corrections is added to it on the anniversaries of that one's `year_origin`. See woolhouse.py.
     corrections: tuple["PresentValue", ...] = ()
     year_origin: Expr | None = None
+
+    @property
+    def reserve_read(self) -> "PresentValue":
+        """The present value that `reserve` stands for in its amounts."""
+        return self.reserve or self
 
     @property
     def ends_with_the_stay(self) -> bool:

@@ -17,7 +17,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import ZERO, Column, Expr, floor, var, where
-from lifemodel.engine.plan.grid import CENTRE, ENTRY, SAME, Mark, Pace
+from lifemodel.engine.plan.grid import CENTRE, ENTRY, SAME, Cut, Pace
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
@@ -140,9 +140,8 @@ def _stopping_until(instalments: Payment, end: Expr) -> Payment:
     """After `end` the step need not stop on each instalment's date, which keeps the later years as quick as lumps."""
     amounts = {}
     for when, amount in instalments.amounts.items():
-        marks = tuple(
-            evolve(mark, until=end) if isinstance(mark, Mark) and mark.pace is Pace.FAST else mark
-            for mark in amount.marks
+        cuts = tuple(
+            evolve(cut, until=end) if isinstance(cut, Cut) and cut.pace is Pace.FAST else cut for cut in amount.cuts
         )
-        amounts[when] = evolve(amount, marks=marks)
+        amounts[when] = evolve(amount, cuts=cuts)
     return evolve(instalments, amounts=amounts)

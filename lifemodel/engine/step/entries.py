@@ -1,10 +1,14 @@
-"""How one group reads another's value on entry: from three points inside a panel of time, or from its edges."""
+"""How one group reads another's value on entry.
+
+That value depends on the time of entry. Time is divided into *panels* over which it is smooth (duration/panels.py),
+and in each it is known at six *parts*: three points inside, through which a parabola is drawn, and the three ways of
+entering on one of its two edges.
+"""
 
 import math
-from enum import IntEnum
 
 from lifemodel.codegen.expr import ONE, Expr, var, where
-from lifemodel.engine.plan.formulas import When
+from lifemodel.engine.plan.events import When
 from lifemodel.engine.plan.grid import INSTANT, LEFT, RIGHT, same
 
 PANEL_START, PANEL_END = var("panel_start"), var("panel_end")
@@ -14,16 +18,7 @@ EARLY_AT_END, READ_AT_START, LATE_AT_START = 3, 4, 5
 PARTS = 6
 
 
-class Entering(IntEnum):
-    """How much of its date a life still sees when it enters a state."""
-
-    EARLY = -1  # by a closing move: the payments in arrears and all that follows
-    READ = 0  # all that follows the reading of the reserve
-    LATE = 1  # by an opening move: Woolhouse's opening shares
-    AFTER = 2  # nothing, but for payments that run from the entry
-
-
-def weights(when: When, from_entry: bool) -> dict[int, Expr]:
+def weights(when: When, *, from_entry: bool) -> dict[int, Expr]:
     """The weight of each part of the panel in the value reached by a move."""
     if when is When.CONTINUOUS:
         return _inside(INSTANT)
@@ -33,12 +28,13 @@ def weights(when: When, from_entry: bool) -> dict[int, Expr]:
         When.OPENING_MOVES: (LEFT, PANEL_START, LATE_AT_START),
     }[when]
     if not from_entry:
-        return {part: ONE}
+        return {part: ONE}  # every date of the policy is an edge
     on_edge = same(t, edge)
     return {node: where(on_edge, 0, weight) for node, weight in _inside(t).items()} | {part: where(on_edge, 1, 0)}
 
 
 def _inside(t: Expr) -> dict[int, Expr]:
+    """The weights of the three points in the parabola's value at `t`."""
     u = (t - (PANEL_START + PANEL_END) * 0.5) * (1 / math.sqrt(0.15) / (PANEL_END - PANEL_START))
     half_square = 0.5 * u * u
     return {0: half_square - 0.5 * u, 1: 1 - 2 * half_square, 2: half_square + 0.5 * u}

@@ -1,4 +1,7 @@
-"""The numbers of some policies, column by column, and one leg run for them."""
+"""The numbers of some policies, column by column, and the generated step run for them.
+
+A *lane* is one run of the step: a policy, or one of a policy's cohorts. Lanes run side by side.
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +16,7 @@ from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.codegen.python import evaluate
 from lifemodel.engine.plan.formulas import Fault, LoweredFormula, Refusals
 from lifemodel.engine.plan.plan import Plan
-from lifemodel.engine.step.leg import Leg
+from lifemodel.engine.step.builder import BackwardStep
 
 Ints = NDArray[np.intp]
 Index: TypeAlias = Ints | slice
@@ -75,8 +78,8 @@ class Policies:
         """One policy as a book of so many copies."""
         return self.take(np.zeros(times, np.intp))
 
-    def work_out(self, term: LoweredFormula, refusals: Refusals, t: Column = 0.0) -> Any:
-        return term.work_out(self.values, self.size, refusals, t)
+    def work_out(self, lowered: LoweredFormula, refusals: Refusals, t: Column = 0.0) -> Any:
+        return lowered.work_out(self.values, self.size, refusals, t)
 
     def evaluate(self, x: Expr) -> Floats:
         return self._column(evaluate([x], self.values)[0])
@@ -85,32 +88,48 @@ class Policies:
         return np.array([value]) if self.size == 1 and isinstance(value, float) else np.broadcast_to(value, self.size)
 
 
-def run_leg(
-    leg: Leg, policies: Policies, lanes: Ints | None, given: Mapping[Expr, Column], refusals: Refusals
+def run_step(
+    step: BackwardStep, policies: Policies, lanes: Ints | None, given: Mapping[Expr, Column], refusals: Refusals
 ) -> tuple[Floats, Floats]:
-    """The unknowns and the largest amount met, for each lane; `lanes` gives its policy, or is None for one each."""
+    """The step's variables and the largest amount met, for each lane; `lanes` gives its policy, or is None for one each."""
     own = policies if lanes is None else policies.take(lanes)
-    results = policies.runner(leg.program, {**own.values, **given}, own.size)
-    values, gauge, codes = results[:-4], results[-4], results[-3]
-    if not math.isfinite(results.sum()) or np.count_nonzero(codes):
-        times, figures = results[-2:]
-        failed = np.flatnonzero((codes > 0) | ~np.isfinite(values).all(axis=0))
-        ages: dict[Fault, Floats] = {}
-        for lane in failed[np.argsort(times[failed], kind="stable")].tolist():
-            policy = lane if lanes is None else int(lanes[lane])
-            if policy not in refusals and codes[lane]:
-                fault = leg.faults[int(codes[lane]) - 1]
-                if fault not in ages:
-                    ages[fault] = own.evaluate(fault.life)
-                refusals[policy] = fault.message(figures[lane], times[lane], ages[fault][lane])
-            refusals.setdefault(policy, _OVERFLOW)
-        values[:, failed] = 0
-    return values, gauge
+    results = policies.runner(step.program, {**own.values, **given}, own.size)
+    values, record = results[: len(step.variables)], results[len(step.variables) :]
+    largest, codes, times, figures = record
+    if math.isfinite(results.sum()) and not np.count_nonzero(codes):
+        return values, largest
+
+    failed = np.flatnonzero((codes > 0) | ~np.isfinite(values).all(axis=0))
+    ages: dict[Fault, Floats] = {}
+    # A policy with several lanes is refused for its earliest fault.
+    for lane in failed[np.argsort(times[failed], kind="stable")].tolist():
+        policy = lane if lanes is None else int(lanes[lane])
+        if policy not in refusals and codes[lane]:
+            fault = step.faults[int(codes[lane]) - 1]
+            if fault not in ages:
+                ages[fault] = own.evaluate(fault.life)
+            refusals[policy] = fault.message(figures[lane], times[lane], ages[fault][lane])
+        refusals.setdefault(policy, _OVERFLOW)
+    values[:, failed] = 0
+    return values, largest
 
 
 def sums(cells: Ints, amounts: Floats, size: int = 0) -> Floats:
     """The total of the amounts in each cell."""
     return np.bincount(cells, amounts, size).astype(np.float64, copy=False)
+
+
+def distinct(*columns: np.ndarray) -> tuple[Ints, Ints]:
+    """The first row of each distinct combination of the columns, in rising order; and each row's combination."""
+    order = np.lexsort(columns[::-1])
+    is_new = np.zeros(len(order), bool)
+    is_new[:1] = True
+    for column in columns:
+        rising = column[order]
+        is_new[1:] |= rising[1:] != rising[:-1]
+    combination = np.empty(len(order), np.intp)
+    combination[order] = is_new.cumsum() - 1
+    return order[is_new], combination
 
 
 def pass_up(failed: Refusals, index: Ints, refusals: Refusals) -> None:

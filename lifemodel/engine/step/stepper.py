@@ -1,4 +1,4 @@
-"""Runge-Kutta steps back over one tick, for any right-hand side."""
+"""Runge-Kutta steps back over one interval, for any right-hand side. Nothing here knows of insurance."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,14 @@ import numpy as np
 from attrs import frozen
 
 from lifemodel.codegen import expr as ex
-from lifemodel.codegen.expr import FALSE, ONE, ZERO, Expr, any_of, total, var, where
+from lifemodel.codegen.expr import ONE, TRUE, ZERO, Expr, any_of, total, var, where
 from lifemodel.codegen.program import Assign, Statement, While
 from lifemodel.codegen.shape import Line, degree, lines
 from lifemodel.engine.plan.grid import INSTANT, LEFT, RIGHT
 
-NOW, NEXT_STEP, WORK = var("now"), var("next_step"), var("work")
+NOW = var("now")  # the time that the values have been taken back to
+NEXT_STEP = var("next_step")  # the length to try next
+WORK = var("work")  # the steps tried so far
 MOST_WORK = 200_000
 LONGEST_WITH_A_SWITCH = 1 / 12
 _STEP = var("step")
@@ -56,76 +58,123 @@ _QUADRATURE = _quadrature(0, 0.21, 0.5, 0.76, 1)
 
 @frozen
 class Problem:
-    """`slopes` and all else are functions of INSTANT and of the `trial` copy of each unknown."""
+    """`slopes` and `switches` are functions of INSTANT and of `at_stage`, the unknowns' values within a step."""
 
     unknowns: Sequence[Expr]
-    trial: Sequence[Expr]
+    at_stage: Sequence[Expr]
     slopes: Sequence[Expr]
-    gauges: Sequence[Expr]  # for each unknown, the variable that holds the largest value of its kind so far
+    scales: Sequence[Expr]  # for each unknown, the variable that holds the largest value of its kind so far
     switches: Sequence[Expr]
-    watched: dict[Expr, Expr]  # variables to update at each stage of a step that is kept
+    recorded: dict[Expr, Expr]  # variables to update at each stage of a step that is kept
     broken: Expr  # the lane has failed, so its values no longer matter
 
 
 def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None) -> While:
     """Go back from NOW to LEFT, by steps that meet `tolerance`, or by steps of a `fixed` length."""
-    moving = [i for i, slope in enumerate(problem.slopes) if slope is not ZERO]
-    # Values that only decay are stepped by their logarithm: it takes fewer stages, and no force is stiff for it.
-    decays = None if fixed else _decays(problem)
-    scheme, slopes = (_QUADRATURE, decays) if decays else (scheme, problem.slopes)
-    slope = {i: var(f"slope{i}") for i in moving}
-    signs = [var(f"sign{i}") for i in range(len(problem.switches))]
-    first_signs = [var(f"first_sign{i}") for i in range(len(signs))]
-    drafts = {x: var(f"draft_{x.name}") for x in problem.watched}
-    evaluate = Assign(
-        {slope[i]: slopes[i] for i in moving}
-        | dict(zip(signs, problem.switches, strict=True))
-        | {drafts[x]: ex.substitute(value, drafts) for x, value in problem.watched.items()},
-        scratch=True,
-    )
-    # A switch that winds in time could flip and flip back unseen within a long step.
-    winds = any(INSTANT in switch.free and switch.free.isdisjoint(problem.trial) for switch in problem.switches)
-    remaining, wanted = NOW - LEFT, fixed or (ex.least(NEXT_STEP, LONGEST_WITH_A_SWITCH) if winds else NEXT_STEP)
-    start = {_STEP: where(problem.broken | (remaining <= wanted * (1 + 1e-9)), remaining, wanted), INSTANT: NOW}
-    start |= dict(zip(problem.trial, problem.unknowns, strict=True)) | {draft: x for x, draft in drafts.items()}
-    body: list[Statement] = [Assign(start, scratch=True)]
+    attempt = _Attempt(problem, scheme, adaptive=fixed is None)
+    remaining = NOW - LEFT
+    body: list[Statement] = [attempt.start(fixed or _longest_step(problem), remaining), *attempt.stages()]
 
-    def combined(i: int, row: tuple[float, ...]) -> Expr:
-        earlier = total(weight * var(f"slope{i}_{stage}") for stage, weight in enumerate(row[:-1]))
-        return _STEP * (earlier + row[-1] * slope[i])
+    scales = attempt.raised_scales()
+    if fixed:
+        kept, finish = TRUE, {WORK: WORK + 1}
+    else:
+        if not attempt.by_logarithm:
+            body.append(attempt.evaluate)  # the estimate of the error needs the slope at the step's end
+        excess = attempt.relative_error(scales) * (5 / tolerance)
+        kept, finish = _control(excess, attempt.first_signs, attempt.signs, problem.broken, remaining)
 
-    for stage, row in enumerate(scheme.stages):
-        advance = {var(f"slope{i}_{stage}"): slope[i] for i in moving}
-        if not decays:
-            advance |= {problem.trial[i]: problem.unknowns[i] + combined(i, row) for i in moving}
-        elif row is scheme.stages[-1]:
-            advance |= {problem.trial[i]: problem.unknowns[i] * ex.exp(combined(i, row)) for i in moving}
-        advance[INSTANT] = NOW - round(sum(row), 14) * _STEP
-        advance |= dict(zip(first_signs, signs, strict=True)) if stage == 0 else {}
-        body += [evaluate, Assign(advance, scratch=True)]
-
-    kinds = {gauge: [i for i in moving if problem.gauges[i] is gauge] for gauge in dict.fromkeys(problem.gauges)}
-    sizes = {gauge: ex.greatest(gauge, *(abs(problem.trial[i]) for i in own)) for gauge, own in kinds.items()}
-    kept, finish = ~FALSE, {WORK: WORK + 1}
-    if not fixed:
-        body += [] if decays else [evaluate]
-        # A step that wrongly wipes a value out must still show its error.
-        scales = {i: ex.greatest(abs(problem.unknowns[i]), abs(problem.trial[i])) if decays else ONE for i in moving}
-        errors = {
-            gauge: total(abs(combined(i, scheme.errors)) * scales[i] for i in own) for gauge, own in kinds.items()
-        }
-        excess = total(errors[gauge] / sizes[gauge] for gauge in errors) * (5 / tolerance)
-        kept, finish = _control(excess, first_signs, signs, problem.broken, remaining)
-    finish |= {problem.unknowns[i]: where(kept, problem.trial[i], problem.unknowns[i]) for i in moving}
-    finish |= {x: where(kept, new, x) for x, new in (sizes | drafts).items()}
+    reached = {problem.unknowns[i]: problem.at_stage[i] for i in attempt.moving}
+    finish |= {x: where(kept, new, x) for x, new in (reached | scales | attempt.drafts).items()}
     finish[NOW] = where(kept, where(remaining <= _STEP, LEFT, NOW - _STEP), NOW)
     return While(NOW > LEFT, [*body, Assign(finish)])
+
+
+def _longest_step(problem: Problem) -> Expr:
+    # A switch that winds in time could flip and flip back unseen within a long step.
+    winds = any(INSTANT in switch.free and switch.free.isdisjoint(problem.at_stage) for switch in problem.switches)
+    return ex.least(NEXT_STEP, LONGEST_WITH_A_SWITCH) if winds else NEXT_STEP
+
+
+class _Attempt:
+    """The statements of one try at a step. They write only scratch variables, since the try may be thrown away."""
+
+    def __init__(self, problem: Problem, scheme: Scheme, *, adaptive: bool) -> None:
+        self.problem = problem
+        self.moving = [i for i, slope in enumerate(problem.slopes) if slope is not ZERO]
+        # Values that only decay are stepped by their logarithm: it takes fewer stages, and no force is stiff for it.
+        decays = _decays(problem) if adaptive else None
+        self.by_logarithm = bool(decays)
+        self.scheme = _QUADRATURE if decays else scheme
+        slopes = decays or problem.slopes
+
+        self.slope = {i: var(f"slope{i}") for i in self.moving}  # at the latest stage
+        self.signs = [var(f"sign{i}") for i in range(len(problem.switches))]
+        self.first_signs = [var(f"first_sign{i}") for i in range(len(problem.switches))]
+        self.drafts = {x: var(f"draft_{x.name}") for x in problem.recorded}
+        at_each_stage = {self.slope[i]: slopes[i] for i in self.moving}
+        at_each_stage |= dict(zip(self.signs, problem.switches, strict=True))
+        at_each_stage |= {self.drafts[x]: ex.substitute(value, self.drafts) for x, value in problem.recorded.items()}
+        self.evaluate = Assign(at_each_stage, scratch=True)
+
+    def start(self, wanted: Expr, remaining: Expr) -> Assign:
+        is_last = self.problem.broken | (remaining <= wanted * (1 + 1e-9))
+        start = {_STEP: where(is_last, remaining, wanted), INSTANT: NOW}
+        start |= dict(zip(self.problem.at_stage, self.problem.unknowns, strict=True))
+        start |= {draft: x for x, draft in self.drafts.items()}
+        return Assign(start, scratch=True)
+
+    def stages(self) -> list[Statement]:
+        """For each stage: work out the slopes, then advance to the next stage or to the result."""
+        unknowns, at_stage = self.problem.unknowns, self.problem.at_stage
+        statements: list[Statement] = []
+        for stage, row in enumerate(self.scheme.stages):
+            advance = {_slope_at(stage, i): self.slope[i] for i in self.moving}
+            if not self.by_logarithm:
+                advance |= {at_stage[i]: unknowns[i] + self._change(i, row) for i in self.moving}
+            elif stage == len(self.scheme.stages) - 1:
+                advance |= {at_stage[i]: unknowns[i] * ex.exp(self._change(i, row)) for i in self.moving}
+            advance[INSTANT] = NOW - round(sum(row), 14) * _STEP
+            if stage == 0:
+                advance |= dict(zip(self.first_signs, self.signs, strict=True))
+            statements += [self.evaluate, Assign(advance, scratch=True)]
+        return statements
+
+    def raised_scales(self) -> dict[Expr, Expr]:
+        """Each error scale, raised to the step's results."""
+        results = self.problem.at_stage
+        return {
+            scale: ex.greatest(scale, *(abs(results[i]) for i in self._judged_by(scale)))
+            for scale in dict.fromkeys(self.problem.scales)
+        }
+
+    def relative_error(self, scales: dict[Expr, Expr]) -> Expr:
+        return total(total(map(self._error, self._judged_by(scale))) / size for scale, size in scales.items())
+
+    def _judged_by(self, scale: Expr) -> list[int]:
+        return [i for i in self.moving if self.problem.scales[i] is scale]
+
+    def _error(self, i: int) -> Expr:
+        error = abs(self._change(i, self.scheme.errors))
+        if self.by_logarithm:
+            # By the greater of the two ends, for a step that wrongly wipes a value out must still show its error.
+            error *= ex.greatest(abs(self.problem.unknowns[i]), abs(self.problem.at_stage[i]))
+        return error
+
+    def _change(self, i: int, weights: tuple[float, ...]) -> Expr:
+        """The step's length, times a weighted sum of an unknown's slopes at the stages so far."""
+        earlier = total(weight * _slope_at(stage, i) for stage, weight in enumerate(weights[:-1]))
+        return _STEP * (earlier + weights[-1] * self.slope[i])
+
+
+def _slope_at(stage: int, i: int) -> Expr:
+    return var(f"slope{i}_{stage}")
 
 
 def _control(
     excess: Expr, before: list[Expr], after: list[Expr], broken: Expr, remaining: Expr
 ) -> tuple[Expr, dict[Expr, Expr]]:
-    """Whether to keep the step, and the length of the next."""
+    """Whether to keep the step, and the length of the next. `excess` is its error over the error allowed."""
     crossings = [(a * b <= 0) & ~a.equals(b) for a, b in zip(before, after, strict=True)]
     crossed = any_of(crossings)
     # Across a kink the estimate of the error cannot be trusted: ask far more of it, and aim the next try at the kink.
@@ -144,9 +193,9 @@ def _control(
 
 def _apart(problem: Problem) -> list[Line] | None:
     """Each unknown's (b, a), if each stands alone as y' = a + b y."""
-    found, trials = [], set(problem.trial)
-    for trial, slope in zip(problem.trial, problem.slopes, strict=True):
-        straight = lines(slope, trial) if slope.free & trials <= {trial} else None
+    found, every_value = [], set(problem.at_stage)
+    for own_value, slope in zip(problem.at_stage, problem.slopes, strict=True):
+        straight = lines(slope, own_value) if slope.free & every_value <= {own_value} else None
         if straight is None or len(straight) > 1:
             return None
         found += straight
@@ -155,8 +204,8 @@ def _apart(problem: Problem) -> list[Line] | None:
 
 def _decays(problem: Problem) -> list[Expr] | None:
     """Each unknown's b, if all go as y' = b y and nothing else reads them within a step."""
-    apart, watched = _apart(problem), [*problem.switches, *problem.watched.values()]
-    if not apart or any(a is not ZERO for _, a in apart) or any(x.free & set(problem.trial) for x in watched):
+    apart, recorded = _apart(problem), [*problem.switches, *problem.recorded.values()]
+    if not apart or any(a is not ZERO for _, a in apart) or any(x.free & set(problem.at_stage) for x in recorded):
         return None
     return [b for b, _ in apart]
 

@@ -1,279 +1,334 @@
-"""Thiele's equation for one group of states: between dates, and backwards over each step of a date."""
+"""Thiele's equation for one group of states, written as expressions. Nothing is computed here.
 
-from collections.abc import Sequence
+Time runs backwards. With V_j the value in state j, b the payments, μ a force and p a probability:
+
+    between dates           -dV_j/dt = b_j - δ V_j + Σ_k μ_jk (b_jk + V_k - V_j)       `between_dates`
+    over a dated payment     V_j <- V_j + b_j                                          `_over_payments`
+    over dated moves         V_j <- V_j + Σ_k p_jk (b_jk + V_k - V_j)                  `_over_moves`
+
+Each public method takes the values at one point of the current interval, from LEFT to RIGHT, and returns those at an
+earlier point, or their slopes. builder.py puts them in a loop over the intervals, and moments.py does the algebra.
+Every expression must hold for every policy and date, so a payment that is not due is there, with an amount of nil.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from lifemodel.codegen import expr as ex
-from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, any_of, substitute, total, var, where
-from lifemodel.engine.plan.formulas import OWN_PREMIUM, Check, Fault, LoweredFormula, When, reserve_in
+from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, any_of, total, var, where
+from lifemodel.engine.plan.events import AFTER_READING, BEFORE_READING, MOVES, Entering, When, first_to_miss
+from lifemodel.engine.plan.formulas import OWN_PREMIUM, Check, Fault, LoweredFormula, reserve_in
+from lifemodel.engine.plan.graph import in_dependency_order
 from lifemodel.engine.plan.grid import ENTRY, HORIZON, INSTANT, LEFT, RIGHT, SPAN_MIDDLE, is_due, on, same
-from lifemodel.engine.plan.moves import Move
+from lifemodel.engine.plan.moves import Move, competing_chances, equal_parts
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.present_values import PresentValue
-from lifemodel.engine.plan.timing import moment_of
+from lifemodel.engine.plan.timing import occasion_of
 from lifemodel.engine.step import moments
-from lifemodel.engine.step.entries import Entering, weights
+from lifemodel.engine.step.entries import weights
 from lifemodel.engine.step.moments import Value
-from lifemodel.engine.step.system import Group, Slot, System
+from lifemodel.engine.step.system import Group, System, Unknown
 from lifemodel.errors import LifemodelError
 
-LATEST, EARLIEST, ENTERING = var("latest"), var("earliest"), var("entering")
-EXIT_TIME, EXIT_MOVE = var("exit_time"), var("exit_move")  # of an account that follows one path
+# The step goes back from the reading at LATEST to the reading at EARLIEST, or to a life's entry on that date.
+LATEST, EARLIEST = var("latest"), var("earliest")
+ENTERING = var("entering")  # how it enters then: an `Entering`
+# When a simulated life leaves its state, and the rank of the move that it makes.
+EXIT_TIME, EXIT_MOVE = var("exit_time"), var("exit_move")
 
-Values = dict[Slot, Value]
-
-
-def shares(moves: Sequence[Move], live: Sequence[Expr]) -> tuple[list[Expr], Expr]:
-    """The probability of each dated move out of a state, and that of staying."""
-    found, left = [], ONE
-    for move, alive in zip(moves, live, strict=True):
-        found.append(where(alive, move.rate.value, 0) * (ONE if move.dependent else left))
-        left = left - found[-1]
-    certain = [move.certain & alive for move, alive in zip(moves, live, strict=True)]
-    emptied = any_of(certain)
-    return [where(emptied, part, p) for part, p in zip(equal_parts(certain), found, strict=True)], where(
-        emptied, 0, left
-    )
-
-
-def equal_parts(certain: Sequence[Expr]) -> list[Expr]:
-    counts = [where(sure, 1, 0) for sure in certain]
-    several = sum(count is not ZERO for count in counts) > 1
-    return [count / ex.greatest(total(counts), 1) if several else count for count in counts]
+Values = dict[Unknown, Value]
 
 
 class Equations:
-    """Builds the arithmetic, and notes in `used` every term that went into it."""
+    """Writes the arithmetic, and notes on the way what the builder must know of it.
 
-    def __init__(self, system: System, group: Group, stops_short: bool) -> None:
-        self.system, self.group = system, group
-        self.used: list[LoweredFormula] = []
-        self.outflows: list[Expr] = []  # the force out of each state, between dates
-        self.dated_premiums: list[tuple[Slot, Expr]] = []
-        self.foreign: dict[tuple[Slot, int, int], Expr] = {}
-        self.entering = ENTERING if stops_short else ex.const(Entering.READ)
-        # For a life that enters early, one more tick is run for the sake of its payments in arrears.
-        self.ghost = (SPAN_MIDDLE < EARLIEST) if stops_short else FALSE
+    With `for_entrants`, the step may end on a life's entry into the group, part-way through the events of a date.
+    """
 
-    def between_dates(self, values: Values) -> Values:
-        """The change of each value for each year gone back."""
-        targets = {other for slot, other in self.system.links if other.state != slot.state}
-        reached = self._emptied(values, targets)
-        changes = {}
-        for slot, value in values.items():
-            live = self._live(slot)
-            exits = [
-                (self._use(move.rate, live), self._reached(slot, move, reached))
-                for move in self._moves(slot, When.CONTINUOUS)
-                if not slot.account.one_path
-            ]
-            outgo = total(
-                self._amount(slot, p, When.CONTINUOUS, reached, live) for p in self._due(slot, When.CONTINUOUS)
-            )
-            self.outflows.append(total(force for force, _ in exits))
-            changes[slot] = moments.growth(value, self._use(slot.account.interest.force, TRUE), outgo, exits)
-        return changes
+    def __init__(self, system: System, group: Group, *, for_entrants: bool) -> None:
+        self.system = system
+        self.group = group
+        self.entering = ENTERING if for_entrants else ex.const(Entering.READ)
+        # A life that enters early is owed that date's payments in arrears, which close the interval before its entry.
+        # So the step runs a sliver of that interval too, in which nothing else must happen.
+        self.before_entry = (SPAN_MIDDLE < EARLIEST) if for_entrants else FALSE
 
-    def is_exact(self) -> bool:
-        """Whether nothing but known interest happens between dates."""
-        return all(
-            slot.account.interest.exact
-            and not self._due(slot, When.CONTINUOUS)
-            and not self._moves(slot, When.CONTINUOUS)
-            for slot in self.group.slots
-        )
+        self.forces_out: list[Expr] = []  # of each state, between dates
+        self.dated_premiums: list[tuple[Unknown, Expr]] = []
+        # The variables through which other groups' values come in, by (unknown, moment, part of the panel).
+        self.values_on_entry: dict[tuple[Unknown, int, int], Expr] = {}
+        self._used: list[LoweredFormula] = []
 
-    def over_a_still_tick(self, values: Values) -> Values:
-        changed = {}
-        for slot, value in values.items():
-            self._use(slot.account.interest.force, TRUE)
-            factor = ex.exp(-slot.account.interest.within(LEFT, RIGHT))
-            changed[slot] = moments.discounted(value, where(self.ghost, 1, factor))
-        return changed
+    # One interval, from its right end to its left.
 
     def closing(self, values: Values) -> Values:
-        """From the reading of the reserve at the tick's right end, back to just before that date."""
-        return self._move(self._pay(values, When.ARREARS), When.CLOSING_MOVES)
+        """From the reading of the reserve at RIGHT, back to just before that date."""
+        return self._over_events(values, BEFORE_READING)
+
+    def between_dates(self, values: Values) -> Values:
+        """The change of each value for each year gone back, at INSTANT."""
+        read_from_elsewhere = {other for unknown, other in self.system.links if other.state != unknown.state}
+        seen = self._after_certain_moves(values, read_from_elsewhere)
+        slopes = {}
+        for unknown, value in values.items():
+            present = self._is_present(unknown, When.CONTINUOUS)
+            # A simulated life runs no risk: its own exit is a dated event.
+            moves = [] if unknown.present_value.one_path else unknown.moves_at(When.CONTINUOUS)
+            exits = [(self._use(move.rate, present), self._reached_by(move, unknown, seen)) for move in moves]
+            payments = unknown.payments_at(When.CONTINUOUS)
+            outgo = total(self._amount(unknown, payment, When.CONTINUOUS, seen, present) for payment in payments)
+            interest = self._use(unknown.present_value.interest.force)
+            slopes[unknown] = moments.growth(value, interest, outgo, exits)
+            self.forces_out.append(total(force for force, _ in exits))
+        return slopes
+
+    def has_only_interest(self) -> bool:
+        """Whether nothing but interest, of known integral, happens between dates."""
+        return all(
+            unknown.present_value.interest.exact
+            and not unknown.payments_at(When.CONTINUOUS)
+            and not unknown.moves_at(When.CONTINUOUS)
+            for unknown in self.group.unknowns
+        )
+
+    def discounted(self, values: Values) -> Values:
+        """Back over the whole interval at once, where it `has_only_interest`."""
+        earlier = {}
+        for unknown, value in values.items():
+            interest = unknown.present_value.interest
+            self._use(interest.force)
+            factor = ex.exp(-interest.within(LEFT, RIGHT))
+            earlier[unknown] = moments.discounted(value, where(self.before_entry, 1, factor))
+        return earlier
 
     def opening(self, values: Values) -> Values:
-        """From just after the tick's left end, back to the reading of the reserve there."""
-        first = len(self.used)
-        values = self._move(self._emptied(values, set(values)), When.CONTINUOUS)
-        values = {slot: tuple(substitute(x, {INSTANT: LEFT}) for x in value) for slot, value in values.items()}
-        self.used[first:] = [term.replacing({INSTANT: LEFT}) for term in self.used[first:]]
-        values = self._move(self._pay(values, When.OPENING_SHARES), When.OPENING_MOVES)
-        return self._corrected(self._move(self._pay(values, When.ADVANCE), When.FORCED_MOVES))
+        """From just after LEFT, back to the reading of the reserve there."""
+        # Two kinds of continuous move are made at the interval's first instant: a certain one, and a simulated one.
+        at_left = {INSTANT: LEFT}
+        with self._changing_formulas_used(lambda formula: formula.replacing(at_left)):
+            values = self._after_certain_moves(values, set(values))
+            values = self._over_moves(values, When.CONTINUOUS)
+        values = {unknown: moments.substituted(value, at_left) for unknown, value in values.items()}
+        return self._with_corrections(self._over_events(values, AFTER_READING))
 
-    def _corrected(self, values: Values) -> Values:
+    def take_formulas(self) -> list[LoweredFormula]:
+        """The formulas used since the last call. The step must stop on their dates, and make their checks."""
+        used, self._used = self._used, []
+        return used
+
+    # The events of a date.
+
+    def _over_events(self, values: Values, events: Sequence[When]) -> Values:
+        for when in reversed(events):
+            values = self._over_moves(values, when) if when in MOVES else self._over_payments(values, when)
+        return values
+
+    def _over_payments(self, values: Values, when: When) -> Values:
+        # Amounts read the values just after this event. But premiums_paid() leaves out a premium due at this very
+        # event, so the premiums to come are taken back over it first.
+        to_come = {u: self._plus_payments(u, values, when) for u in values if u.for_premiums_paid}
+        seen = values | to_come
+        return {u: to_come[u] if u in to_come else self._plus_payments(u, seen, when) for u in values}
+
+    def _plus_payments(self, unknown: Unknown, values: Values, when: When) -> Value:
+        amounts = []
+        for payment in unknown.payments_at(when):
+            present = self._is_present(unknown, when, from_entry=payment.from_entry)
+            amounts.append(self._amount(unknown, payment, when, values, present))
+            if payment.kind == "premium":
+                self.dated_premiums.append((unknown, amounts[-1]))
+        return moments.plus(values[unknown], total(amounts))
+
+    def _over_moves(self, values: Values, when: When) -> Values:
+        earlier = dict(values)
+        for unknown, value in values.items():
+            moves, simulated = unknown.moves_at(when), unknown.present_value.one_path
+            if not moves or (when is When.CONTINUOUS and not simulated):
+                continue
+            present = [self._is_present(unknown, when, from_entry=move.from_entry) for move in moves]
+            chances, staying = self._drawn(unknown, when) if simulated else competing_chances(moves, present)
+            for move, applies in zip(moves, present, strict=True):
+                self._use(move.rate, applies)
+            if any(move.dependent for move in moves):
+                place = f"transitions out of '{self.system.plan.states[unknown.state]}'"
+                fault = Fault(place, "their probabilities sum to {value:g} at age {age:g}, above 1.", in_rate=True)
+                self._check(Check(staying < -1e-12, fault, 1 - staying))
+            reached = [self._reached_by(move, unknown, values) for move in moves]
+            earlier[unknown] = moments.mixed([(staying, value), *zip(chances, reached, strict=True)])
+        return earlier
+
+    def _drawn(self, unknown: Unknown, when: When) -> tuple[list[Expr], Expr]:
+        """For a simulated life, the chance of each move and of staying: 1 for what it really does, else 0."""
+        self._use(LoweredFormula(ZERO, cuts=(on(EXIT_TIME),)))
+        leaves_now = same(RIGHT if when in BEFORE_READING else LEFT, EXIT_TIME) & ~self.before_entry
+        ranks = [unknown.present_value.moves.index(move) for move in unknown.moves_at(when)]
+        chances = [where(leaves_now & EXIT_MOVE.equals(rank), 1, 0) for rank in ranks]
+        return chances, 1 - total(chances)
+
+    def _with_corrections(self, values: Values) -> Values:
         """On an anniversary, each value takes in the year's Woolhouse correction, which starts again from nil."""
-        changed = dict(values)
-        for slot in values:
-            for correction in slot.account.corrections:
-                own = self.system.slot(correction, slot.state)
-                if own is None or correction.year_origin is None:
+        corrected = dict(values)
+        for unknown in values:
+            for correction in unknown.present_value.corrections:
+                held = self.system.unknown(correction, unknown.state)
+                if held is None or correction.year_origin is None:
                     continue
                 on_anniversary = is_due(LEFT, ONE, correction.year_origin)
-                changed[slot] = moments.plus(changed[slot], where(on_anniversary, values[own][0], 0))
-                changed[own] = (where(on_anniversary, 0, values[own][0]),)
-        return changed
+                (amount,) = values[held]
+                corrected[unknown] = moments.plus(corrected[unknown], where(on_anniversary, amount, 0))
+                corrected[held] = (where(on_anniversary, 0, amount),)
+        return corrected
 
-    def _moves(self, slot: Slot, when: When) -> list[Move]:
-        return [move for move in slot.moves if move.when is when]
+    # Certain moves. Past the end of a closed table the force is infinite, so the move is made at once instead.
 
-    def _due(self, slot: Slot, when: When) -> list[Payment]:
-        return [p for p in slot.payments if p.target is None and when in p.amounts]
+    def _after_certain_moves(self, values: Values, wanted: set[Unknown]) -> Values:
+        """Where a move is certain at once, each `wanted` unknown is worth what that move leads to."""
+        leaving: dict[Unknown, list[Move]] = {}
+        for unknown in values:
+            moves = [move for move in unknown.moves_at(When.CONTINUOUS) if move.certain is not FALSE]
+            if moves and unknown in wanted and not unknown.present_value.one_path:
+                leaving[unknown] = moves
 
-    def _live(self, slot: Slot, when: When = When.CONTINUOUS, from_entry: bool = False) -> Expr:
-        """Whether a life can be in the slot's state to see this step."""
-        on_issue_clock = slot.shadow or not from_entry
-        live = TRUE if when is When.ARREARS and on_issue_clock else ~self.ghost
+        settled = dict(values)
+        # Whether a life in each state is still on the move. Unless the moves go round for ever, it ends up false.
+        on_the_move = {unknown.state: any_of(move.certain for move in moves) for unknown, moves in leaving.items()}
+        for state in _targets_first(leaving):
+            here = [unknown for unknown in leaving if unknown.state == state]
+            # The contractual reserve comes first, since the sums of the other present values may read it.
+            for unknown in sorted(here, key=lambda unknown: unknown.present_value.reserve is not None):
+                moves = leaving[unknown]
+                settled[unknown] = self._leaving_at_once(unknown, moves, settled)
+                on_the_move[state] = any_of(move.certain & on_the_move.get(move.target, FALSE) for move in moves)
+        fault = Fault("transitions", "certain moves lead round in a circle at age {age:g}.", in_rate=True)
+        self._check(Check(any_of(on_the_move.values()), fault), ~self.before_entry)
+        return settled
+
+    def _leaving_at_once(self, unknown: Unknown, moves: list[Move], values: Values) -> Value:
+        certain = [move.certain & self._is_present(unknown, When.CONTINUOUS) for move in moves]
+        leaves = any_of(certain)
+
+        def on_leaving(own: Value) -> Value:
+            """What the moves lead to, if their sums read `own` as this state's value."""
+            with self._changing_formulas_used(lambda formula: formula.only_if(leaves, formula.value)):
+                reached = [self._reached_by(move, unknown, values | {unknown: own}) for move in moves]
+            return moments.mixed(list(zip(equal_parts(certain), reached, strict=True)))
+
+        staying = values[unknown]
+        leaving = on_leaving(staying)
+        if self._sums_read_itself(unknown):
+            # The sum reads the very reserve that it makes. Aitken's formula gives that fixed point when it is linear.
+            again = on_leaving(leaving)
+            change, bend = again[0] - leaving[0], again[0] - 2 * leaving[0] + staying[0]
+            fixed_point = where(abs(bend) > 1e-9 * abs(change), again[0] - change * change / bend, again[0])
+            leaving = (fixed_point, *again[1:])
+        return tuple(where(leaves, new, old) for new, old in zip(leaving, staying, strict=True))
+
+    def _sums_read_itself(self, unknown: Unknown) -> bool:
+        is_the_reserve = self.system.unknown(unknown.present_value.reserve_read, unknown.state) is unknown
+        sums = [payment for payment in unknown.payments if payment.target is not None]
+        return is_the_reserve and any(reserve_in(unknown.state) in payment.free for payment in sums)
+
+    # The terms of the equations.
+
+    def _is_present(self, unknown: Unknown, when: When, *, from_entry: bool = False) -> Expr:
+        """Whether a life can be in the unknown's state to see an event, which may run `from_entry`."""
+        on_issue_clock = unknown.for_premiums_paid or not from_entry
+        present = TRUE if when is When.ARREARS and on_issue_clock else ~self.before_entry
         if when is not When.FORCED_MOVES:
-            live &= ~any_of(move.certain for move in self._moves(slot, When.FORCED_MOVES))
-        missed_from = {When.ADVANCE: 1, When.OPENING_MOVES: 1, When.OPENING_SHARES: 2}.get(when)
-        if missed_from and on_issue_clock and not slot.shadow:
-            live &= ~((self.entering >= missed_from) & same(LEFT, EARLIEST))
-        return live
+            present &= ~any_of(move.certain for move in unknown.moves_at(When.FORCED_MOVES))
+        if when in AFTER_READING and not from_entry and not unknown.for_premiums_paid:
+            entered_too_late = (self.entering >= first_to_miss(when).value) & same(LEFT, EARLIEST)
+            present &= ~entered_too_late
+        return present
 
-    def _use(self, term: LoweredFormula, live: Expr) -> Expr:
-        self.used.append(term.only_if(live, where(live, term.value, 0)))
-        return self.used[-1].value
+    def _reached_by(self, move: Move, unknown: Unknown, values: Values) -> Value:
+        """b_jk + V_k: the sums paid on a move, plus the value where it leads."""
+        happens = self._is_present(unknown, move.when, from_entry=move.from_entry)
+        if move.when is not When.CONTINUOUS:
+            # A sum is worked out when its move can happen, and need make no sense on other dates.
+            happens &= move.certain | (move.rate.value > 0)
+        sums = total(
+            self._amount(unknown, payment, move.when, values, happens, from_entry=move.from_entry)
+            for payment in unknown.payments
+            if payment.target == move.target
+        )
+        if unknown.present_value.ends_with_the_stay:
+            return (sums,)
+        there = self._value_in(move.target, unknown.present_value, values, move.when, from_entry=move.from_entry)
+        return moments.plus(there, sums)
 
-    def _value(self, account: PresentValue, state: int, values: Values, when: When, from_entry: bool) -> Value:
-        slot = self.system.slot(account, state)
-        if slot is None or slot.is_one:
-            return (ONE,) if slot else moments.nothing(account.moments)
-        if slot in values:
-            return values[slot]
-        if when in (When.ARREARS, When.ADVANCE, When.OPENING_SHARES):
+    def _amount(
+        self, unknown: Unknown, payment: Payment, when: When, values: Values, applies: Expr, *, from_entry: bool = False
+    ) -> Expr:
+        """A payment's amount, with the premium, the reserves and the premiums paid put in their places."""
+        present_value, formula = unknown.present_value, payment.amounts[when]
+        changes = dict(present_value.trial)
+        changes[OWN_PREMIUM] = changes.get(present_value.premium, present_value.premium)
+        if unknown.for_premiums_paid:
+            changes[ENTRY] = ZERO
+        for state in self.system.reserves_read(payment):
+            reserve = self._value_in(state, present_value.reserve_read, values, when, from_entry=from_entry)
+            changes[reserve_in(state)] = reserve[0]
+        for paid in formula.paid:
+            changes[paid.to_come] = -values[self.system.premiums_to_come[paid]][0]
+        amount = self._use(formula.replacing(changes), applies)
+        if payment.due is None:
+            return amount
+        discount = present_value.interest.to_due_date(occasion_of(when).t, payment.due)
+        self._use(discount, applies & (SPAN_MIDDLE < HORIZON))
+        return amount * discount.value
+
+    def _value_in(self, state: int, value: PresentValue, values: Values, when: When, *, from_entry: bool) -> Value:
+        """V_k: one of this group's `values`, or else another group's value for a life that enters it now."""
+        unknown = self.system.unknown(value, state)
+        if unknown is None:
+            return moments.nothing(value.moments)
+        if unknown.is_one:
+            return (ONE,)
+        if unknown in values:
+            return values[unknown]
+        if when not in MOVES:
             raise LifemodelError(
                 f"a dated payment cannot read reserve('{self.system.plan.states[state]}') from another state "
                 "when one of the two depends on duration. Pay it on a transition, or continuously."
             )
-        parts = weights(when, from_entry)
-        if slot.is_arrival and account.arrival:
-            return (parts.get(account.arrival[1], ZERO),)
-        return tuple(
-            total(
-                w * self.foreign.setdefault((slot, k, part), var(f"w{len(self.foreign)}")) for part, w in parts.items()
-            )
-            for k in range(account.moments)
-        )
+        by_part = weights(when, from_entry=from_entry)
+        if unknown.is_arrival and value.arrival:
+            _, counted_part = value.arrival
+            return (by_part.get(counted_part, ZERO),)
+        return tuple(self._on_entry(unknown, moment, by_part) for moment in range(value.moments))
 
-    def _amount(
-        self, slot: Slot, payment: Payment, when: When, values: Values, live: Expr, from_entry: bool = False
-    ) -> Expr:
-        account, term = slot.account, payment.amounts[when]
-        changes = dict(account.trial)
-        changes[OWN_PREMIUM] = changes.get(account.premium, account.premium)
-        if slot.shadow:
-            changes[ENTRY] = ZERO
-        for state in self.system.reserves_read(payment):
-            changes[reserve_in(state)] = self._value(account.reserve or account, state, values, when, from_entry)[0]
-        for paid in term.paid:
-            changes[paid.to_come] = -values[self.system.shadow(paid)][0]
-        amount = self._use(term.replacing(changes), live)
-        if payment.due is None:
-            return amount
-        discount = account.interest.to_due_date(moment_of(when).t, payment.due)
-        self._use(discount, live & (SPAN_MIDDLE < HORIZON))
-        return amount * discount.value
+    def _on_entry(self, unknown: Unknown, moment: int, by_part: dict[int, Expr]) -> Expr:
+        weighted = []
+        for part, weight in by_part.items():
+            new = var(f"on_entry{len(self.values_on_entry)}")
+            weighted.append(weight * self.values_on_entry.setdefault((unknown, moment, part), new))
+        return total(weighted)
 
-    def _reached(self, slot: Slot, move: Move, values: Values) -> Value:
-        """The sums paid on a move, plus the value where it leads."""
-        live = self._live(slot, move.when, move.from_entry)
-        if move.when is not When.CONTINUOUS:
-            # A sum is worked out when its move can happen, and need make no sense on other dates.
-            live &= move.certain | (move.rate.value > 0)
-        sums = total(
-            self._amount(slot, p, move.when, values, live, move.from_entry)
-            for p in slot.payments
-            if p.target == move.target
-        )
-        if slot.account.ends_with_the_stay:
-            return (sums,)
-        return moments.plus(self._value(slot.account, move.target, values, move.when, move.from_entry), sums)
+    # The record of the formulas used.
 
-    def _pay(self, values: Values, when: When) -> Values:
-        def paid(slot: Slot, seen: Values) -> Value:
-            due = {
-                p: self._amount(slot, p, when, seen, self._live(slot, when, p.from_entry))
-                for p in self._due(slot, when)
-            }
-            self.dated_premiums += [(slot, amount) for p, amount in due.items() if p.kind == "premium"]
-            return moments.plus(values[slot], total(due.values()))
+    def _use(self, formula: LoweredFormula, applies: Expr = TRUE) -> Expr:
+        """A formula's value where it applies, and nil elsewhere. Its checks too hold only where it applies."""
+        used = formula.only_if(applies, where(applies, formula.value, 0))
+        self._used.append(used)
+        return used.value
 
-        # Premiums due at this very step are still to come for premiums_paid().
-        seen = values | {slot: paid(slot, values) for slot in values if slot.shadow}
-        return {slot: seen[slot] if slot.shadow else paid(slot, seen) for slot in values}
+    def _check(self, check: Check, applies: Expr = TRUE) -> None:
+        self._use(LoweredFormula(ZERO, (check,)), applies)
 
-    def _move(self, values: Values, when: When) -> Values:
-        changed = dict(values)
-        for slot, value in values.items():
-            moves = self._moves(slot, when)
-            if not moves or (when is When.CONTINUOUS and not slot.account.one_path):
-                continue
-            if slot.account.one_path:
-                self._use(LoweredFormula(ZERO, marks=(on(EXIT_TIME),)), TRUE)
-                now = same(RIGHT if when is When.CLOSING_MOVES else LEFT, EXIT_TIME) & ~self.ghost
-                chances = [where(now & EXIT_MOVE.equals(slot.account.moves.index(move)), 1, 0) for move in moves]
-                staying = 1 - total(chances)
-            else:
-                chances, staying = shares(moves, [self._live(slot, when, move.from_entry) for move in moves])
-            for move in moves:
-                self._use(move.rate, self._live(slot, when, move.from_entry))
-            if any(move.dependent for move in moves):
-                place = f"transitions out of '{self.system.plan.states[slot.state]}'"
-                fault = Fault(place, "their probabilities sum to {value:g} at age {age:g}, above 1.", in_rate=True)
-                self._use(LoweredFormula(ZERO, (Check(staying < -1e-12, fault, 1 - staying),)), TRUE)
-            outcomes = [(p, self._reached(slot, move, values)) for p, move in zip(chances, moves, strict=True)]
-            changed[slot] = moments.mixed([(staying, value), *outcomes])
-        return changed
-
-    def _emptied(self, values: Values, wanted: set[Slot]) -> Values:
-        """Where a move is certain at once, a state is worth what that move leads to."""
-        doomed = {
-            slot: moves
-            for slot in values
-            if slot in wanted and not slot.account.one_path
-            if (moves := [move for move in self._moves(slot, When.CONTINUOUS) if move.certain is not FALSE])
-        }
-        order, loops = _targets_first([move for moves in doomed.values() for move in moves])
-        settled, stuck = dict(values), {slot.state: any_of(m.certain for m in moves) for slot, moves in doomed.items()}
-        for state in order * (1 + loops):
-            # The contractual reserve comes first: the other accounts' sums may read it.
-            for slot in sorted((s for s in doomed if s.state == state), key=lambda s: s.account.reserve is not None):
-                settled[slot] = self._at_once(slot, doomed[slot], settled)
-                stuck[state] = any_of(move.certain & stuck.get(move.target, FALSE) for move in doomed[slot])
-        fault = Fault("transitions", "certain moves lead round in a circle at age {age:g}.", in_rate=True)
-        self._use(LoweredFormula(ZERO, (Check(any_of(stuck.values()), fault),)), ~self.ghost)
-        return settled
-
-    def _at_once(self, slot: Slot, moves: list[Move], values: Values) -> Value:
-        certain = [move.certain & self._live(slot) for move in moves]
-
-        def left(own: Value) -> Value:
-            first, seen = len(self.used), values | {slot: own}
-            outcomes = [
-                (p, self._reached(slot, move, seen)) for p, move in zip(equal_parts(certain), moves, strict=True)
-            ]
-            self.used[first:] = [term.only_if(any_of(certain), term.value) for term in self.used[first:]]
-            return moments.mixed(outcomes)
-
-        before, after = values[slot], left(values[slot])
-        reads_itself = self.system.slot(slot.account.reserve or slot.account, slot.state) is slot
-        if reads_itself and any(reserve_in(slot.state) in p.free for p in slot.payments if p.target is not None):
-            # The sum reads the very reserve that it makes. Aitken's formula gives that fixed point when it is linear.
-            again = left(after)
-            step, bend = again[0] - after[0], again[0] - 2 * after[0] + before[0]
-            after = (where(abs(bend) > 1e-9 * abs(step), again[0] - step * step / bend, again[0]), *again[1:])
-        return tuple(where(any_of(certain), new, old) for new, old in zip(after, before, strict=True))
+    @contextmanager
+    def _changing_formulas_used(self, change: Callable[[LoweredFormula], LoweredFormula]) -> Iterator[None]:
+        first = len(self._used)
+        yield
+        self._used[first:] = map(change, self._used[first:])
 
 
-def _targets_first(moves: list[Move]) -> tuple[list[int], bool]:
-    """The sources of `moves`, each after its targets as far as can be; and whether they form a loop."""
-    order, pending, loops = list[int](), list(dict.fromkeys(move.source for move in moves)), False
-    while pending:
-        ready = [s for s in pending if not any(move.source == s and move.target in pending for move in moves)]
-        loops |= not ready
-        order += ready or pending[:1]
-        pending = [state for state in pending if state not in order]
-    return order, loops
+def _targets_first(leaving: dict[Unknown, list[Move]]) -> list[int]:
+    """The states left, each after those that it leads to. States in a circle take as many turns as they are."""
+    targets: dict[int, set[int]] = {}
+    for unknown, moves in leaving.items():
+        targets.setdefault(unknown.state, set()).update(move.target for move in moves)
+    order = []
+    for circle in in_dependency_order(targets):
+        order += circle * len(circle)
+    return order
