@@ -5,7 +5,7 @@ What is valued
     LoweredBasis, Payment        its interest, moves and payments; LoweredFormula is one of its formulas
     PresentValue                 some payments on some basis: every figure is one. `plan.reserve()` is the usual one
     exact_reserve                the reserve without Woolhouse's approximation
-    NO_INTEREST, constant_interest
+    Interest                     of a basis, or NO_INTEREST, or constant_interest
 For whom
     Policies, EarlierTerms       a column for each variable: AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, HORIZON, CURVE_DATE
     Refusals, pass_up            why some policies have no figure. The engine notes them, and does not raise
@@ -19,7 +19,7 @@ At one time
     evaluate_formula, are_certain, is_past_tables, entries_differ
 What a plan depends on
     in_force, reachable, timed_states, payable
-    reads_gross_premium, reads_own_premium, reads_reserve, is_share_of_reserve
+    reads_gross_premium, reads_own_premium, reads_premiums_paid, reads_reserve, is_share_of_reserve
     trial_pair, TRIAL            two present values that give a linear unknown in one pass
 Small things
     SAME, MOMENT                 two dates within SAME are one; a MOMENT is just long enough to tell them apart
@@ -32,7 +32,7 @@ from lifemodel.engine.backward import Reading, discount_factors, paid_between, p
 from lifemodel.engine.evaluation import are_certain, entries_differ, evaluate_formula, is_past_tables
 from lifemodel.engine.forward import Projection, ValuedLives, project
 from lifemodel.engine.kolmogorov import Lives
-from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, constant_interest
+from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, Interest, constant_interest
 from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, LoweredFormula, Refusals
 from lifemodel.engine.plan.graph import in_force, reachable
 from lifemodel.engine.plan.grid import HORIZON, MOMENT, SAME
@@ -42,6 +42,7 @@ from lifemodel.engine.plan.linearity import (
     payable,
     reads_gross_premium,
     reads_own_premium,
+    reads_premiums_paid,
     reads_reserve,
     trial_pair,
 )
@@ -66,6 +67,7 @@ __all__ = [
     "TRIAL",
     "EarlierTerms",
     "Index",
+    "Interest",
     "Ints",
     "Lives",
     "LoweredBasis",
@@ -100,6 +102,7 @@ __all__ = [
     "read_in_states",
     "reads_gross_premium",
     "reads_own_premium",
+    "reads_premiums_paid",
     "reads_reserve",
     "rows_of",
     "sums",

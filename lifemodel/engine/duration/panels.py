@@ -144,10 +144,8 @@ def _entry_residues(breaks: _Breaks, shape: Shape, policy: Policies, start: floa
 
     residues = _residues(np.concatenate(breaks.on_policy), periods)
     # Each continuous move smooths a bend, but moves on the entry's clock hand it on as it is, round and round.
-    if shape.circles:
-        most_moves = MOST_PANELS
-    else:
-        most_moves = shape.timed + 1 + (_MORE_FOR_RELAPSES if shape.relapses else 0)
+    relapses = _MORE_FOR_RELAPSES if shape.relapses else 0
+    most_moves = MOST_PANELS if shape.circles else shape.timed + 1 + relapses
     for moves in range(most_moves):
         more = shifted(residues, durations)
         are_slight = moves > shape.timed and not shape.circles

@@ -130,8 +130,7 @@ class _Visit:
                 )
                 return result, merged(failures, problem)
             case Operation(symbol, (Name(name), Text(word)) | (Text(word), Name(name))):
-                index = [fold(choice) for choice in scope.inputs[name].words].index(fold(word))
-                equal = input_variable(scope, name).equals(index)
+                equal = _is_word(scope, name, word)
                 return equal if symbol == "==" else ~equal, {}
             case Operation("if" | "and" | "or" | "not"):
                 return self._logic(node, key, occasion)
@@ -192,33 +191,38 @@ class _Visit:
             inside = evolve(occasion, entry_age=args[0], duration=args[1])
             value, more = self.number(entry.formula.tree, f"tables: {node.name}", inside)
             return value, merged(failures, more)
+        # Each table, with the words of the inputs that choose it.
+        cases = list(entry.cases()) if isinstance(entry, TablesBy) else [({}, entry)]
         if node.name not in self.owner.lookups:
-            tables = (
-                [entry.tables[word] for word in scope.inputs[entry.by].words]
-                if isinstance(entry, TablesBy)
-                else [entry]
-            )
             self.owner.lookups[node.name] = [
-                ClaimLookup(table) if isinstance(table, ClaimTable) else AgeLookup(table) for table in tables
+                ClaimLookup(table) if isinstance(table, ClaimTable) else AgeLookup(table) for _, table in cases
             ]
         lookups = self.owner.lookups[node.name]
         age = args[0] if args[0].op == "floor" else self.operations.floor(args[0], occasion)
         born = occasion.born or (BIRTH_YEAR if occasion.life is AGE else ISSUE_YEAR - floor(occasion.life + SAME))
         value, closed_from = ZERO, INFINITY
-        for index, lookup in enumerate(lookups):
+        for (choices, _), lookup in zip(cases, lookups, strict=True):
             if isinstance(lookup, ClaimLookup):
                 found = lookup.read(
                     age, self.operations.floor(args[1] * (12 if lookup.per == "month" else 1), occasion)
                 )
             else:
                 found = lookup.read(age, self._built_in("years", occasion) if lookup.select else occasion.years, born)
-            chosen = input_variable(scope, entry.by).equals(index) if isinstance(entry, TablesBy) else TRUE
+            chosen = TRUE
+            for name, word in choices.items():
+                chosen &= _is_word(scope, name, word)
             own: Failures = {(text, lookup.name): (when, shown) for when, text, shown in found.problems}
             failures = merged(failures, guarded(own | {_PAST: (found.past or FALSE, ZERO)}, chosen))
             value, closed_from = where(chosen, found.value, value), where(chosen, found.closed_from, closed_from)
         if node.args == (Name("x"),):
             failures = merged(failures, {_CLOSED_FROM: (TRUE, closed_from)})
         return value, failures
+
+
+def _is_word(scope: Scope, name: str, word: str) -> Expr:
+    """Whether an input that is one of a list of words is this one. It is held as the word's rank in the list."""
+    rank = [fold(choice) for choice in scope.inputs[name].words].index(fold(word))
+    return input_variable(scope, name).equals(rank)
 
 
 def _truth(x: Expr) -> Expr:

@@ -62,9 +62,9 @@ class Plan:
     def second(self, basis: Basis) -> LoweredBasis:
         def lower() -> LoweredBasis:
             with within(basis.source or "second-order basis"):
-                self.product.check_second_order(basis)
-            lowerer = Lowerer(self.product.scope(basis), basis.source, self.lowerer.paid)
-            return self._lower(basis, lowerer, "", "expenses", basis.expenses.items(), CURVE_DATE)
+                complete = self.product.second_order(basis)
+            lowerer = Lowerer(self.product.scope(complete), basis.source, self.lowerer.paid)
+            return self._lower(complete, lowerer, "", "expenses", complete.expenses.items(), CURVE_DATE)
 
         return self.keep(("second", basis, basis.source), lower)
 

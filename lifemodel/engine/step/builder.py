@@ -97,6 +97,10 @@ def _scale_of(unknown: Unknown, moment: int) -> Expr:
     return ErrorScale(for_trial, moment).variable
 
 
+def _raising_largest_amount(amounts: list[Expr]) -> Assign:
+    return Assign({LARGEST_AMOUNT: ex.greatest(LARGEST_AMOUNT, *map(abs, amounts))})
+
+
 class _Builder:
     def __init__(self, system: System, group: Group, *, for_entrants: bool) -> None:
         self.system = system
@@ -116,6 +120,10 @@ class _Builder:
         between = self._discount(values) if equations.has_only_interest() else self._integrate()
         opening = self._assign(equations.opening(values), LEFT)
         span = [*self.recorder.once_a_span(), *self._each_interval([*closing, *between, *opening])]
+        if equations.has_only_interest():
+            # No step's error is judged, so the scales are not kept up. A solver still needs the largest amount.
+            real = [x for x, scale in zip(self.variables, self.scales, strict=True) if scale is LARGEST_AMOUNT]
+            span.append(_raising_largest_amount(real))
 
         span_ends = [ANNIVERSARIES, on(HORIZON), *(cut for cut in self.cuts if cut.pace is Pace.SLOW)]
         if self.for_entrants:
@@ -182,14 +190,10 @@ class _Builder:
         return [*self.recorder.here(before, t), update, *self.recorder.here(after, t)]
 
     def _discount(self, values: Values) -> list[Statement]:
-        """Between dates, where there is only interest. No error is judged, but the largest amount is kept up."""
-        amounts = [x for x, scale in zip(self.variables, self.scales, strict=True) if scale is LARGEST_AMOUNT]
-        # A premium in arrears may pay for its period's risk on the spot, and leave the value at nil.
-        for unknown, premium in self.equations.dated_premiums:
-            if _scale_of(unknown, 0) is LARGEST_AMOUNT:
-                amounts.append(premium)
-        measure = Assign({LARGEST_AMOUNT: ex.greatest(LARGEST_AMOUNT, *map(abs, amounts))})
-        return [measure, *self._assign(self.equations.discounted(values), LEFT)]
+        """Between dates, where there is only interest."""
+        # Premiums count as amounts met, since one may pay for its period's risk on the spot and leave the value at nil.
+        premiums = [x for unknown, x in self.equations.dated_premiums if _scale_of(unknown, 0) is LARGEST_AMOUNT]
+        return [_raising_largest_amount(premiums), *self._assign(self.equations.discounted(values), LEFT)]
 
     def _integrate(self) -> list[Statement]:
         """Between dates, in general: in closed form if there is one, or else by Runge-Kutta steps."""

@@ -5,7 +5,7 @@ A *lane* is one run of the step: a policy, or one of a policy's cohorts. Lanes r
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from attrs import frozen
@@ -20,6 +20,7 @@ from lifemodel.engine.step.builder import BackwardStep
 
 Ints = NDArray[np.intp]
 Index: TypeAlias = Ints | slice
+AnyColumn = TypeVar("AnyColumn", bound="np.ndarray | float")
 _OVERFLOW = "a value grows too large to hold. Check the amounts and the rates."
 
 
@@ -30,9 +31,9 @@ def plain(column: Any) -> Column:
     return float(column)
 
 
-def rows_of(column: Column, index: Index) -> Column:
+def rows_of(column: AnyColumn, index: Index) -> AnyColumn:
     """Some rows of a column that may be one number for all."""
-    return column[index] if isinstance(column, np.ndarray) else column
+    return cast(AnyColumn, column[index]) if isinstance(column, np.ndarray) else column
 
 
 @frozen(eq=False)
@@ -91,7 +92,7 @@ class Policies:
 def run_step(
     step: BackwardStep, policies: Policies, lanes: Ints | None, given: Mapping[Expr, Column], refusals: Refusals
 ) -> tuple[Floats, Floats]:
-    """The step's variables and the largest amount met, for each lane; `lanes` gives its policy, or is None for one each."""
+    """Each lane's variables and largest amount met. `lanes` gives each one's policy, or is None for one each."""
     own = policies if lanes is None else policies.take(lanes)
     results = policies.runner(step.program, {**own.values, **given}, own.size)
     values, record = results[: len(step.variables)], results[len(step.variables) :]
