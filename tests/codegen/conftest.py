@@ -4,12 +4,12 @@ import pytest
 from lifemodel.codegen.compiled import machine
 
 
-@pytest.fixture(params=["widest vectors", "narrow vectors"])
-def each_vector_width(request, monkeypatch):
-    """Most laptops have no AVX-512, so their code is tested too."""
-    if request.param == "narrow vectors":
+@pytest.fixture(params=["this processor", "no AVX-512"])
+def each_processor(request, monkeypatch):
+    """Most laptops have no AVX-512, so their machine code is tested too, where this processor can run it."""
+    if request.param == "no AVX-512":
         processor = machine.this_processor()
-        if processor.vector_width == 4:
-            pytest.skip("this processor has only narrow vectors")
+        if "+avx512f" not in processor.features.split(","):
+            pytest.skip("the same as this processor")
         laptop = attrs.evolve(processor, name="haswell", features="")
         monkeypatch.setattr(machine, "this_processor", lambda: laptop)

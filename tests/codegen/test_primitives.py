@@ -11,7 +11,7 @@ from lifemodel.codegen.compiled import primitives, runner
 from lifemodel.codegen.expr import TRUE, build, data, var
 from lifemodel.codegen.program import Assign, Program
 
-pytestmark = pytest.mark.usefixtures("each_vector_width")
+pytestmark = pytest.mark.usefixtures("each_processor")
 
 X, Y, RESULT = var("x"), var("y"), var("result")
 START = var("start")

@@ -42,7 +42,7 @@ def by_hand(now, end, rate):
     return [total, noted, now, rate]
 
 
-@pytest.mark.usefixtures("each_vector_width")
+@pytest.mark.usefixtures("each_processor")
 @pytest.mark.parametrize("in_step", [False, True])
 @pytest.mark.parametrize("run", RUNNERS)
 def test_each_lane_gets_the_figures_that_it_would_get_alone(run, in_step):

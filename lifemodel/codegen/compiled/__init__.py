@@ -2,6 +2,7 @@
 
 In the order of the work:
 
+- `cases.py` rewrites a program for lanes in step, so that less is left in its loops.
 - `layout.py` cuts a schedule into parts, and gives each value that must be kept a place in memory.
 - `source.py` writes the parts in LLVM's language, with `instructions.py` and `primitives.py`.
 - `machine.py` has LLVM turn that text into machine code, which `cache.py` keeps on disk.

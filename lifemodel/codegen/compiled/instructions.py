@@ -74,13 +74,11 @@ class Instructions:
         return self.compare("une", number, self.constant(0))
 
     def packed(self, condition: str) -> str:
-        """A vector of conditions as the bits of one byte."""
-        bits = self.result(f"bitcast {self.condition} {condition} to i{self.width}")
-        return bits if self.width == 8 else self.result(f"zext i{self.width} {bits} to i8")
+        """A vector of eight conditions as the bits of one byte."""
+        return self.result(f"bitcast {self.condition} {condition} to i8")
 
     def unpacked(self, byte: str) -> str:
-        bits = byte if self.width == 8 else self.result(f"trunc i8 {byte} to i{self.width}")
-        return self.result(f"bitcast i{self.width} {bits} to {self.condition}")
+        return self.result(f"bitcast i8 {byte} to {self.condition}")
 
     def address(self, start: str, offset: object) -> str:
         """The address `offset` bytes after `start`."""

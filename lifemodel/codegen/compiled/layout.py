@@ -12,6 +12,8 @@ from attrs import frozen
 from lifemodel.codegen.expr import Expr
 from lifemodel.codegen.schedule import Block, Loop, Schedule, blocks
 
+# A processor with narrower registers takes two or four instructions for a vector, and is no slower for it.
+VECTOR_LANES = 8
 NUMBER_BYTES = 8
 CACHE_LINE_BYTES = 64
 
@@ -42,15 +44,14 @@ class Repeat:
 class Layout:
     """`shared_inputs` are the inputs that are the same in all the lanes of a bundle, which has at most `lanes`."""
 
-    def __init__(self, plan: Schedule, shared_inputs: Sequence[Expr], lanes: int, width: int) -> None:
+    def __init__(self, plan: Schedule, shared_inputs: Sequence[Expr], lanes: int) -> None:
         self.plan = plan
         self.lanes = lanes
-        self.width = width
         self.size = 0  # of the workspace so far, in bytes
         self.tables = [known for known in plan.knowns if known.op == "data"]
         self._offsets: dict[Expr, int] = {}
         self._inputs_and_outputs = {*plan.inputs, *plan.outputs}
-        self._varying = _varying_variables(plan, shared_inputs)
+        self._varying = varying_variables(plan, shared_inputs)
         self._times_used = Counter(blocks(plan.body))
         self.body = self._cut(plan.body, only_if=None)
         self.parts = list(dict.fromkeys(_parts(self.body)))
@@ -72,7 +73,7 @@ class Layout:
             if not self.varies(x):
                 length = NUMBER_BYTES
             elif self.is_packed(x):
-                length = self.lanes // self.width
+                length = self.lanes // VECTOR_LANES
             else:
                 # With no gap, rows would be a power of two apart and compete for the same lines of the cache.
                 length = self.lanes * NUMBER_BYTES + CACHE_LINE_BYTES
@@ -105,7 +106,7 @@ class Layout:
         return steps
 
 
-def _varying_variables(plan: Schedule, shared_inputs: Sequence[Expr]) -> set[Expr]:
+def varying_variables(plan: Schedule, shared_inputs: Sequence[Expr]) -> set[Expr]:
     """The inputs that vary, and every variable that is ever set from one that varies."""
     varying = set(plan.inputs) - set(shared_inputs)
     assignments = [pair for block in blocks(plan.body) for pair in block.values.items()]

@@ -23,10 +23,6 @@ class Processor:
     features: str
     compiler: str
 
-    @property
-    def vector_width(self) -> int:
-        return 8 if "+avx512f" in self.features.split(",") else 4
-
 
 @frozen
 class Function:

@@ -9,6 +9,7 @@ from attrs import frozen
 from numpy.typing import NDArray
 
 from lifemodel.codegen.compiled import cache, machine, source
+from lifemodel.codegen.compiled.cases import split_into_cases
 from lifemodel.codegen.compiled.layout import CACHE_LINE_BYTES, NUMBER_BYTES, Layout
 from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.codegen.program import Program
@@ -27,8 +28,8 @@ _BUNDLES_AT_A_TIME = 32  # between two calls, Python can see that the run was in
 _MOST_BOUNDS, _FEW_EXTENTS, _LANES_FOR_AN_EXTENT = 200, 8, 128
 # Lanes whose extents have the same length, to within this, are as good as equal for a bundle.
 _LENGTH_RESOLUTION = 0.25
-# Fitted to the catalogue's steps, on the machine of docs/performance.md.
-_SECONDS_TO_START, _SECONDS_A_LINE = 0.02, 40e-6
+# Fitted to the catalogue's steps on an AMD EPYC, where a step has from 300 to some thousands of lines.
+_SECONDS_TO_START, _SECONDS_A_LINE = 0.01, 60e-6
 
 
 def run(
@@ -68,9 +69,11 @@ class _Translation:
     """A program's source, and the user's numbers and tables that go with it."""
 
     def __init__(self, program: Program, shared_inputs: Sequence[Expr]) -> None:
+        if shared_inputs:
+            program = split_into_cases(program)
         self.plan = schedule(program, masked=not shared_inputs)
         lanes = _BUNDLE_IN_STEP if shared_inputs else _BUNDLE
-        layout = Layout(self.plan, shared_inputs, lanes, machine.this_processor().vector_width)
+        layout = Layout(self.plan, shared_inputs, lanes)
         numbers = [known for known in self.plan.knowns if known.op != "data"]
         self.number_places = np.array([layout.offset(known) // NUMBER_BYTES for known in numbers], np.intp)
         self.numbers = np.array([known.value for known in numbers], np.float64)

@@ -10,7 +10,7 @@ from attrs import frozen
 
 from lifemodel.codegen.compiled import primitives
 from lifemodel.codegen.compiled.instructions import Instructions
-from lifemodel.codegen.compiled.layout import NUMBER_BYTES, Layout, Part, Repeat
+from lifemodel.codegen.compiled.layout import NUMBER_BYTES, VECTOR_LANES, Layout, Part, Repeat
 from lifemodel.codegen.expr import Expr
 
 # `inputs` and `tables` are lists of pairs of integers: an address, then a stride or a length.
@@ -127,7 +127,7 @@ def write(layout: Layout) -> str:
     functions = [_PartWriter(layout, part).function(name) for part, name in names.items()]
     functions += [_RunWriter(layout, names).function(), _COPY_IN, _COPY_OUT]
     if any(node.op == "search" for part in layout.parts for node in part.nodes):
-        functions += [primitives.search_function(1), primitives.search_function(layout.width)]
+        functions += [primitives.search_function(1), primitives.search_function(VECTOR_LANES)]
     return "".join(functions)
 
 
@@ -148,7 +148,7 @@ class _PartWriter:
         self.part = part
         serial_numbers = count()
         self.shared = Instructions(1, serial_numbers)
-        self.varying = Instructions(layout.width, serial_numbers)
+        self.varying = Instructions(VECTOR_LANES, serial_numbers)
         self.at_hand: dict[Expr, _Value] = {}
         self.spread: dict[_Value, str] = {}
 
@@ -226,7 +226,7 @@ class _PartWriter:
         if value.varies or not varies:
             return value.text
         if value not in self.spread:
-            self.spread[value] = self.shared.spread("i1" if logical else "double", value.text, self.layout.width)
+            self.spread[value] = self.shared.spread("i1" if logical else "double", value.text, VECTOR_LANES)
         return self.spread[value]
 
     def _value(self, x: Expr) -> _Value:
@@ -281,7 +281,7 @@ class _RunWriter:
             column = code.address("%outputs", code.result(f"mul i64 %total, {i * NUMBER_BYTES}"))
             stride = NUMBER_BYTES if layout.varies(x) else 0
             code.do(f"call void @copy_out(ptr {self._address(x)}, i64 {stride}, ptr %lanes, i64 %count, ptr {column})")
-        return _RUN.format(width=layout.width, body="\n".join(code.lines))
+        return _RUN.format(width=VECTOR_LANES, body="\n".join(code.lines))
 
     def _address(self, x: Expr) -> str:
         return self.code.address("%workspace", self.layout.offset(x))
@@ -307,5 +307,5 @@ class _RunWriter:
             return code.as_condition(code.load("double", self._address(mask)))
         # A mask starts false, and its loop only ends once it is false again. So the vectors that a short bundle
         # does not use, and those that a part skips, hold no stale bit.
-        whole_row = f"i{8 * self.layout.lanes // self.layout.width}"
+        whole_row = f"i{self.layout.lanes}"
         return code.result(f"icmp ne {whole_row} {code.load(whole_row, self._address(mask))}, 0")
