@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lifemodel.classical.cover import Benefit, Cover, Steps, force_of, value_each, variance
 from lifemodel.errors import LifemodelError, choose
-from lifemodel.mortality.arrays import Figures, Floats, figures, integer
+from lifemodel.mortality.arrays import ROUNDING, Figures, Floats, figures, integer
 from lifemodel.mortality.life import Status
 from lifemodel.mortality.lifetime import Lifetime, Straightened, dates, integral, pieces
 
@@ -41,14 +41,15 @@ def annuity(
     periods = integer(frequency, "frequency", 1)
     if when == "continuous" and periods != 1:
         raise LifemodelError("a continuous annuity has no frequency: leave it out, or use 'advance' or 'arrears'.")
-    if how.startswith("woolhouse") and (wanted != "mean" or steps != 1):
+    by_woolhouse = how in ("woolhouse", "woolhouse3")
+    if by_woolhouse and (wanted != "mean" or steps != 1):
         raise LifemodelError(
             "Woolhouse's formula gives only the mean of an amount that is level within each year: "
             "use method='exact' or 'udd'."
         )
 
     def value(lifetime: Lifetime, terms: Cover) -> float:
-        if how.startswith("woolhouse"):
+        if by_woolhouse:
             return _woolhouse(lifetime, terms, when, periods, third_term=how == "woolhouse3")
         if how == "udd":
             lifetime = Straightened(lifetime, terms.start)
@@ -58,7 +59,9 @@ def annuity(
                 return _continuous(lifetime, terms, power)
             return _instalments(lifetime, terms, when == "arrears", periods, power)
 
-        return variance(moment(1), moment(2)) if wanted == "variance" else moment(1 if wanted == "mean" else 2)
+        if wanted == "variance":
+            return variance(moment(1), moment(2))
+        return moment(1) if wanted == "mean" else moment(2)
 
     return value_each(value, life, interest, term, deferred, benefit, steps, cap, indexation)
 
@@ -79,7 +82,7 @@ def alpha_beta(interest: ArrayLike, frequency: int | Literal["continuous"]) -> t
 
 def _instalments(life: Lifetime, terms: Cover, arrears: bool, periods: int, power: int) -> float:
     due = dates(terms.start, life.until(terms.end), periods)
-    due = due[1:] if arrears else due[due < terms.end - 1e-11]
+    due = due[1:] if arrears else due[due < terms.end - ROUNDING]
     paid = terms.amount(due, closing=arrears) * terms.discount(due) / periods
     # What each instalment adds to the sum received, or to its square.
     gain = paid if power == 1 else paid * (2 * np.cumsum(paid) - paid)
@@ -115,7 +118,7 @@ def _woolhouse(life: Lifetime, terms: Cover, timing: str, periods: int, third_te
     """The formula year by year, so that it also holds for an amount that changes on anniversaries."""
     if terms.term < inf and not terms.term.is_integer():
         raise LifemodelError(f"Woolhouse's formula needs a whole term, not {terms.term:g}: use method='exact'.")
-    years = max(ceil(life.until(terms.end) - terms.start - 1e-11), 0)
+    years = max(ceil(life.until(terms.end) - terms.start - ROUNDING), 0)
     t = terms.start + np.arange(years + 1.0)
     step = 0.0 if timing == "continuous" else 1 / periods
     closing_share = (1 + step) / 2 if timing == "arrears" else (1 - step) / 2

@@ -23,9 +23,8 @@ def commutations(
     """
     import polars as pl
 
-    delta = force_of(number(interest, "interest"), "interest") - force_of(
-        number(indexation, "indexation"), "indexation"
-    )
+    force_of_interest = force_of(number(interest, "interest"), "interest")
+    delta = force_of_interest - force_of(number(indexation, "indexation"), "indexation")
     table = as_table(table).cohort(generation=generation, issue_age=issue_age)
     if not table.is_closed:
         raise LifemodelError(
@@ -37,10 +36,9 @@ def commutations(
     dx = lx - np.append(lx[1:], 0)
     columns = {"l": lx, "d": dx}
     with np.errstate(over="ignore", invalid="ignore"):
-        for names, counts, lag in (("D N S", lx, 0), ("C M R", dx, 1), ("C_mid M_mid R_mid", dx, 0.5)):
-            discounted = counts * np.exp(-delta * (ages + lag))
-            sums = (discounted, _onwards(discounted), _onwards(_onwards(discounted)))
-            columns.update(zip(names.split(), sums, strict=True))
+        columns["D"], columns["N"], columns["S"] = _with_sums(lx * np.exp(-delta * ages))
+        columns["C"], columns["M"], columns["R"] = _with_sums(dx * np.exp(-delta * (ages + 1)))
+        columns["C_mid"], columns["M_mid"], columns["R_mid"] = _with_sums(dx * np.exp(-delta * (ages + 0.5)))
     if not np.isfinite(list(columns.values())).all():
         raise LifemodelError(
             f"the columns overflow at interest {interest} and indexation {indexation}. Write 0.02 for 2 %."
@@ -48,5 +46,8 @@ def commutations(
     return pl.DataFrame({"age": ages, **columns})
 
 
-def _onwards(column: Floats) -> Floats:
-    return np.cumsum(column[::-1])[::-1]
+def _with_sums(column: Floats) -> tuple[Floats, Floats, Floats]:
+    """The column, its sum from each age on, and the like sum of that."""
+    once = np.cumsum(column[::-1])[::-1]
+    twice = np.cumsum(once[::-1])[::-1]
+    return column, once, twice

@@ -49,11 +49,14 @@ class Cover:
         since = t - self.start
         if self.benefit == "level":
             base = np.ones(since.shape)
+        elif self.steps is None:
+            base = since if self.benefit == "increasing" else self.term - since
         elif self.benefit == "increasing":
-            base = since if self.steps is None else (passed(since, self.steps, closing) + 1) / self.steps
+            base = (passed(since, self.steps, closing) + 1) / self.steps
         else:
-            base = self.term - (since if self.steps is None else passed(since, self.steps, closing) / self.steps)
-        return np.asarray(np.minimum(base, self.cap) * np.exp(self.growth * np.maximum(passed(since, 1, closing), 0)))
+            base = self.term - passed(since, self.steps, closing) / self.steps
+        whole_years = np.maximum(passed(since, 1, closing), 0)
+        return np.asarray(np.minimum(base, self.cap) * np.exp(self.growth * whole_years))
 
     def lines(self, opens: Floats, closes: Floats) -> tuple[Floats, Floats]:
         """The amount at the opening of each piece, and its slope through the piece."""

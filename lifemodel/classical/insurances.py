@@ -53,9 +53,11 @@ def insurance(
     if wanted == "covariance" and not survival_sums.any():
         raise LifemodelError("the covariance is that of the death and survival parts: give term= and on_survival=.")
 
+    # A death is paid `lag` of the way through its period; None stands for at once.
     lag = {"end_of_period": 1.0, "mid_period": 0.5, "immediate": None}[when]
     if how == "claims_acceleration":  # each year's claims are all paid on their mean date
-        lag, periods = ((periods + 1) / (2 * periods) if when == "end_of_period" else 0.5), 1
+        lag = (periods + 1) / (2 * periods) if when == "end_of_period" else 0.5
+        periods = 1
 
     def value(lifetime: Lifetime, terms: Cover, on_death: float, on_survival: float) -> float:
         if how == "udd":

@@ -60,7 +60,9 @@ def given_options(args: argparse.Namespace, names: Iterable[str]) -> dict[str, A
         if not all("=" in pair for pair in given[name]):
             raise LifemodelError(f"--{name} takes {_FLAGS[name]['metavar']}, not '{' '.join(given[name])}'.")
         given[name] = dict(pair.split("=", 1) for pair in given[name])
-    return given | ({"words": _words(given["words"])} if "words" in given else {})
+    if "words" in given:
+        given["words"] = _words(given["words"])
+    return given
 
 
 def _words(flags: list[str]) -> dict[str, dict[str, str]]:
@@ -68,8 +70,11 @@ def _words(flags: list[str]) -> dict[str, dict[str, str]]:
     for flag in flags:
         if not (found := re.fullmatch(r"([^:=]+):(.+)=([^=]+)", flag)):
             raise LifemodelError(f"--words takes {_FLAGS['words']['metavar']}, such as sex:H=M, not '{flag}'.")
-        if words.setdefault(found[1], {}).setdefault(found[2], found[3]) != found[3]:
-            raise LifemodelError(f"--words gives '{found[2]}' two meanings.")
+        column, word, meaning = found.groups()
+        meanings = words.setdefault(column, {})
+        if meanings.get(word, meaning) != meaning:
+            raise LifemodelError(f"--words gives '{word}' two meanings.")
+        meanings[word] = meaning
     return words
 
 

@@ -73,7 +73,7 @@ class Curve(ABC):
 
     def shift(self, spread: float, *, compounding: str = "yearly") -> "Curve":
         """This curve with `spread` added to every spot rate of that compounding."""
-        return ShiftedCurve(self, spread, compounding, source=self.source)
+        return ShiftedCurve(self, spread, compounding)
 
     def _mean_force(self, t: Floats) -> Floats:
         later = t > SAME_TIME
@@ -257,6 +257,7 @@ class ShiftedCurve(Curve):
         if not isinstance(self.base, Curve):
             raise LifemodelError(f"base must be a curve, not {self.base!r:.60}")
         require(abs(self.spread) < 1, "spread = {} is 100 % or more: write 0.0025 for 25 basis points", self.spread)
+        object.__setattr__(self, "source", self.source or self.base.source)
 
     @property
     def knots(self) -> tuple[float, ...]:

@@ -12,6 +12,7 @@ from lifemodel.interest.checks import Floats, Numbers, require
 from lifemodel.interest.curve import Curve
 
 KINDS = ("effective", "nominal", "discount", "nominal_discount", "force")
+NOMINAL_KINDS = ("nominal", "nominal_discount")
 
 
 def convert_rate(
@@ -23,7 +24,7 @@ def convert_rate(
     and `nominal_discount` (d(m)).
     """
     given, to = choose(given, KINDS, "kind of rate"), choose(to, KINDS, "kind of rate")
-    nominal = given.startswith("nominal") or to.startswith("nominal")
+    nominal = given in NOMINAL_KINDS or to in NOMINAL_KINDS
     if nominal and frequency is None:
         raise LifemodelError("a nominal rate needs its frequency: add frequency=12 for monthly interest")
     if frequency is not None and not nominal:

@@ -31,7 +31,7 @@ def scale(
         rates = np.where(closing, 0, table.rates)
         rates = -np.expm1(factor * np.log1p(-rates) - add) if on == "force" else factor * rates + add
         rates[closing] = 1
-        wrong = np.argwhere((rates < 0) | ((rates > 1) & (not cap)))
+        wrong = np.argwhere(rates < 0 if cap else (rates < 0) | (rates > 1))
         if wrong.size:
             row, column = wrong[np.argmin(wrong[:, 1])]
             fix = "Scale the force with rule='force', or close the table there with cap=True."
@@ -91,11 +91,8 @@ def blend(
         )
     first = as_table(tables[0])
     for table in map(as_table, tables):
-        if (table.kind, table.first_generation, len(table.rates)) != (
-            first.kind,
-            first.first_generation,
-            len(first.rates),
-        ):
+        same_rows = table.first_generation == first.first_generation and len(table.rates) == len(first.rates)
+        if table.kind != first.kind or not same_rows:
             raise LifemodelError(
                 f"cannot blend {first.name} with {table.name}: they must be of one kind, with the same generations "
                 "or select period. Take one life's table from each with table.cohort(...)."

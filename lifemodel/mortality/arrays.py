@@ -11,6 +11,9 @@ from lifemodel.errors import LifemodelError
 Floats = NDArray[np.float64]
 Figures: TypeAlias = Any  # a float when every argument is a number, else an array of their common shape
 
+# Two ages or times this close, in years, are one that was rounded in two ways.
+ROUNDING = 1e-11
+
 SAME_GRID = cmp_using(eq=lambda a, b: np.array_equal(a, b, equal_nan=True))
 
 
@@ -74,7 +77,7 @@ def figures(array: Any) -> Figures:
 def snap(values: Floats) -> Floats:
     """Whole numbers with the rounding noise taken off, so that age 6.2 + 0.8 falls on the birthday."""
     nearest = np.rint(values)
-    return np.where(np.abs(values - nearest) < 1e-11, nearest, values)
+    return np.where(np.abs(values - nearest) < ROUNDING, nearest, values)
 
 
 def span(row: Floats) -> tuple[int, int]:

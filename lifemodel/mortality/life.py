@@ -10,7 +10,7 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike, NDArray
 
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.mortality.arrays import Figures, Floats, figures, numbers, snap, together
+from lifemodel.mortality.arrays import ROUNDING, Figures, Floats, figures, numbers, snap, together
 from lifemodel.mortality.laws import Law
 from lifemodel.mortality.lifetime import Lifetime, OnLaw, OnTable, Pair, dates, integral, pieces
 from lifemodel.mortality.table import Table
@@ -184,7 +184,7 @@ def _objects(lifetimes: list[Any], shape: tuple[int, ...]) -> NDArray[Any]:
 
 def _force(life: Lifetime, t: Floats) -> Floats:
     alive, density = life.survival(t), life.density(t)
-    gone = (alive == 0) | (t >= life.horizon - 1e-11)
+    gone = (alive == 0) | (t >= life.horizon - ROUNDING)
     if gone.any():
         raise LifemodelError(f"there is no force at t = {t[gone][0]:g}: nobody is left by then.")
     if not np.isfinite(density).all():

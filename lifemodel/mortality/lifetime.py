@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from lifemodel.errors import LifemodelError
-from lifemodel.mortality.arrays import Floats, snap
+from lifemodel.mortality.arrays import ROUNDING, Floats, snap
 from lifemodel.mortality.laws import Law
 from lifemodel.mortality.table import Table
 
@@ -58,7 +58,7 @@ class OnLaw(Lifetime):
         return np.exp(-self.law._hazard(self.age, np.minimum(t, 4 * self.horizon)))
 
     def density(self, t: Floats, smooth: bool = False) -> Floats:
-        alive = np.where(t < self.horizon - 1e-11, self.survival(t), 0)
+        alive = np.where(t < self.horizon - ROUNDING, self.survival(t), 0)
         return alive * self.law._force(self.age + np.where(alive > 0, t, 0))
 
     def kinks(self, end: float) -> Floats:
@@ -67,7 +67,10 @@ class OnLaw(Lifetime):
 
 @frozen(eq=False)
 class OnTable(Lifetime):
-    """A life on an aggregate table. `reached[k]` is the survival from its last birthday to the k-th after."""
+    """A life on an aggregate table. `reached[k]` is the survival from its last birthday to the k-th after.
+
+    `rates` run from that birthday, with a 0 added so that the end of the last year can be read too.
+    """
 
     table: Table
     age: float
@@ -93,7 +96,8 @@ class OnTable(Lifetime):
 
     @property
     def horizon(self) -> float:
-        return self.table.last_age + 1 - self.age if self.rates[-2] == 1 else inf
+        is_closed = self.rates[-2] == 1
+        return self.table.last_age + 1 - self.age if is_closed else inf
 
     def survival(self, t: Floats) -> Floats:
         year, part = self._place(t)
@@ -155,7 +159,8 @@ class Pair(Lifetime):
 
     @property
     def horizon(self) -> float:
-        return (min if self.joint else max)(self.x.horizon, self.y.horizon)
+        horizons = self.x.horizon, self.y.horizon
+        return min(horizons) if self.joint else max(horizons)
 
     def survival(self, t: Floats) -> Floats:
         t = np.minimum(t, self.horizon)  # once one life is gone, a joint status needs no more of the other's table
@@ -183,11 +188,12 @@ class Straightened(Lifetime):
 
     @property
     def horizon(self) -> float:
-        return inf if self.of.horizon == inf else self.start + ceil(self.of.horizon - self.start - 1e-11)
+        return inf if self.of.horizon == inf else self.start + ceil(self.of.horizon - self.start - ROUNDING)
 
     def survival(self, t: Floats) -> Floats:
         since = snap(np.minimum(t - self.start, 1e9))
-        before, after = (self.of.survival(self.start + bound(since)) for bound in (np.floor, np.ceil))
+        before = self.of.survival(self.start + np.floor(since))
+        after = self.of.survival(self.start + np.ceil(since))
         return before + (after - before) * (since % 1)
 
     def density(self, t: Floats, smooth: bool = False) -> Floats:
@@ -200,7 +206,7 @@ class Straightened(Lifetime):
 
 def passed(time: Floats, per_year: int, closing: bool = False) -> Floats:
     """The whole periods in `time`, rounding noise aside. With `closing`, one that ends just then is not counted."""
-    return np.floor((time + (-1e-11 if closing else 1e-11)) * per_year)
+    return np.floor((time + (-ROUNDING if closing else ROUNDING)) * per_year)
 
 
 def dates(start: float, end: float, per_year: int) -> Floats:
@@ -216,8 +222,8 @@ def dates(start: float, end: float, per_year: int) -> Floats:
 def pieces(start: float, end: float, *cuts: Floats) -> tuple[Floats, Floats]:
     """The openings and closings of the intervals into which `cuts` divide [start, end]."""
     inner = np.unique(np.concatenate(cuts))
-    inner = inner[(inner > start + 1e-11) & (inner < end - 1e-11)]
-    bounds = np.concatenate([[start], inner[np.diff(inner, prepend=-inf) > 1e-11], [end]])
+    inner = inner[(inner > start + ROUNDING) & (inner < end - ROUNDING)]
+    bounds = np.concatenate([[start], inner[np.diff(inner, prepend=-inf) > ROUNDING], [end]])
     return bounds[:-1], bounds[1:]
 
 

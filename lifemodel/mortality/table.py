@@ -94,7 +94,9 @@ class Table:
         if lx.shape == (len(rates), rates.shape[1] + 1):
             before, after = lx[:, :-1][given], lx[:, 1:][given]
             if (np.abs(before * (1 - rates[given]) - after) <= 1e-12 * before + 1e-300).all():
-                return np.where(np.pad(given, ((0, 0), (0, 1))) | np.pad(given, ((0, 0), (1, 0))), lx, np.nan)
+                opens_a_year = np.pad(given, ((0, 0), (0, 1)))
+                closes_a_year = np.pad(given, ((0, 0), (1, 0)))
+                return np.where(opens_a_year | closes_a_year, lx, np.nan)
         raise LifemodelError("the survivors do not match the rates. Pass survivors=None, or use Table.from_lx.")
 
     @classmethod
@@ -199,9 +201,10 @@ class Table:
     def cohort(self, *, issue_age: int | None = None, generation: int | None = None) -> "Table":
         """The aggregate table that one life follows: selected at `issue_age`, or born in `generation`."""
         with within(self.name):
-            if (issue_age is None) == (self.kind == "select"):
-                verb = "needs" if issue_age is None else "takes no"
-                raise LifemodelError(f"this table is {self.kind}: it {verb} issue_age.")
+            if self.kind == "select" and issue_age is None:
+                raise LifemodelError("this table is select: it needs issue_age.")
+            if self.kind != "select" and issue_age is not None:
+                raise LifemodelError(f"this table is {self.kind}: it takes no issue_age.")
             born = None if generation is None else integer(generation, "generation")
             row = int(self._rows(None if issue_age is None else 0, born))
             if issue_age is not None:
@@ -221,7 +224,8 @@ class Table:
         self._read(self.rates, np.array(float(min(duration, ultimate))), np.array(float(age)), "rate")
         ages = np.arange(max(issue_age, self.first_age), self.last_age + 1)
         rates = self.rates[np.minimum(ages - issue_age, ultimate), ages - self.first_age]
-        first = max(ages[(ages < age) & ~(rates < 1)] + 1, default=ages[0])
+        unusable = np.isnan(rates) | (rates == 1)
+        first = max(ages[(ages < age) & unusable] + 1, default=ages[0])
         end = min(ages[(ages > age) & np.isnan(rates)], default=self.last_age + 1)
         kept = rates[(ages >= first) & (ages < end)]
         return Table(kept, int(first), name=f"{self.name} selected at {issue_age}", origin=self.origin)
@@ -248,8 +252,10 @@ class Table:
                 rates[index, min(column, end + 1)] = 1
         if select_rows and column < rates.shape[1]:
             # Each select rate at that age becomes 1, and so does the cell that the life a row above moves on to.
-            arrives = np.append(False, rates[:-1, column - 1] < 1) if column else False
-            rates[arrives | ~np.isnan(rates[:, column]), column] = 1
+            reached = ~np.isnan(rates[:, column])
+            if column > 0:
+                reached[1:] |= rates[:-1, column - 1] < 1
+            rates[reached, column] = 1
         lx = None
         if self.survivors is not None:
             lx = np.pad(self.survivors, ((0, 0), (0, 1)))[:, : rates.shape[1] + 1]
@@ -257,12 +263,14 @@ class Table:
         return Table(rates, self.first_age, self.kind, self.first_generation, self.name, self.origin, survivors=lx)
 
     def _rows(self, duration: ArrayLike | None, generation: ArrayLike | None) -> Floats:
-        for key, value, kind in (("duration", duration, "select"), ("generation", generation, "generational")):
-            if value is None and self.kind == kind:
-                meaning = "years since issue" if key == "duration" else "year of birth"
-                raise LifemodelError(f"this table is {kind}: give the {meaning} as {key}=.")
-            if value is not None and self.kind != kind:
-                raise LifemodelError(f"this table is {self.kind}, not {kind}: leave out {key}=.")
+        if self.kind == "select" and duration is None:
+            raise LifemodelError("this table is select: give the years since issue as duration=.")
+        if self.kind != "select" and duration is not None:
+            raise LifemodelError(f"this table is {self.kind}, not select: leave out duration=.")
+        if self.kind == "generational" and generation is None:
+            raise LifemodelError("this table is generational: give the year of birth as generation=.")
+        if self.kind != "generational" and generation is not None:
+            raise LifemodelError(f"this table is {self.kind}, not generational: leave out generation=.")
         if duration is not None:
             return np.minimum(np.floor(snap(numbers(duration, "duration", 0))), len(self.rates) - 1)
         if generation is None:
@@ -298,7 +306,11 @@ def as_table(table: object) -> Table:
 
 
 def _label(kind: str, first_generation: int, row: int) -> str:
-    return {"select": f" for duration {row}", "generational": f" for generation {first_generation + row}"}.get(kind, "")
+    if kind == "select":
+        return f" for duration {row}"
+    if kind == "generational":
+        return f" for generation {first_generation + row}"
+    return ""
 
 
 def _refuse_gap(row: Floats, what: str, first_age: int, label: str) -> None:

@@ -159,12 +159,15 @@ def _grid_columns(columns: list[Column]) -> list[Column]:
 
 def _period(text: str, options: Options) -> Period:
     parts = set(re.findall(r"[a-z]+", " ".join(words(text))))
-    found = [name for name, spellings in (("month", _MONTHS), ("year", _YEARS)) if parts & spellings]
-    if options.per is None and len(found) != 1:
-        raise LifemodelError('nothing says whether durations are months or years. State per="month" or per="year".')
-    if options.per is not None and len(found) == 1 and found != [options.per]:
+    in_months, in_years = bool(parts & _MONTHS), bool(parts & _YEARS)
+    if in_months == in_years:
+        if options.per is None:
+            raise LifemodelError('nothing says whether durations are months or years. State per="month" or per="year".')
+        return "month" if options.per == "month" else "year"
+    written: Period = "month" if in_months else "year"
+    if options.per not in (None, written):
         raise LifemodelError(f"per=\"{options.per}\" contradicts the header '{text}'.")
-    return "month" if (options.per or found[0]) == "month" else "year"
+    return written
 
 
 def _measure(column: Column, grid: Floats) -> str:
