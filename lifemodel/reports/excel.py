@@ -131,7 +131,7 @@ class _Writer:
         sheet.set_column(0, len(widths) - 1, widths[0])
         data_sheet.set_column(0, 30, 18)
         row = data_row = 0
-        page_breaks = []
+        tops = []
         for charts in all_charts:
             for chart in charts.panels:
                 self._cell(data_sheet, data_row, 0, chart.title, "heading")
@@ -139,12 +139,13 @@ class _Writer:
                 place = excel_charts.Place(data_sheet.name, data_row + 1)
                 drawn = excel_charts.native(self.workbook, chart, place, title_row=data_row)
                 data_row += self._table(data_sheet, place.row, table, [18.0] * len(table.header)) + 2
-                page_breaks.append(row)
+                tops.append(row)
                 checked(sheet.insert_chart(row, 0, drawn, {"description": _printable(charts.caption)}))
                 row += excel_charts.HEIGHT // _LINE_PIXELS + 1
             self._paragraph(sheet, row - 1, charts.caption, "note", widths)
             row += 1
-        sheet.set_h_pagebreaks(page_breaks[1:])
+        sheet.set_portrait()
+        sheet.set_h_pagebreaks(tops[3::3])
 
     def audit(self, audit: Sheet) -> None:
         sheet = self.new_sheet(audit.name)
@@ -181,16 +182,20 @@ class _Writer:
 
     def _cell(self, sheet: Any, row: int, column: int, cell: Cell, role: str = "cell", align: str = "left") -> None:
         if isinstance(cell, Number):
-            write_cell(sheet, row, column, float(cell.value), self._look(role, cell.style, align))
+            is_round_sum = cell.style == "plain" and abs(cell.value) >= 10_000 and cell.value % 1 == 0
+            look = self._look(role, "whole" if is_round_sum else cell.style, align)
+            write_cell(sheet, row, column, float(cell.value), look)
         elif isinstance(cell, str | Code | None):
-            write_cell(sheet, row, column, _text(cell), self._look(role, "text", align))
+            if write_cell(sheet, row, column, _text(cell), self._look(role, "text", align)):
+                note = self.say("This text is too long for a cell, and was cut.", "Texte tronqué : il est trop long.")
+                checked(sheet.write_comment(row, column, note))
         else:
             write_cell(sheet, row, column, cell, self._look(role, "date", align))
 
     def _paragraph(self, sheet: Any, row: int, text: str, role: str, widths: Sequence[float]) -> None:
         """Across enough columns to read well."""
         count = next((n for n in range(2, len(widths)) if sum(widths[:n]) >= _NOTE_WIDTH), len(widths))
-        sheet.merge_range(row, 0, row, count - 1, "", self._look(role))
+        checked(sheet.merge_range(row, 0, row, count - 1, "", self._look(role)))
         self._cell(sheet, row, 0, text, role)
         sheet.set_row(row, _height([text], [sum(widths[:count])]) + 3)
 

@@ -1,5 +1,7 @@
 """A report's charts as Excel's own, on one sheet, with the figures that they read on another."""
 
+import datetime
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +11,7 @@ from lifemodel.reports.document import Chart, Series, Shape, Table, by_columns, 
 from lifemodel.reports.palette import GREY, INK, LOSS, RULE, colour
 
 WIDTH, HEIGHT = 900, 360  # in pixels
+_MOST_LABELS = 12
 _MOST_SERIES = 255  # Excel's limit
 _TYPES: dict[Shape, dict[str, str]] = {
     "area": {"type": "area", "subtype": "stacked"},
@@ -52,12 +55,22 @@ def native(workbook: Any, chart: Chart, place: Place, title_row: int) -> Any:
         (above,) = others
         drawn.combine(above)
     drawn.set_title({"name": [place.sheet, title_row, 0], "name_font": {"size": 12, "color": INK}})
-    drawn.set_x_axis({"label_position": "low", "text_axis": True, "num_font": _SMALL, "line": {"color": GREY}})
+    drawn.set_x_axis(_x_axis(chart, place))
     grid = {"visible": True, "line": {"color": RULE}}
     drawn.set_y_axis({"num_format": _ticks(chart), "num_font": _SMALL, "major_gridlines": grid, "line": {"none": True}})
     drawn.set_legend({"position": "bottom", "font": _SMALL} if len(chart.series) > 1 else {"none": True})
     drawn.set_size({"width": WIDTH, "height": HEIGHT})
     return drawn
+
+
+def _x_axis(chart: Chart, place: Place) -> dict[str, Any]:
+    axis = {"label_position": "low", "text_axis": True, "num_font": _SMALL, "line": {"color": GREY}}
+    first = chart.x_labels[0] if chart.x_labels else None
+    if not isinstance(first, str):
+        axis["interval_unit"] = math.ceil(len(chart.x) / _MOST_LABELS)
+    if isinstance(first, datetime.date):
+        return axis | {"num_format": "mm/yyyy"}
+    return axis | {"num_format": "General", "name": [place.sheet, place.row, 0], "name_font": _SMALL}
 
 
 def _ticks(chart: Chart) -> str:

@@ -11,11 +11,13 @@ from attrs import evolve, frozen
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.dates import date_at
 from lifemodel.engine import SAME
-from lifemodel.reports.document import Cell, Chart, Column, Series, Table, by_columns, figures, times
+from lifemodel.reports.document import Cell, Chart, Column, Number, Series, Table, by_columns, figures, times
 from lifemodel.reports.language import Language, Style
 
 # A page shows a table of up to so many rows whole.
 _SHORT = 16
+# In the brief form of such large amounts, cents would only push columns off the page.
+_NO_CENTS_FROM = 100_000
 
 
 @frozen(eq=False)
@@ -73,7 +75,9 @@ class Timeline:
         if self.start:
             keys.append((ends, self.cells(t[band][-1] for band in bands)))
         amounts = [(x.header, figures((x.over_a_band(x.values[band]) for band in bands), x.style)) for x in columns]
-        return evolve(whole, brief=_with_total(keys, amounts, total))
+        brief = _with_total(keys, amounts, total)
+        is_large = max(np.abs(column.values).max() for column in columns) >= _NO_CENTS_FROM
+        return evolve(whole, brief=_without_cents(brief) if is_large else brief)
 
     def of_dates(self, t: Floats, columns: Sequence[Column]) -> Table:
         """A row for each date. A long table is shown briefly by the dates that end the bands."""
@@ -119,3 +123,10 @@ def _with_total(keys: Sequence[Column], columns: Sequence[Column], total: Sequen
         return table
     blanks = [None for _ in keys[1:]]
     return evolve(table, total=["Total", *blanks, *total])
+
+
+def _without_cents(table: Table) -> Table:
+    def rounded(row: Sequence[Cell]) -> list[Cell]:
+        return [Number(x.value, "whole") if isinstance(x, Number) and x.style == "money" else x for x in row]
+
+    return evolve(table, rows=[rounded(row) for row in table.rows], total=rounded(table.total or ()))
