@@ -1,5 +1,6 @@
 """A basis in words: interest, transition rates, each table with its origin, and real expenses."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -16,8 +17,10 @@ from lifemodel.mortality import Table as LifeTable
 from lifemodel.reports.document import Block, Cell, Code, Facts, Heading, Number, Table, without_empty_columns
 from lifemodel.reports.language import Language
 from lifemodel.reports.pages.product import bounds, flows, timing
+from lifemodel.reports.translations.messages import Translator
 from lifemodel.reports.vocabulary import arrow, title, word
 
+_READ_FROM_A_FILE = re.compile(r"[^:]+\.\w{3,7}: ([lq]\(x\)|survivors|rates|counts of moves) ")
 _TERMS = (1, 2, 3, 5, 10, 15, 20, 30, 40, 50)
 
 
@@ -56,7 +59,7 @@ def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | No
 
 
 def _curve_facts(say: Language, curve: Curve) -> Iterator[tuple[str, Cell]]:
-    if getattr(curve, "source", ""):
+    if curve.source:
         yield say("The curve's file", "Fichier de la courbe"), curve.source
     stated = curve_to_data(curve) if type(curve) in KINDS.values() else {}
     for key, value in stated.items():
@@ -124,6 +127,13 @@ def _table(say: Language, table: LifeTable | ClaimTable) -> list[Cell]:
     else:
         closed = say("closed", "fermée") if table.is_closed else say("not closed", "non fermée")
         extent = f"{word(say, table.kind)}, {table.first_age}–{table.last_age} {say('years', 'ans')}, {closed}"
-    french = origin_in_french(table.origin)
-    origin = table.origin if french == table.origin else say(table.origin, french)
-    return [table.name, extent, origin or say("Not stated.", "Non précisée.")]
+    return [Translator(say, origins=True)(table.name), extent, _origin(say, table.origin)]
+
+
+def _origin(say: Language, origin: str) -> str:
+    """That of a shipped table, the library's account of how it read a file, or else a user's own words."""
+    if (french := origin_in_french(origin)) != origin:
+        return say(origin, french)
+    if _READ_FROM_A_FILE.match(origin):
+        return Translator(say, origins=True)(origin)
+    return origin or say("Not stated.", "Non précisée.")

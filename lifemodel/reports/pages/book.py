@@ -27,7 +27,7 @@ from lifemodel.reports.document import (
 from lifemodel.reports.language import Language, capitalised
 from lifemodel.reports.pages import basis, conventions, product, projection
 from lifemodel.reports.timeline import Timeline
-from lifemodel.reports.translations.labels import product_name
+from lifemodel.reports.translations.labels import input_label, product_name
 from lifemodel.reports.translations.messages import Translator
 from lifemodel.reports.vocabulary import figure_title, title, word
 
@@ -57,7 +57,7 @@ def contents(say: Language, book: Valuation, most_policies: int, most_rejected: 
         lines.append(conventions.of_profit(say, book._run.job.frequency))
     annexes.append(conventions.section(say, book.products, lines))
     kind = say("Valuation of a book", "Évaluation d'un portefeuille")
-    name = _translator(say, book)(Path(book.source).name) if book.source.startswith("the ") else Path(book.source).name
+    name = Path(book.source).name
     return Contents(name, kind, list(summary(say, book)), sections, annexes, say)
 
 
@@ -89,7 +89,11 @@ def _warnings(say: Language, book: Valuation) -> Iterator[str]:
 
 
 def _translator(say: Language, book: Valuation) -> Translator:
-    return Translator(say, {own.name: product_name(say, own) for own in book.products})
+    names = {}
+    for own in book.products:
+        names[own.name] = product_name(say, own)
+        names |= {spec.label: input_label(say, own, name) for name, spec in own.inputs.items() if spec.label}
+    return Translator(say, names)
 
 
 def _is_rate(book: Valuation, name: str) -> bool:

@@ -16,15 +16,17 @@ from attrs import Factory, frozen
 
 from lifemodel.reports.language import Language
 
-PART = re.compile(r"\{(\w+)(?::(message|list))?\}")
-_NUMBER = re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d+)(\.\d+)?(e[-+]?\d+)?( ?%)?")
+PART = re.compile(r"\{(\w+)(?::(number|message|list))?\}")
+_NUMBER = re.compile(r"[-+]?(?:(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]?\d+)?(?: ?%)?|inf|nan)")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_QUOTED = r"""(?<!\w)'.*?'(?!\w)|".*?\""""
+_AS_WRITTEN = r"""(?<!\w)'.*?'(?!\w)|".*?"|\{.*?\}"""  # a user's text, or a piece of code
 # Messages are joined as sentences, and after the name of a place.
-_JOINTS = re.compile(rf"{_QUOTED}|(?P<joint>(?<=[.?]) |[:;] )")
-_COMMAS = re.compile(rf"{_QUOTED}|\(.*?\)|(?P<joint>, )")
-# No message of ours has so many pieces, and the search grows with their square.
-_MOST_PIECES = 24
+_JOINTS = re.compile(rf"{_AS_WRITTEN}|(?P<joint>(?<=[.?]) |[:;] )")
+_COMMAS = re.compile(rf"{_AS_WRITTEN}|\(.*?\)|(?P<joint>, )")
+# The search grows faster than the message. None of ours is so long, unless it quotes a user's text at length.
+_MOST_PIECES, _LONGEST = 16, 2_000
+_NAMES = ("product", "label")  # the parts that may be the catalogue's text
+_FRENCH = Language("fr")
 
 
 @frozen
@@ -40,8 +42,18 @@ class Template:
         words = tuple(PART.split(english)[::3])
         pattern = re.escape(words[0])
         for part, after in zip(PART.finditer(english), words[1:], strict=True):
-            pattern += f"({'s?' if part[1] == 's' else '.*?'}){re.escape(after)}"
-        return cls(group, english, french, words, re.compile(pattern, re.DOTALL))
+            pattern += f"({_pattern_of(part)}){re.escape(after)}"
+        return cls(group, english, _FRENCH("", french), words, re.compile(pattern, re.DOTALL))
+
+
+def _pattern_of(part: re.Match[str]) -> str:
+    name, kind = part.groups()
+    if name == "s":
+        return "s?"
+    if kind == "number":
+        return _NUMBER.pattern
+    # A template that opens with another message adds to its end, so that message takes all that it can.
+    return ".*" if kind == "message" and part.start() == 0 else ".*?"
 
 
 @cache
@@ -62,29 +74,42 @@ class Reading:
 
 @frozen
 class Translator:
-    """`products` gives the name by which the report knows each product."""
+    """`names` gives the report's wording of the catalogue's names and labels. `origins` is for the text of tables."""
 
     say: Language
-    products: Mapping[str, str] = Factory(dict)
+    names: Mapping[str, str] = Factory(dict)
+    origins: bool = False
     _known: dict[str, Reading] = Factory(dict)
 
     def __call__(self, message: str) -> str:
         """What no template recognises is given as it stands, so nothing is ever lost."""
         if self.say.code == "en":
-            return self._with_product_names(message)
-        return self._read(message).french
+            return self._with_own_names(message)
+        reading = self._read(message)
+        return reading.french if reading.recognised else message
 
     def is_routine(self, note: str) -> bool:
         """Whether a note only tells how a file was read. One that is not known may well matter."""
         groups = self._read(note).groups
         return "reading" in groups and "attention" not in groups
 
-    def _with_product_names(self, message: str) -> str:
-        for template, match in _matches(message) if self.products else ():
+    def _with_own_names(self, message: str) -> str:
+        if not any(name in message for name in self.names):
+            return message
+        for template, match in self._matches(message):
             for place, part in enumerate(PART.finditer(template.english), 1):
-                if part[1] == "product" and match[place] in self.products:
-                    return message[: match.start(place)] + self.products[match[place]] + message[match.end(place) :]
+                if part[1] in _NAMES and match[place] in self.names:
+                    return message[: match.start(place)] + self.names[match[place]] + message[match.end(place) :]
         return message
+
+    def _matches(self, text: str) -> Iterator[tuple[Template, re.Match[str]]]:
+        if len(text) > _LONGEST:
+            return
+        for template in templates():
+            if not (text.startswith(template.words[0]) and text.endswith(template.words[-1])):
+                continue
+            if (self.origins or template.group != "origins") and (match := template.pattern.fullmatch(text)):
+                yield template, match
 
     def _read(self, message: str) -> Reading:
         if message not in self._known:
@@ -103,7 +128,7 @@ class Translator:
             choices = [self._whole(message[:end])]
             for first in range(1, last + 1):
                 before, rest = best[first - 1], self._whole(message[starts[first] : end])
-                joint = joints[first - 1][0].replace(":", "\u00a0:").replace(";", "\u00a0;")
+                joint = re.sub("^(?=[:;])", "\u00a0", joints[first - 1][0])
                 recognised = before.recognised + rest.recognised
                 choices.append(Reading(before.french + joint + rest.french, recognised, before.groups | rest.groups))
             # Among equals the last wins, which is the most finely divided.
@@ -111,7 +136,7 @@ class Translator:
         return best[-1]
 
     def _whole(self, text: str) -> Reading:
-        readings = [self._filled(template, match) for template, match in _matches(text)]
+        readings = [self._filled(template, match) for template, match in self._matches(text)]
         return max(readings, key=lambda reading: reading.recognised, default=Reading(_in_french_form(text)))
 
     def _filled(self, template: Template, match: re.Match[str]) -> Reading:
@@ -123,7 +148,7 @@ class Translator:
             parts[part[1]] = reading.french
             recognised += reading.recognised
             groups |= reading.groups
-        french = PART.sub(lambda part: parts[part[1]], Language("fr")("", template.french))
+        french = PART.sub(lambda part: parts[part[1]], template.french)
         return Reading(french, recognised, frozenset(groups))
 
     def _part(self, name: str, kind: str | None, text: str, is_quoted: bool) -> Reading:
@@ -136,16 +161,9 @@ class Translator:
             french = "\u00a0; ".join(item.french for item in items)
             groups = frozenset().union(*(item.groups for item in items))
             return Reading(french, sum(item.recognised for item in items), groups)
-        if name == "product":
-            return Reading(self.products.get(text, text))
+        if name in _NAMES:
+            return Reading(self.names.get(text, text))
         return Reading(text if is_quoted else _in_french_form(text))
-
-
-def _matches(text: str) -> Iterator[tuple[Template, re.Match[str]]]:
-    for template in templates():
-        may_match = text.startswith(template.words[0]) and text.endswith(template.words[-1])
-        if may_match and (match := template.pattern.fullmatch(text)):
-            yield template, match
 
 
 def _items(text: str) -> Iterator[str]:
@@ -159,10 +177,9 @@ def _items(text: str) -> Iterator[str]:
 
 def _in_french_form(text: str) -> str:
     """A number or a date as French writes it. Anything else is a user's name or text."""
-    french = Language("fr")
     if _DATE.fullmatch(text):
         with suppress(ValueError):
-            return french.date(datetime.date.fromisoformat(text))
+            return _FRENCH.date(datetime.date.fromisoformat(text))
     if _NUMBER.fullmatch(text):
-        return re.sub(" ?%", "\u00a0%", french.with_own_marks(text))
+        return re.sub(" ?%", "\u00a0%", _FRENCH.with_own_marks(text))
     return text
