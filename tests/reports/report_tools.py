@@ -59,6 +59,11 @@ class Page(HTMLParser):
         self.section = self.last = self.term = ""
         self.feed(html)
 
+    @property
+    def visible(self):
+        """The text after the style sheet."""
+        return self.text.rpartition("; } }\n")[2]
+
     def handle_starttag(self, tag, attributes):
         self.tags.append((tag, dict(attributes)))
         if tag in ("h2", "td", "th", "dt", "dd"):

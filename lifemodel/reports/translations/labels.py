@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from lifemodel.files.toml import catalogue_names
 from lifemodel.model import Product
+from lifemodel.names import fold
 from lifemodel.reports.language import Language
 
 _IMPLIED_LABEL = "Age at issue"  # the library gives it to `age` where a product does not declare that input
@@ -32,7 +33,17 @@ def description(say: Language, product: Product) -> str:
 
 def input_label(say: Language, product: Product, name: str) -> str:
     label = product.inputs[name].label
-    return say(*pairs()[label]) if label == _IMPLIED_LABEL else _if_shipped(say, product, label)
+    if label in pairs() and (label == _IMPLIED_LABEL or _is_borrowed(product, name)):
+        return say(*pairs()[label])
+    return _if_shipped(say, product, label)
+
+
+def _is_borrowed(product: Product, name: str) -> bool:
+    """Whether an input came from a block, or from a product that this one extends."""
+    origins = product.written.origins
+    # A product that extends another remembers only where its flows came from.
+    extends_another = {section for section, _ in origins} == {"flows"}
+    return ("inputs", fold(name)) in origins or extends_another
 
 
 def _if_shipped(say: Language, product: Product, text: str) -> str:
