@@ -9,6 +9,7 @@ import ast
 import json
 import re
 from fnmatch import fnmatch
+from functools import cache
 from pathlib import Path
 
 import lifemodel
@@ -32,13 +33,20 @@ NEVER_REPORTED = Path(__file__).with_name("never_reported.txt")
 HOLE = "\0"
 
 
+@cache
 def messages():
     """Each message, with its place and its parts named after the code that fills them."""
+    found = []
     for path in sorted(PACKAGE.rglob("*.py")):
         module = path.relative_to(PACKAGE).as_posix()
-        if _is_among(module, NOTING) or any(_is_among(module, [name.partition(":")[0]]) for name in CAUGHT):
-            for line, text in _search(ast.parse(path.read_text(encoding="utf-8")), module, ""):
-                yield f"{module}:{line}", text
+        if not _is_among([module], [*NOTING, *(name.partition(":")[0] for name in CAUGHT)]):
+            continue
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            names = [module, f"{module}:{getattr(node, 'name', '')}"]
+            is_caught = _is_among(names, CAUGHT)
+            if (is_caught or _is_among(names, NOTING)) and not _is_among(names, ELSEWHERE):
+                found += [(f"{module}:{line}", text) for line, text in _search(node, is_caught)]
+    return found
 
 
 def shape(template):
@@ -52,41 +60,37 @@ def missing():
     return {text: place for place, text in messages() if shape(text) not in known}
 
 
-def _is_among(name, patterns):
-    return any(fnmatch(name, pattern) for pattern in patterns)
+def _is_among(names, patterns):
+    return any(fnmatch(name, pattern) for name in names for pattern in patterns)
 
 
-def _search(node, module, function):
-    if isinstance(node, ast.FunctionDef | ast.ClassDef) and not function:
-        function = node.name if isinstance(node, ast.FunctionDef) else ""
-    if isinstance(node, ast.Assign) and not function and isinstance(node.targets[0], ast.Name):
-        function = node.targets[0].id
-    names = [module, f"{module}:{function}"]
-    if any(_is_among(name, ELSEWHERE) for name in names) or function == "__repr__" or _is_for_programmers(node):
+def _search(node, with_refusals):
+    if _is_for_programmers(node) or (_is_refusal(node) and not with_refusals):
         return
-    if _is_refusal(node) and not any(_is_among(name, CAUGHT) for name in names):
-        return
+    children = ast.iter_child_nodes(node)
     if _is_text(node):
-        fillers = []
-        text = _template(node, fillers).strip()
-        is_wanted = _is_among(module, NOTING) or any(_is_among(name, CAUGHT) for name in names)
-        if is_wanted and _is_prose(text):
+        children = []
+        text = _template(node, children).strip()
+        if _is_prose(text):
             yield node.lineno, text
-        children = fillers
-    else:
-        children = ast.iter_child_nodes(node)
     for child in children:
-        yield from _search(child, module, function)
+        yield from _search(child, with_refusals)
 
 
 def _is_for_programmers(node):
-    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    is_key = isinstance(node, ast.Call) and ast.unparse(node.func).endswith((".keep", "re.compile", "warnings.warn"))
-    return is_docstring or is_key or isinstance(node, ast.Assert)
+    match node:
+        case ast.Expr(value=ast.Constant()) | ast.Assert() | ast.FunctionDef(name="__repr__"):
+            return True
+        case ast.Call(func=ast.Attribute(attr="keep" | "compile" | "warn")):
+            return True
+    return False
 
 
 def _is_refusal(node):
-    return isinstance(node, ast.Raise) or (isinstance(node, ast.Call) and ast.unparse(node.func) == "LifemodelError")
+    match node:
+        case ast.Raise() | ast.Call(func=ast.Name(id="LifemodelError")):
+            return True
+    return False
 
 
 def _is_text(node):

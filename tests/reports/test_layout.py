@@ -1,6 +1,7 @@
 """What makes a report fit to send: its front page, dates, bands, percentages, charts and frozen headers."""
 
 import datetime
+import itertools
 import zipfile
 
 import attrs
@@ -116,7 +117,7 @@ def test_the_curves_file_is_named(tmp_path):
 
 
 def test_a_negative_reserve_is_on_the_first_page(tmp_path):
-    contract = lm.issue("temporaire-decroissante", age=40, term=10, capital=100_000)
+    contract = lm.issue("temporaire-decroissante", age=40, term=10, premium_term=10, capital=100_000)
     lowest = contract.reserve(range(11)).min()
     assert lowest < 0
     assert f"Its lowest is {lowest:,.2f}" in page_of(contract, tmp_path).visible.partition("Annexes")[0]
@@ -124,7 +125,7 @@ def test_a_negative_reserve_is_on_the_first_page(tmp_path):
 
 def test_many_states_are_listed_and_read_together(tmp_path):
     states = [f"s{number}" for number in range(14)]
-    moves = {f"{here} -> {there}": lm.Rate(force=0.1) for here, there in zip(states, states[1:], strict=False)}
+    moves = {f"{here} -> {there}": lm.Rate(force=0.1) for here, there in itertools.pairwise(states)}
     flows = {
         "prime": lm.Stream(kind="premium", state="s0", timing="advance"),
         "rente": lm.Stream(kind="benefit", state="s13", timing="continuous", amount=1000),

@@ -24,12 +24,12 @@ def _valuation(say: Language, products: Collection[Product]) -> Iterator[Line]:
     yield (
         say("Time", "Temps"),
         say(
-            "t is in years from issue: whole anniversaries, plus the share of the current policy year in days. In "
-            "formulas, x is the attained age, “years” the whole years completed and “duration” the time spent in the "
-            "state.",
-            "t est en années depuis la souscription : anniversaires échus, plus la fraction de l'année en cours, en "
-            "jours. Dans les formules, x est l'âge atteint, « years » les années révolues et « duration » "
-            "l'ancienneté dans l'état.",
+            "t is in years from issue. From dates, it counts whole calendar months, then the share of the running "
+            "month in days, over 12; ages are counted in days. In formulas, x is the attained age, “years” the whole "
+            "years completed and “duration” the time spent in the state.",
+            "t est en années depuis la souscription. À partir de dates, il compte les mois entiers du calendrier, puis "
+            "la fraction du mois en cours, en jours, le tout divisé par 12 ; les âges se comptent en jours. Dans les "
+            "formules, x est l'âge atteint, « years » les années révolues et « duration » l'ancienneté dans l'état.",
         ),
     )
     yield (
@@ -79,6 +79,16 @@ def _valuation(say: Language, products: Collection[Product]) -> Iterator[Line]:
             "provision négative est présentée telle quelle.",
         ),
     )
+    if any(getattr(flow, "approximation", None) for product in products for flow in product.flows.values()):
+        yield (
+            "Woolhouse",
+            say(
+                "Woolhouse's approximation gives the premiums, and the figures on anniversaries. Between two "
+                "anniversaries, the instalments that are really left in the year are valued one by one.",
+                "L'approximation de Woolhouse donne les primes et les montants aux anniversaires. Entre deux "
+                "anniversaires, les arrérages qui restent à payer dans l'année sont évalués un à un.",
+            ),
+        )
     method = listed(
         say(f"Euler's scheme, step {x.step}", f"schéma d'Euler, pas de {say.number(x.step or 0)}")
         if x.method == "euler"

@@ -14,6 +14,7 @@ from importlib.resources import files
 
 from attrs import Factory, frozen
 
+from lifemodel.errors import REWORD_ADVICE
 from lifemodel.reports.language import Language
 
 PART = re.compile(r"\{(\w+)(?::(number|message|list))?\}")
@@ -84,9 +85,12 @@ class Translator:
     def __call__(self, message: str) -> str:
         """What no template recognises is given as it stands, so nothing is ever lost."""
         if self.say.code == "en":
-            return self._with_own_names(message)
-        reading = self._read(message)
-        return reading.french if reading.recognised else message
+            text = self._with_own_names(message)
+        else:
+            reading = self._read(message)
+            text = reading.french if reading.recognised else message
+        # A report that a command writes gives its advice in flags.
+        return REWORD_ADVICE.get()(text)
 
     def is_routine(self, note: str) -> bool:
         """Whether a note only tells how a file was read. One that is not known may well matter."""
