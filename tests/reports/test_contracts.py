@@ -82,8 +82,8 @@ def test_a_capital_of_one_keeps_its_digits(tmp_path):
 def test_a_history_shows_before_and_after(tmp_path):
     reduced = mixte().reduce(3, charge=50)
     page, event = page_of(reduced.surrender(6.5), tmp_path), reduced.history[0]
-    assert ["capital", "10,000", f"{reduced.inputs['capital']:,.2f}", "changed"] in page.rows["History"]
-    assert ["term", "10", "10", ""] in page.rows["History"]
+    assert ["Sum insured", "10,000", f"{reduced.inputs['capital']:,.2f}", "changed"] in page.rows["History"]
+    assert ["Term of the contract (years)", "10", "10", ""] in page.rows["History"]
     assert page.facts["Paid on surrender"] == f"{reduced.surrender_value(6.5):,.2f}"
     on_the_day = [row[2] for row in page.rows["Reserves"] if row[0] in ("3", "3.0000")]
     assert on_the_day == [f"{event.reserve:,.2f}", f"{event.reserve - 50:,.2f}"]

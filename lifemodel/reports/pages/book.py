@@ -42,12 +42,12 @@ _OWN_DATES = ("birth_date", "issue_date", "entry_date", "paid_up_date", "stabili
 
 def contents(say: Language, book: Valuation, most_policies: int, most_rejected: int) -> Contents:
     sections = [Section(say("Totals", "Totaux"), list(totals(say, book)))]
-    if book.rejected.height:
-        sections.append(Section(say("Rejected rows", "Lignes rejetées"), list(_rejected(say, book, most_rejected))))
     annexes = []
     if book.rows > book.rejected.height:
         sections += _projections(say, book)
         annexes.append(Section(title(say, "policies"), list(_policies(say, book, most_policies))))
+    if book.rejected.height:
+        sections.append(Section(say("Rejected rows", "Lignes rejetées"), list(_rejected(say, book, most_rejected))))
     annexes.append(Section(say("Data", "Données"), list(_data(say, book))))
     if book.products:
         annexes.append(Section(say("Products", "Produits"), list(_products(say, book))))

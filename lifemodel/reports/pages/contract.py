@@ -225,7 +225,8 @@ def _comparison(say: Language, event: Transformation, after: Terms) -> Iterator[
         yield row(title(say, "product"), product_name(say, before.product), product_name(say, after.product))
     for key in dict.fromkeys([*before.inputs, *after.inputs]):
         old = _given(before.product, key, before.inputs.get(key))
-        yield row(key, old, _given(after.product, key, after.inputs.get(key)))
+        label = input_label(say, after.product if key in after.inputs else before.product, key)
+        yield row(label or key, old, _given(after.product, key, after.inputs.get(key)))
     for level in LEVELS:
         old = money(getattr(before.premiums, level))
         yield row(values.premium_name(say, level), old, money(getattr(after.premiums, level)))
