@@ -4,13 +4,14 @@ from lifemodel import classical, interest, mortality
 from lifemodel.api.books import value
 from lifemodel.api.contracts import convergence, euler, issue, profit_test
 from lifemodel.api.data import bonds, curve, experience, improvement_scale, table
-from lifemodel.api.products import basis, cantelli, product, state_model
+from lifemodel.api.products import basis, block, cantelli, product, state_model
 from lifemodel.api.reports import plot, report
 from lifemodel.api.storing import load, save
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
 from lifemodel.model import (
     Basis,
+    Block,
     Force,
     Input,
     LumpSum,
@@ -33,6 +34,7 @@ _enable_display()
 __version__ = "0.1.0"
 __all__ = [
     "Basis",
+    "Block",
     "Contract",
     "Force",
     "Input",
@@ -50,6 +52,7 @@ __all__ = [
     "TablesBy",
     "Valuation",
     "basis",
+    "block",
     "bonds",
     "cantelli",
     "classical",

@@ -1,6 +1,8 @@
 """Small books, and what each of their rows is worth as a single contract."""
 
+import calendar
 import datetime
+import itertools
 
 import polars as pl
 
@@ -10,17 +12,26 @@ DATE = datetime.date(2026, 12, 31)
 ENDOWMENT = {"age": 50, "term": 10, "capital": 10_000}
 
 
+def months_later(start, months):
+    """The same day of the month, or the month's last."""
+    year, month = divmod(12 * start.year + start.month - 1 + months, 12)
+    return datetime.date(year, month + 1, min(start.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def _periods(start, end, months):
+    n = next(n for n in itertools.count() if months_later(start, months * (n + 1)) > end)
+    last, following = months_later(start, months * n), months_later(start, months * (n + 1))
+    return n + (end - last).days / (following - last).days
+
+
 def years(start, end):
-    """Whole anniversaries, then the share of the current year in days."""
+    """Whole months, then the share of the running month in days, over 12."""
+    return _periods(start, end, 1) / 12
 
-    def anniversary(n):
-        try:
-            return start.replace(year=start.year + n)
-        except ValueError:
-            return datetime.date(start.year + n, 2, 28)
 
-    n = max(n for n in range(150) if anniversary(n) <= end)
-    return n + (end - anniversary(n)).days / (anniversary(n + 1) - anniversary(n)).days
+def age(birth, date):
+    """Whole birthdays, then the share of the running year in days."""
+    return _periods(birth, date, 12)
 
 
 def contract(product, row):
@@ -31,7 +42,7 @@ def contract(product, row):
 def reading(row, date):
     """The time, state and duration at which a row's reserve is read."""
     t = years(row["issue_date"], date) if date else 0
-    stay = t - years(row["issue_date"], row["entry_date"]) if row.get("entry_date") else None
+    stay = years(row["entry_date"], date) if row.get("entry_date") else None
     return {"t": t, "state": row.get("state"), "duration": stay}
 
 

@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from lifemodel.api.arguments import Date, Source, switch
+from lifemodel.api.arguments import Date, Source, optional_formula, switch
 from lifemodel.api.products import basis as read_basis
 from lifemodel.api.products import product
 from lifemodel.contract.dates import as_date
+from lifemodel.errors import choose
+from lifemodel.files.result_formats import CSV_STYLES
 from lifemodel.model import Basis, Product
 from lifemodel.model.fields import MAX_FREQUENCY, whole
+from lifemodel.model.product import PREMIUM_GAPS
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.valuation import Valuation
@@ -27,7 +30,11 @@ def value(
     frequency: int = 1,
     order: Sequence[str] | None = None,
     present_values: bool = False,
+    guaranteed: bool = False,
+    premium_gap: str | None = None,
+    reserve_held: str | float | None = None,
     out: Source | None = None,
+    csv_style: str = "plain",
     batch_size: int | None = None,
     threads: int | None = None,
     client: Any = None,
@@ -55,8 +62,11 @@ def value(
         date=None if date is None else as_date(date, "date"),
         frequency=whole(frequency, "frequency", 1, MAX_FREQUENCY),
         present_values=switch(present_values, "present_values"),
+        guaranteed=switch(guaranteed, "guaranteed"),
+        premium_gap=None if premium_gap is None else choose(premium_gap, PREMIUM_GAPS, "premium_gap"),
+        reserve_held=optional_formula(reserve_held, "reserve_held"),
         compiled=None if compiled is None else switch(compiled, "compiled"),
     )
     size = None if batch_size is None else whole(batch_size, "batch_size", 1, 10**7)
     means = Means(size, None if threads is None else whole(threads, "threads", 1, 1024), client, progress)
-    return value_book(job, policies, reading, order, means, out)
+    return value_book(job, policies, reading, order, means, out, choose(csv_style, CSV_STYLES, "csv_style"))

@@ -1,15 +1,19 @@
 """One contract: its issue, its profit test and its scheme."""
 
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from lifemodel.api.arguments import Date, Source
+from lifemodel.api.arguments import Date, Source, optional_formula
 from lifemodel.api.products import basis, product
 from lifemodel.api.storing import load
 from lifemodel.contract import schemes
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.dates import as_date
-from lifemodel.contract.issuing import issue_terms
+from lifemodel.contract.issuing import gap_warning, given_policy, issued
+from lifemodel.contract.premium_gap import with_choice
+from lifemodel.contract.pricing import Equation
+from lifemodel.contract.terms import Terms
 from lifemodel.model import Basis, Product
 from lifemodel.profit.profit_test import ProfitTest
 
@@ -24,15 +28,23 @@ def issue(
     solve_for: str | None = None,
     birth_date: Date | None = None,
     issue_date: Date | None = None,
+    premium_gap: str | None = None,
     **inputs: Any,
 ) -> Contract:
-    """Issue a product to one life. The premium is solved for; if it is given, `solve_for` may name an input."""
+    """Issue a product to one life. The premium is solved for; if it is given, `solve_for` may name an input.
+
+    `premium_gap` says where the gap goes between a given premium and the tariff's: "reserve" or "loading".
+    """
     chosen = product(source)
-    born, issued = (
-        None if d is None else as_date(d, n) for d, n in ((birth_date, "birth_date"), (issue_date, "issue_date"))
-    )
-    terms, solved = issue_terms(chosen, inputs, solve_for, born, issued)
-    return Contract(terms, (), issued, born, solved)
+    if "premium_gap" in chosen.inputs:
+        inputs, premium_gap = {**inputs, "premium_gap": premium_gap}, None
+    chosen = with_choice(chosen, premium_gap)
+    born = None if birth_date is None else as_date(birth_date, "birth_date")
+    date = None if issue_date is None else as_date(issue_date, "issue_date")
+    policy, solved = issued(chosen, given_policy(chosen, inputs, born, date), solve_for, Equation())
+    if solved is None and (warning := gap_warning(chosen, policy)):
+        warnings.warn(warning, stacklevel=2)
+    return Contract(Terms.of(chosen, policy), (), date, born, solved)
 
 
 def profit_test(
@@ -43,10 +55,12 @@ def profit_test(
     hurdle: float | None = None,
     frequency: int = 1,
     order: Sequence[str] | None = None,
+    reserve_held: str | float | None = None,
 ) -> ProfitTest:
     """Project a contract on a second-order basis. A converted contract may take a basis for each of its products."""
     several = second_order if isinstance(second_order, list | tuple) and second_order else [second_order]
-    return ProfitTest(load(contract), tuple(basis(x) for x in several), hurdle, frequency, order)  # type: ignore[arg-type]
+    held = optional_formula(reserve_held, "reserve_held")
+    return ProfitTest(load(contract), tuple(basis(x) for x in several), hurdle, frequency, order, held)  # type: ignore[arg-type]
 
 
 def euler(contract: Contract, step: float) -> Contract:

@@ -2,13 +2,13 @@
 
 from itertools import count
 
-from lifemodel.contract.pricing import reads
+from lifemodel.contract.pricing import level_reads_gross_premium
 from lifemodel.engine import Plan, is_share_of_reserve, plan_of
 from lifemodel.errors import LifemodelError, within
 from lifemodel.formula import Call, Formula, Name, Number
 from lifemodel.formula.rewrite import replaced, spelt_out
 from lifemodel.interest.curve import Curve
-from lifemodel.model import Flow, Force, OnTransition, Product, Rate, StateModel
+from lifemodel.model import Flow, Force, OnTransition, Product, Rate
 from lifemodel.model.fields import changed
 from lifemodel.names import fold
 
@@ -18,7 +18,7 @@ def without_exit(product: Product, transition: str, absorbed_by: str | None) -> 
     name = product.model.transition(transition)
     with within(f"'{product.name}' has no equivalent without '{name}'"):
         plan, (source, _) = plan_of(product), product.model.ends(name)
-        if plan.level(product.reserve) != "gross" and reads(plan, product.reserve)[0]:
+        if plan.level(product.reserve) != "gross" and level_reads_gross_premium(plan, product.reserve):
             raise LifemodelError("a benefit reads the gross premium, and only the contractual level's premium is kept.")
         force, share = _force(product, name), _share(plan_of(_without_floors(product)), name)
         kept = f"({force}) * (1 - ({share}))"
@@ -27,7 +27,7 @@ def without_exit(product: Product, transition: str, absorbed_by: str | None) -> 
             product.basis,
             transitions={k: v for k, v in product.basis.transitions.items() if product.model.transition(k) != name},
         )
-        model = StateModel(product.model.states, [other for other in product.model.transitions if other != name])
+        model = product.model.without(name)
         rest = changed(product, flows=flows, basis=basis, model=model, name=f"{product.name} (Cantelli)")
         if absorbed_by is not None:
             return _by_another_exit(rest, product.model.transition(absorbed_by), source, kept)

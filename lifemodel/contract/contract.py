@@ -1,6 +1,8 @@
 """The contract that users hold."""
 
 import datetime
+import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +10,9 @@ import numpy as np
 from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
-from lifemodel.contract import journey, risk, schedule
-from lifemodel.contract.dates import as_date, days, years_between
+from lifemodel.contract import conversion, journey, risk, schedule
+from lifemodel.contract.dates import age_at_issue, as_date, date_at, days, is_date, time_on
+from lifemodel.contract.entry import entry_times
 from lifemodel.contract.guaranteed import guaranteed_values
 from lifemodel.contract.terms import Premiums, Terms, as_number
 from lifemodel.contract.transformation import Point, Transformation, amended, preset_of, record, transformed
@@ -17,11 +20,13 @@ from lifemodel.engine import SAME
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import as_formula
 from lifemodel.model import LEVELS, Product
+from lifemodel.names import find
 
 if TYPE_CHECKING:
     import polars as pl
 
 Time = float | str | datetime.date
+_DATE = re.compile(r"\d{4}-\d\d?-\d\d?|\d\d?/\d\d?/\d{2,4}")
 
 
 @frozen(repr=False)
@@ -30,7 +35,7 @@ class Contract:
 
     Wherever a time is asked for, give years from issue, a list of them, or a date if the contract has an
     `issue_date`. `state` is by default the first. `duration` is by default the time since issue in the first
-    state, and 0 in any other.
+    state, and 0 in any other. On a date, it may be given as the date of entry.
     """
 
     at_issue: Terms
@@ -67,20 +72,20 @@ class Contract:
         until = self._phases[-1][1]
         return self.terms.horizon if until is None else until
 
-    def reserve(self, t: Any, state: str | None = None, level: str | None = None, duration: float | None = None) -> Any:
+    def reserve(self, t: Any, state: str | None = None, level: str | None = None, duration: Time | None = None) -> Any:
         """The reserve after the payments in arrears and before those in advance; by default the contractual one."""
         chosen = None if level is None else choose(level, LEVELS, "level")
         return self._read(t, state, duration, lambda terms, *point: terms.reserve(*point, chosen))
 
-    def surrender_value(self, t: Any, state: str | None = None, duration: float | None = None) -> Any:
+    def surrender_value(self, t: Any, state: str | None = None, duration: Time | None = None) -> Any:
         return self._read(t, state, duration, Terms.surrender_value)
 
-    def evaluate(self, formula: str, t: Any = 0, state: str | None = None, duration: float | None = None) -> Any:
+    def evaluate(self, formula: str, t: Any = 0, state: str | None = None, duration: Time | None = None) -> Any:
         """Any formula of the product's names, such as "premiums_paid()", where the reserve is read."""
         parsed = as_formula(formula)
         return self._read(t, state, duration, lambda terms, *point: terms.evaluate(parsed, "formula", *point))
 
-    def present_values(self, t: Time = 0, state: str | None = None, duration: float | None = None) -> dict[str, float]:
+    def present_values(self, t: Time = 0, state: str | None = None, duration: Time | None = None) -> dict[str, float]:
         """The value at `t` of each flow to come, on the first-order basis, with the gross premium."""
         terms, point = self._at(t, state, duration)
         values = schedule.present_values(terms, np.array([point.t]), point.state, np.array([point.entry]))
@@ -100,7 +105,7 @@ class Contract:
         if as_number(radix, "radix") <= 0:
             raise LifemodelError(f"radix must be above 0, not {radix}.")
         counts = {f"lives: {state}": radix * chances for state, chances in found.items()}
-        return _frame([{"t": t, "age": float(self.inputs["age"]) + t, **counts}])
+        return _frame([{"t": t, "age": self.at_issue.age(t), **counts}])
 
     def schedule(self, state: str | None = None) -> "pl.DataFrame":
         """A row for each anniversary and transformation, under the terms then in force."""
@@ -111,7 +116,7 @@ class Contract:
         return _frame([guaranteed_values(terms, until) for terms, until in self._phases])
 
     def loss(
-        self, t: Time = 0, state: str | None = None, level: str | None = None, duration: float | None = None
+        self, t: Time = 0, state: str | None = None, level: str | None = None, duration: Time | None = None
     ) -> risk.Loss:
         """The present value at `t` of the outgo less the premiums to come, as a random amount."""
         terms, point = self._at(t, state, duration)
@@ -129,7 +134,7 @@ class Contract:
         t: Time = 0,
         state: str | None = None,
         level: str | None = None,
-        duration: float | None = None,
+        duration: Time | None = None,
     ) -> risk.Simulation:
         """Draw lives from `t` on the first-order basis, and value what each of them costs."""
         terms, point = self._at(t, state, duration)
@@ -139,23 +144,34 @@ class Contract:
         self,
         at: Time,
         *,
-        set: Mapping[str, float | str] | None = None,
+        set: Mapping[str, Time] | None = None,
         solve_for: str | None = None,
         charge: float | str | None = None,
         paid_in: float | str = 0,
         into: Product | None = None,
         preset: str | None = None,
         state: str | None = None,
-        duration: float | None = None,
+        duration: Time | None = None,
+        restart: bool | None = None,
     ) -> "Contract":
         """Change the inputs in `set` and solve for one, by default the premium, so that the reserve carries over.
 
         `charge` leaves the reserve and `paid_in` joins it. Formulas read the old contract on that date.
+        With `restart`, the product `into` is issued that day, at the attained age.
         """
         if into is not None and not isinstance(into, Product):
             raise LifemodelError(f"into must be a product: into=lm.product({into!r:.60}).")
+        if restart is not None and (not isinstance(restart, bool) or (restart and into is None)):
+            raise LifemodelError("restart is True or False, and goes with a conversion: into=lm.product(...).")
         old, point = self._transformable(at, state, duration)
-        asked = amended(None if preset is None else preset_of(old.product, preset), set, solve_for, charge)
+        product = into or old.product
+        if not isinstance(set or {}, Mapping):
+            raise LifemodelError(f"set: expected a table of names, such as {{'capital': 5000}}, got {set!r:.60}.")
+        births = _dates_of_birth(product, set or {})
+        ages = self._ages(births, product, point.t if restart else old.origin)
+        years = {name: float(birth.year) for name, birth in births.items()}
+        changes = {name: value for name, value in (set or {}).items() if not find(name, births)} | ages
+        asked = amended(None if preset is None else preset_of(old.product, preset), changes, solve_for, charge)
         amounts = {
             "charge": point.of(old, asked.charge, "charge"),
             "paid_in": point.of(old, as_formula(paid_in), "paid_in"),
@@ -167,7 +183,20 @@ class Contract:
                 )
         kind = preset or ("conversion" if into else "transformation")
         with within(f"{kind} at t = {point.t:g}"):
-            return self._then(transformed(record(old, point, kind, **amounts), point, asked, into))
+            event = record(old, point, kind, **amounts)
+            if into and restart:
+                date = self._date_at(point.t) if self.issue_date else None
+                return self._then(conversion.restarted(event, point, asked, into, years, self.birth_date, date))
+            event = transformed(event, point, asked, into, years)
+        # An age worked out from a date of birth is right on either clock.
+        as_numbers = [name for name in asked.set if not find(name, births)]
+        if (
+            restart is None
+            and point.t > old.origin
+            and (warning := conversion.clock_warning(product, as_numbers, bool(into)))
+        ):
+            warnings.warn(warning, stacklevel=2)
+        return self._then(event)
 
     def reduce(self, at: Time, premium: float | str | None = None, **options: Any) -> "Contract":
         """Stop paying, or go on with a lower `premium`: the product's `reduction` preset."""
@@ -186,16 +215,16 @@ class Contract:
         *,
         solve_for: str | None = None,
         state: str | None = None,
-        duration: float | None = None,
+        duration: Time | None = None,
     ) -> "Contract":
         """End the contract for its surrender value, or take `amount` out of it.
 
         A partial surrender bears its share of the penalty, and lowers `solve_for`: by default what a réduction lowers.
         """
         old, point = self._transformable(at, state, duration)
-        value, reserve = self.surrender_value(point.t, state, duration), point.reserve(old)
+        value, reserve = self.surrender_value(at, state, duration), point.reserve(old)
         if amount is None:
-            if value < -SAME * abs(old.premiums.gross):
+            if value < -SAME * max(abs(old.premiums.gross), abs(reserve), 1.0):
                 raise LifemodelError(f"the surrender value at t = {point.t:g} is negative, {value:,.2f}.")
             return self._then(record(old, point, "surrender", charge=reserve - value, paid_out=value))
         taken = point.of(old, as_formula(amount), "amount")
@@ -228,28 +257,59 @@ class Contract:
             raise LifemodelError(f"t = {outside[0]:g} is outside the contract, which runs from 0 to {end:g}.")
         return np.array([min(max(x, 0.0), end) for x in times])
 
+    @property
+    def _restarts(self) -> list[float]:
+        return [event.at for event in self.history if event.after and event.after.restart]
+
+    def _issued_on(self, purpose: str) -> datetime.date:
+        if self.issue_date is None:
+            raise LifemodelError(f"to {purpose}, issue it with an issue_date.")
+        return self.issue_date
+
+    def _date_at(self, t: float) -> datetime.date:
+        """The day nearest to a time."""
+        return date_at(self._issued_on("put dates on the contract"), t, self._restarts)
+
     def _time(self, t: object) -> float:
-        if not isinstance(t, str | datetime.date | np.datetime64):
+        if not is_date(t):
             return as_number(t, "t")
         date = as_date(t, "t")
-        if self.issue_date is None:
-            raise LifemodelError(f"to read the contract on {date}, issue it with an issue_date.")
-        return float(years_between(days(self.issue_date), days(date))[0])
+        return time_on(self._issued_on(f"read the contract on {date}"), date, self._restarts)
+
+    def _ages(self, births: Mapping[str, datetime.date], product: Product, t: float) -> dict[str, float]:
+        """The ages of other lives at `t`, from their dates of birth."""
+        if not births:
+            return {}
+        self._issued_on("give the contract a date of birth")
+        date, rule = self._date_at(t), product.basis.age_rule
+        return {name: float(age_at_issue(days(birth), days(date), rule)[0]) for name, birth in births.items()}
+
+    def _entries(self, terms: Terms, t: Floats, state: int, duration: Time | None) -> Floats:
+        """When the life entered its state, given its duration or its date of entry."""
+        if not is_date(duration):
+            return terms.entries(t, state, duration)
+        entered = as_date(duration, "duration")
+        self._issued_on(f"enter the contract's state on {entered}")
+        issued, dates = self._date_at(terms.origin), [self._date_at(x) for x in t.tolist()]
+        if not issued <= entered <= min(dates):
+            raise LifemodelError(f"the date of entry, {entered}, must be from {issued} to {min(dates)}.")
+        known = days(self.birth_date), days(issued), days(entered), np.array(dates, "datetime64[D]")
+        return np.minimum(terms.origin + entry_times(terms.plan, terms.policies.repeated(len(t)), *known), t)
 
     def _read(
-        self, t: Any, state: str | None, duration: float | None, get: Callable[[Terms, Floats, int, Floats], Floats]
+        self, t: Any, state: str | None, duration: Time | None, get: Callable[[Terms, Floats, int, Floats], Floats]
     ) -> Any:
         times = self._times(t)
         found = np.zeros(len(times))
         for terms, until in self._phases:
             if (here := (times >= terms.since - SAME) & (times < (np.inf if until is None else until - SAME))).any():
                 own, index = times[here], _index(terms, state)
-                entry = terms.entries(own, index, duration)
+                entry = self._entries(terms, own, index, duration)
                 terms.check_alive(own, index, entry)
                 found[here] = get(terms, own, index, entry)
         return found if _is_list(t) else float(found[0])
 
-    def _at(self, t: Time, state: str | None, duration: float | None) -> tuple[Terms, Point]:
+    def _at(self, t: Time, state: str | None, duration: Time | None) -> tuple[Terms, Point]:
         if _is_list(t):
             raise LifemodelError("give a single time here.")
         times = self._times(t)
@@ -257,11 +317,11 @@ class Contract:
         if until is not None and times[0] >= until - SAME:
             raise LifemodelError(f"the contract was surrendered at t = {until:g}.")
         index = _index(terms, state)
-        entry = terms.entries(times, index, duration)
+        entry = self._entries(terms, times, index, duration)
         terms.check_alive(times, index, entry)
         return terms, Point(float(times[0]), index, float(entry[0]))
 
-    def _transformable(self, at: Time, state: str | None, duration: float | None) -> tuple[Terms, Point]:
+    def _transformable(self, at: Time, state: str | None, duration: Time | None) -> tuple[Terms, Point]:
         if self._phases[-1][1] is not None:
             raise LifemodelError(f"the contract was surrendered at t = {self.horizon:g}.")
         if self.history and self._time(at) < self.terms.since - SAME:
@@ -270,6 +330,16 @@ class Contract:
                 f"Choose a date from {self.terms.since:g} to {self.horizon:g}."
             )
         return self._at(at, state, duration)
+
+
+def _dates_of_birth(product: Product, changes: Mapping[str, object]) -> dict[str, datetime.date]:
+    """Among what a transformation sets: the other lives given by date of birth. Any other text is a formula."""
+    births = {}
+    for written, value in changes.items():
+        name = find(written, product.other_lives())
+        if name and is_date(value) and (not isinstance(value, str) or _DATE.fullmatch(value.strip())):
+            births[name] = as_date(value, name)
+    return births
 
 
 def _is_list(t: object) -> bool:

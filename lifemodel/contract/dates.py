@@ -2,12 +2,14 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lifemodel.codegen.expr import Floats
+from lifemodel.engine import SAME
 from lifemodel.errors import LifemodelError
 
 Days: TypeAlias = NDArray[np.datetime64]
@@ -31,6 +33,11 @@ def as_date(value: object, name: str) -> datetime.date:
     raise LifemodelError(f"{name}: {value!r:.60} is not a date, or could be two. Write it as 2026-12-31.")
 
 
+def is_date(value: object) -> bool:
+    """Whether a value that may be a number or a date is meant for a date."""
+    return isinstance(value, str | datetime.date | np.datetime64)
+
+
 def days(date: datetime.date | None) -> Days:
     return np.array([date or "NaT"], dtype="datetime64[D]")
 
@@ -39,34 +46,73 @@ def year_of(dates: Days) -> Floats:
     return np.where(np.isnat(dates), np.nan, dates.astype("datetime64[Y]").astype(np.int64) + 1970.0)
 
 
-def years_between(start: Days, end: Days) -> Floats:
-    """Whole anniversaries, plus the share of the current year in days. 29 February falls on the 28th."""
+def _periods_between(start: Days, end: Days, months: int) -> Floats:
+    """Whole periods of so many months, plus the share of the running one in days.
+
+    A period ends on the month's last day where the day of `start` does not exist.
+    """
     missing = np.isnat(start) | np.isnat(end)
     start, end = (np.where(missing, np.datetime64(0, "D"), dates) for dates in (start, end))
     month = start.astype("datetime64[M]")
     day = start - month
 
-    def anniversary(years: NDArray[np.int64]) -> Days:
-        first = month + 12 * years
+    def anniversary(periods: NDArray[np.int64]) -> Days:
+        first = month + months * periods
         return np.asarray(np.minimum(first + day, (first + 1).astype("datetime64[D]") - 1))
 
-    whole = (year_of(end) - year_of(start)).astype(np.int64)
-    whole -= anniversary(whole) > end
+    whole = (end.astype("datetime64[M]") - month).astype(np.int64) // months
+    whole = np.where(anniversary(whole) > end, whole - 1, whole)
     last = anniversary(whole)
     return np.where(missing, np.nan, whole + (end - last) / (anniversary(whole + 1) - last))
 
 
-def date_at(start: datetime.date, t: float) -> datetime.date:
-    """The day nearest to `t` years after `start`."""
-    near = days(start) + np.arange(-3, 4) + round(365.25 * t)
-    return as_date(near[np.abs(years_between(days(start), near) - t).argmin()], "t")
+def years_between(start: Days, end: Days) -> Floats:
+    """Time as policies count it: in calendar months, so that each instalment falls on its own day."""
+    return _periods_between(start, end, months=1) / 12
+
+
+def age_on(birth: Days, date: Days) -> Floats:
+    """Whole birthdays, plus the share of the running year in days."""
+    return _periods_between(birth, date, months=12)
 
 
 def age_at_issue(birth: Days, issue: Days, rule: str) -> Floats:
     if rule == "millesime":
         return year_of(issue) - year_of(birth)
-    exact = years_between(birth, issue)
+    exact = age_on(birth, issue)
     return exact if rule == "exact" else np.floor(exact + (0.5 if rule == "nearest" else 0))
+
+
+def _days_around(start: datetime.date, t: float) -> Days:
+    return days(start) + round(365.25 * t) + np.arange(-5, 6)
+
+
+def date_at(start: datetime.date, t: float, restarts: Sequence[float] = ()) -> datetime.date:
+    """The day nearest to `t` years after `start`. From each of the times `restarts`, months count from that day."""
+    origin = 0.0
+    for restart in restarts:
+        if restart <= t:
+            start, origin = date_at(start, restart - origin), restart
+    near = _days_around(start, t - origin)
+    return as_date(near[np.abs(origin + years_between(days(start), near) - t).argmin()], "t")
+
+
+def time_on(start: datetime.date, date: datetime.date, restarts: Sequence[float] = ()) -> float:
+    """The reverse of `date_at`."""
+    origin = 0.0
+    for restart in restarts:
+        day = date_at(start, restart - origin)
+        if date < day:
+            break
+        start, origin = day, restart
+    return origin + float(years_between(days(start), days(date))[0])
+
+
+def day_by_count_of_days(start: datetime.date, t: float) -> datetime.date | None:
+    """The day that is exactly `t` years after `start` when years are shared out in days, if there is one."""
+    near = _days_around(start, t)
+    found = near[np.abs(age_on(days(start), near) - t) <= SAME]
+    return as_date(found[0], "t") if len(found) else None
 
 
 def years_and_months(years: float) -> str:

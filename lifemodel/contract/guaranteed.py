@@ -4,47 +4,51 @@ import numpy as np
 from attrs import evolve
 
 from lifemodel.codegen.expr import Floats
+from lifemodel.contract.carrying import with_preset
 from lifemodel.contract.inputs import check_bounds
+from lifemodel.contract.pricing import contractual_level
+from lifemodel.contract.readings import Position
 from lifemodel.contract.schedule import yearly
 from lifemodel.contract.terms import Terms
-from lifemodel.contract.transformation import Point, record, scaled_premiums, transformed
-from lifemodel.engine import TRIAL, Refusals, trial_pair
+from lifemodel.engine import PREMIUM, TRIAL, Plan, Policies, Refusals, trial_pair
 from lifemodel.errors import LifemodelError
 from lifemodel.model import Preset
 
 
 def guaranteed_values(terms: Terms, until: float | None) -> dict[str, Floats]:
     t = yearly(terms, until, 0)
-    t = t[t > 0]
+    t = t[t > terms.origin]
     if not len(t):
         return {}
     table = {"t": t, "premiums_paid": terms.paid_until(t)(0.0)}
+    entry = terms.entries(t, 0, None)
     if "surrender_value" in terms.product.formulas:
-        table["surrender_value"] = terms.surrender_value(t, 0, 0 * t)
+        table["surrender_value"] = terms.surrender_value(t, 0, entry)
     if preset := terms.product.transformations.get("reduction"):
         name = terms.product.input_name(preset.solve_for)
-        at_once = _all_dates_at_once(terms, preset, name, t)
-        table[f"paid_up_{name}"] = (
-            np.array([_one_date(terms, preset, name, x) for x in t.tolist()]) if at_once is None else at_once
-        )
+        found = _all_dates_in_one_pass(terms, preset, name, t, entry)
+        if found is None:
+            found = left_by_reduction(terms.plan, terms.policies.repeated(len(t)), terms.position(t, 0, entry))
+        table[f"paid_up_{name}"] = found
     return table
 
 
-def _one_date(terms: Terms, preset: Preset, name: str, t: float) -> float:
-    """NaN where no réduction is possible: the reserve is negative, or no cover is left."""
-    point = Point(t, 0, 0.0)
-    event = record(terms, point, "reduction", charge=point.of(terms, preset.charge, "charge"))
+def left_by_reduction(plan: Plan, policies: Policies, at: Position) -> Floats:
+    """What the réduction solves for. NaN where none is possible: the reserve is negative, or no cover is left."""
+    preset, impossible = plan.product.transformations["reduction"], Refusals()
+    name = plan.product.input_name(preset.solve_for)
     try:
-        after = transformed(event, point, preset, None).after
+        reduced = with_preset(plan, policies, at, preset, impossible)
     except LifemodelError:
-        return np.nan
-    assert after is not None
-    return after.premiums.gross if name == "premium" else float(after.inputs[name])
+        return np.full(policies.size, np.nan)
+    found = np.full(policies.size, reduced.values.get(PREMIUM if name == "premium" else plan.variables[name], np.nan))
+    found[list(impossible)] = np.nan
+    return found
 
 
-def _all_dates_at_once(terms: Terms, preset: Preset, name: str, t: Floats) -> Floats | None:
+def _all_dates_in_one_pass(terms: Terms, preset: Preset, name: str, t: Floats, entry: Floats) -> Floats | None:
     """If the new terms are the same whatever the date, and linear in the unknown, one pass serves every date."""
-    plan, entry = terms.plan, 0 * t
+    plan = terms.plan
     changes = {
         plan.product.input_name(key): formula.number
         for key, formula in preset.set.items()
@@ -52,12 +56,10 @@ def _all_dates_at_once(terms: Terms, preset: Preset, name: str, t: Floats) -> Fl
     }
     if name == "premium" or len(changes) < len(preset.set) or "term" in changes:
         return None
-    if (accounts := trial_pair(plan, plan.level(plan.product.reserve), plan.variables[name])) is None:
+    if (pair := trial_pair(plan, contractual_level(plan), plan.variables[name])) is None:
         return None
-    premiums = scaled_premiums(terms, changes.pop("premium", None))
-    without, with_trial = evolve(terms, inputs={**terms.inputs, **changes}, premiums=premiums).read(
-        accounts, t, 0, entry
-    )
+    reduced = terms.paying(changes.pop("premium")) if "premium" in changes else terms
+    without, with_trial = evolve(reduced, inputs={**terms.inputs, **changes}).read(pair, t, 0, entry)
     carried = terms.reserve(t, 0, entry) - terms.evaluate(preset.charge, "charge", t, 0, entry)
     with np.errstate(all="ignore"):
         found = TRIAL * (carried - without) / (with_trial - without)

@@ -1,12 +1,13 @@
 """From what users give to the numbers of the plan: defaults, bounds and the end of cover, for one policy or many."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lifemodel.codegen.expr import Column, Expr
-from lifemodel.contract.dates import Days, age_at_issue, year_of
+from lifemodel.contract.selection import refuse
 from lifemodel.engine import (
     AGE,
     BIRTH_YEAR,
@@ -18,33 +19,10 @@ from lifemodel.engine import (
     Plan,
     Policies,
     Refusals,
+    in_force,
     is_past_tables,
 )
 from lifemodel.formula import Formula
-
-
-def refuse(refusals: Refusals, size: int, failed: Any, why: Callable[..., str], *figures: Any) -> None:
-    """Refuse the policies where `failed` holds; `why` words it from each one's `figures`."""
-    if np.count_nonzero(failed):
-        columns = [np.broadcast_to(column, size) for column in figures]
-        for i in np.flatnonzero(np.broadcast_to(failed, size)).tolist():
-            if i not in refusals:
-                refusals[i] = why(*(column[i] for column in columns))
-
-
-def from_dates(plan: Plan, age: Column, birth: Days, issue: Days, size: int, refusals: Refusals) -> dict[Expr, Column]:
-    """The age at issue and the years of birth and issue, NaN where the dates do not tell."""
-    by_dates = age_at_issue(birth, issue, plan.product.basis.age_rule)
-    refuse(refusals, size, birth > issue, lambda b, i: f"birth_date {b} is after issue_date {i}.", birth, issue)
-    refuse(
-        refusals,
-        size,
-        np.abs(by_dates - age) >= 1,
-        lambda given, found: f"age is {given:g}, but the dates give {found:.2f} at issue. Give one or the other.",
-        age,
-        by_dates,
-    )
-    return {AGE: np.where(np.isnan(age), by_dates, age), BIRTH_YEAR: year_of(birth), ISSUE_YEAR: year_of(issue)}
 
 
 def _term(plan: Plan, name: str, key: str) -> LoweredFormula | None:
@@ -82,7 +60,7 @@ def with_defaults(plan: Plan, given: Policies, refusals: Refusals) -> Policies:
 
 def _with_birth_years(plan: Plan, policies: Policies) -> Policies:
     """Where no date of birth tells a life's generation, it is the year of issue less the age last birthday."""
-    ages = {BIRTH_YEAR: AGE} | {born: plan.variables[name] for name, born in getattr(plan, "birth_years", {}).items()}
+    ages = {BIRTH_YEAR: AGE} | {born: plan.variables[name] for name, born in plan.birth_years.items()}
     years: dict[Expr, Column] = {}
     for born, age in ages.items():
         years[born] = known = policies.values.get(born, np.nan)
@@ -132,6 +110,12 @@ def with_horizon(plan: Plan, policies: Policies, refusals: Refusals, *others: Lo
     return policies
 
 
+def completed(plan: Plan, given: Policies, refusals: Refusals) -> Policies:
+    """With their defaults and their end of cover."""
+    with np.errstate(all="ignore"):
+        return with_horizon(plan, with_defaults(plan, given, refusals), refusals)
+
+
 def check_start(plan: Plan, policies: Policies, t: Column, state: int, entry: Column, refusals: Refusals) -> None:
     """Refuse a life that cannot be in `state` at `t`, having entered it at `entry`."""
     name, size = plan.states[state], policies.size
@@ -146,12 +130,10 @@ def check_start(plan: Plan, policies: Policies, t: Column, state: int, entry: Co
     for move in plan.first.moves:
         if move.source == state and move.after.op != "const":
             longest = policies.evaluate(move.after)
-            why = lambda stay, most: f"a duration of {stay:g} is longer than a stay in '{name}' can be, {most:g}."  # noqa: E731
+            why = partial("a duration of {:g} is longer than a stay in '{state}' can be, {:g}.".format, state=name)
             refuse(refusals, size, t - entry > longest + SAME, why, t - entry, longest)
 
 
-def by_name(plan: Plan, values: Mapping[Expr, Column]) -> dict[str, float | str]:
-    """One policy's inputs, as the user knows them."""
-    numbers = {name: float(np.ravel(values[x])[0]) for name, x in plan.variables.items()}
-    inputs = plan.product.inputs
-    return {name: inputs[name].words[int(x)] if inputs[name].words else x for name, x in numbers.items()}
+def states_in_force(plan: Plan) -> list[int]:
+    """Those in which something is paid, or that a life can leave."""
+    return in_force(plan.first.payments, plan.first.moves)

@@ -1,6 +1,7 @@
 """Follow the lives of a contract forward through its history.
 
 A transformation takes the lives that are in its state on its date. All others keep the terms that they had.
+The lives' times of entry are on the clock of their own terms.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,11 +36,13 @@ def follow(
             moved = evolve(
                 taken, state=np.full_like(taken.state, state_in(event.after.product, event.state, terms.product))
             )
-            if (
+            if event.after.restart:
+                moved = evolve(moved, entry=np.zeros_like(moved.entry))
+            elif (
                 state not in timed_states(terms.plan.first.payments, terms.plan.first.moves)
                 and event.after.product != terms.product
             ):
-                moved = evolve(moved, entry=np.full_like(moved.entry, event.at - event.duration))
+                moved = evolve(moved, entry=np.full_like(moved.entry, event.at - event.duration - terms.origin))
         if switch:
             switch(event, taken, moved)
         if not event.after or moved is None:
@@ -59,7 +62,11 @@ def probabilities(first: Terms, history: Sequence[Transformation], times: Floats
         here |= (end == surrendered) & (np.abs(times - surrendered) <= SAME)
         dates, place = np.unique(np.minimum([start, *times[here], end or start], terms.horizon), return_inverse=True)
         moves = terms.plan.first.moves
-        run = alone(lambda refusals: project(terms.plan, moves, (), terms.policies, dates[None, :], lives, refusals))
+        run = alone(
+            lambda refusals: project(
+                terms.plan, moves, (), terms.policies, dates[None, :] - terms.origin, lives, refusals
+            )
+        )
         for state, name in enumerate(terms.plan.states):
             found.setdefault(find(name, found) or name, np.zeros(len(times)))[here] += run.lives[place[1:-1], state, 0]
         return run.last

@@ -1,21 +1,25 @@
 """Equivalence: the premium, or another input, that gives a reserve its target. For one policy or many."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
-from attrs import Factory, evolve, frozen
+from attrs import Factory, frozen
 
-from lifemodel.codegen.expr import Column, Expr, Floats
-from lifemodel.contract import unbalanced
-from lifemodel.contract.inputs import refuse
+from lifemodel.codegen.expr import Column, Floats
+from lifemodel.contract import inputs, unbalanced
+from lifemodel.contract.readings import Position
 from lifemodel.contract.roots import find_roots
+from lifemodel.contract.selection import for_some, refuse, update_some
 from lifemodel.engine import (
-    PREMIUM,
+    MOMENT,
     TRIAL,
+    Index,
     Ints,
     Plan,
     Policies,
+    PresentValue,
     Reading,
     Refusals,
     pass_up,
@@ -23,23 +27,36 @@ from lifemodel.engine import (
     read,
     reads_gross_premium,
     reads_reserve,
+    rows_of,
     trial_pair,
 )
+from lifemodel.errors import LifemodelError
 from lifemodel.model import LEVELS
+
+# A premium of 1 that is worth less than this is not due at all.
+_LEAST_EFFECT = 1e-12
 
 
 @frozen
 class Equation:
-    """At time `t`, in `state`, each level's reserve must equal its target: nil unless stated."""
+    """At some position, by default at issue, each level's reserve must equal its target: nil unless stated."""
 
-    t: float = 0.0
-    state: int = 0
-    entry: float = 0.0
-    targets: Mapping[str, float] = Factory(dict)
+    at: Position = Factory(Position)
+    targets: Mapping[str, Column] = Factory(dict)
 
-    def gap(self, plan: Plan, policies: Policies, level: str, refusals: Refusals) -> Reading:
-        found = read(plan, [plan.reserve(level)], policies, self.t, refusals, self.state, self.entry)
-        return Reading(found.values[0] - self.targets.get(level, 0.0), found.largest_amount)
+    def take(self, index: Index) -> "Equation":
+        return Equation(self.at.take(index), {level: rows_of(x, index) for level, x in self.targets.items()})
+
+    def target(self, level: str) -> Column:
+        return self.targets.get(level, 0.0)
+
+    def read(self, plan: Plan, values: Sequence[PresentValue], policies: Policies, refusals: Refusals) -> Reading:
+        return read(plan, values, policies, self.at.t, refusals, self.at.state, self.at.entry)
+
+    def nil(self, plan: Plan, level: str, found: Reading) -> Floats:
+        """The gap below which the equation holds, given the size of the amounts that went into it."""
+        size = np.maximum(found.largest_amount, np.abs(self.target(level)))
+        return np.asarray(size * (0.02 * plan.product.basis.tolerance))
 
 
 @frozen
@@ -51,91 +68,115 @@ class Unknown:
     first: Column
     low: Column = 0.0
     high: Column = math.inf
+    is_premium: bool = False
+
+
+def _premium_unknown(plan: Plan, level: str) -> Unknown:
+    """Only the gross premium, which someone pays, must not be negative."""
+    variable = plan.premium(level)
+    name, low = ("premium", 0.0) if level == "gross" else (f"{level} premium", -1e12)
+    return Unknown(name, lambda some, x, _: some.having({variable: x}), 0.0, low, is_premium=True)
 
 
 def distinct_levels(plan: Plan) -> list[str]:
     return list(dict.fromkeys(map(plan.level, LEVELS)))
 
 
-def reads(plan: Plan, level: str) -> tuple[bool, bool]:
-    """Whether a level's amounts read the gross premium, and whether they read the reserve."""
-    payments = payable(plan.reserve(level))
-    return any(map(reads_gross_premium, payments)), any(reads_reserve(plan, payment) for payment in payments)
+def contractual_level(plan: Plan) -> str:
+    return plan.level(plan.product.reserve)
+
+
+def level_reads_gross_premium(plan: Plan, level: str) -> bool:
+    return plan.keep(
+        ("reads gross premium", level), lambda: any(map(reads_gross_premium, payable(plan.reserve(level))))
+    )
+
+
+def _gross_reads_reserve(plan: Plan) -> bool:
+    payments = plan.reserve("gross")
+    return plan.keep("gross reads reserve", lambda: any(reads_reserve(plan, p) for p in payable(payments)))
 
 
 def balance(
     plan: Plan, policies: Policies, equation: Equation, refusals: Refusals, unknown: Unknown | None = None
 ) -> Policies:
     """Solve the gross level for `unknown` (by default the premium) and the contractual level for its own premium."""
-    own = plan.level(plan.product.reserve)
-    (own_reads_gross, _), (_, gross_reads_own) = plan.keep("reads", lambda: (reads(plan, own), reads(plan, "gross")))
-
-    def with_own(some: Policies, failed: Refusals) -> Policies:
-        return some if own == "gross" else with_premium(plan, some, own, equation, failed)
-
-    if unknown is None and not (own != "gross" and own_reads_gross and gross_reads_own):
-        if own_reads_gross:
-            return with_own(with_premium(plan, policies, "gross", equation, refusals), refusals)
-        return with_premium(plan, with_own(policies, refusals), "gross", equation, refusals)
-    chosen = unknown or Unknown("premium", lambda some, x, _: some.having({PREMIUM: x}), 0.0)
-
-    def together(some: Policies, x: Floats, failed: Refusals) -> Policies:
-        placed = chosen.place(some, x, failed)
-        return placed if failed else with_own(placed, failed)
-
-    return solve(plan, policies, "gross", equation, evolve(chosen, place=together), refusals)
+    own = contractual_level(plan)
+    if own == "gross":
+        if unknown is None:
+            return with_premium(plan, policies, "gross", equation, refusals)
+        return solve(plan, policies, "gross", equation, unknown, refusals)
+    # Where only one of the two levels reads the other, they are solved in turn.
+    if unknown is None and not level_reads_gross_premium(plan, own):
+        return with_premium(plan, with_premium(plan, policies, own, equation, refusals), "gross", equation, refusals)
+    if unknown is None and not _gross_reads_reserve(plan):
+        return with_premium(plan, with_premium(plan, policies, "gross", equation, refusals), own, equation, refusals)
+    return solve(plan, policies, "gross", equation, unknown or _premium_unknown(plan, "gross"), refusals, along=own)
 
 
 def with_premium(plan: Plan, policies: Policies, level: str, equation: Equation, refusals: Refusals) -> Policies:
-    """Solve one level for its own premium. Only the gross one, which someone pays, must not be negative."""
-    variable, name = plan.premium(level), "premium" if level == "gross" else f"{level} premium"
-    accounts = trial_pair(plan, level, variable)
-    if accounts is None:
-        unknown = Unknown(name, lambda some, x, _: some.having({variable: x}), 0.0, 0.0 if level == "gross" else -1e12)
+    """Solve one level for its own premium: in one pass, if that enters linearly."""
+    unknown, pair = _premium_unknown(plan, level), trial_pair(plan, level, plan.premium(level))
+    if pair is None:
         return solve(plan, policies, level, equation, unknown, refusals)
-    found = read(plan, accounts, policies, equation.t, refusals, equation.state, equation.entry)
-    (without, with_trial), nil = found.values, _nil(plan, found.largest_amount)
-    target = equation.targets.get(level, 0.0)
+    found = equation.read(plan, pair, policies, refusals)
+    (without, with_trial), nil = found.values, equation.nil(plan, level, found)
+    target, t = equation.target(level), equation.at.t
     gap, effect = without - target, without - with_trial
     with np.errstate(all="ignore"):
         premium = np.where(np.abs(gap) <= nil, 0.0, gap * TRIAL / effect)
-    refuse(refusals, policies.size, ~(np.abs(effect) > nil + 1e-6), lambda: unbalanced.no_effect(name, equation.t))
+    no_effect = ~(np.abs(effect) > nil + _LEAST_EFFECT * TRIAL)
+    refuse(refusals, policies.size, no_effect, partial(unbalanced.no_effect, unknown.name), t)
     if level == "gross":
-        refuse(refusals, policies.size, premium < 0, unbalanced.negative, premium, gap, equation.t, target)
-    return policies.having({variable: premium})
-
-
-def _nil(plan: Plan, gauge: Floats) -> Floats:
-    return gauge * (0.02 * plan.product.basis.tolerance)
+        refuse(refusals, policies.size, premium < 0, unbalanced.negative, premium, gap, t, target)
+    return policies.having({plan.premium(level): premium})
 
 
 def solve(
-    plan: Plan, policies: Policies, level: str, equation: Equation, unknown: Unknown, refusals: Refusals
+    plan: Plan,
+    policies: Policies,
+    level: str,
+    equation: Equation,
+    unknown: Unknown,
+    refusals: Refusals,
+    along: str | None = None,
 ) -> Policies:
-    """Solve one level for any unknown, and check the residual at the root."""
+    """Solve one level for any unknown, and check the residual at the root.
+
+    The level `along` is solved for its own premium at each try.
+    """
     size, faults = policies.size, Refusals()
     first, low, high = (np.full(size, x) for x in (unknown.first, unknown.low, unknown.high))
 
-    def residual(lanes: Ints, x: Floats) -> tuple[Floats, Floats]:
-        failed = Refusals()
-        everyone = len(lanes) == size and (size == 1 or np.array_equal(lanes, np.arange(size)))
-        some = unknown.place(policies if everyone else policies.take(lanes), x, failed)
-        gap, nil = np.full(len(lanes), np.nan), np.zeros(len(lanes))
-        if not failed:
-            found = equation.gap(plan, some, level, failed)
-            gap, nil = found.values, _nil(plan, found.largest_amount)
-        elif len(valid := np.delete(np.arange(len(lanes)), list(failed))):
-            gap[valid], nil[valid] = residual(lanes[valid], x[valid])
-        for i, why in failed.items():
-            gap[i] = np.nan
-            faults.setdefault(int(lanes[i]), why)
+    def placed(some: Policies, own: Equation, x: Floats, failed: Refusals) -> Policies:
+        some = unknown.place(some, x, failed)
+        if along is None:
+            return some
+        return update_some(some, True, failed, lambda few, i, no: with_premium(plan, few, along, own.take(i), no))
+
+    def residual(rows: Ints, x: Floats) -> tuple[Floats, Floats]:
+        failed, gap, nil = Refusals(), np.zeros(len(rows)), np.zeros(len(rows))
+        everyone = len(rows) == size and (size == 1 or np.array_equal(rows, np.arange(size)))
+        some, own = (policies, equation) if everyone else (policies.take(rows), equation.take(rows))
+        some = placed(some, own, x, failed)
+        index, found = for_some(
+            some, True, failed, lambda few, i, no: own.take(i).read(plan, [plan.reserve(level)], few, no)
+        )
+        if found is not None:
+            gap[index] = found.values[0] - rows_of(own.target(level), index)
+            nil[index] = own.take(index).nil(plan, level, found)
+        gap[list(failed)] = np.nan
+        pass_up(failed, rows, faults)
         return gap, nil
 
     def second(gap: Floats) -> Floats:
-        if "premium" in unknown.name.split():
+        if unknown.is_premium:
             return np.asarray(first + gap / 10, np.float64)
         step = np.maximum(0.05 * np.abs(first), 0.01)
         return np.asarray(np.where(first + step <= high, first + step, first - step))
+
+    def gap_at(i: int, x: float) -> float:
+        return float(residual(np.array([i]), np.array([x]))[0][0])
 
     search = find_roots(residual, np.clip(first, low, high), second, low, high)
     # A root at the very first try may only mean that the unknown does nothing.
@@ -147,41 +188,41 @@ def solve(
         if np.isnan(search.x[i]):
             refusals.setdefault(i, faults[i])
         elif i not in refusals:
-            gap_at = lambda x, i=i: float(residual(np.array([i]), np.array([x]))[0][0])  # noqa: E731
-            refusals[i] = unbalanced.no_root(
-                search, i, gap_at, unknown.name, (low[i], high[i]), equation.t, equation.targets.get(level, 0.0)
-            )
-    failed = Refusals()
-    solved = unknown.place(policies, np.where(search.found, search.x, first), failed)
-    refusals.update(failed | refusals)
-    return solved
+            t, target = (np.broadcast_to(column, size)[i] for column in (equation.at.t, equation.target(level)))
+            refusals[i] = unbalanced.no_root(search, i, partial(gap_at, i), unknown.name, (low[i], high[i]), t, target)
+    return placed(policies, equation, np.where(search.found, search.x, first), refusals)
 
 
 def with_other_levels(plan: Plan, policies: Policies, equation: Equation, refusals: Refusals) -> Policies:
     """Once the gross and contractual premiums are known, solve each other level for its own."""
+
+    def solved(level: str, some: Policies, index: Index, failed: Refusals) -> Policies:
+        return with_premium(plan, some, level, equation.take(index), failed)
+
     for level in distinct_levels(plan):
-        if level not in ("gross", plan.level(plan.product.reserve)) and not refusals:
-            policies = with_premium(plan, policies, level, equation, refusals)
+        if level not in ("gross", contractual_level(plan)):
+            policies = update_some(policies, True, refusals, partial(solved, level))
     return policies
 
 
-def with_given_premium(
-    plan: Plan, policies: Policies, premium: Column, every_level: bool, refusals: Refusals
-) -> Policies:
-    """Scale each level's equivalence premium as the gross one is scaled."""
-    levels = distinct_levels(plan) if every_level else [plan.level(plan.product.reserve)]
-    variables = [plan.premium(level) for level in levels if level != "gross"]
-    paying = np.flatnonzero(np.broadcast_to(premium, policies.size) != 0) if variables else np.zeros(0, np.intp)
-    scaled: dict[Expr, Floats] = {x: np.zeros(policies.size) for x in variables}
-    if len(paying):
-        failed = Refusals()
-        fair = balance(plan, policies.take(paying), Equation(), failed)
-        fair = with_other_levels(plan, fair, Equation(), failed) if every_level else fair
-        why = "the equivalence premium is nil, so a given premium cannot be split by level."
-        refuse(failed, len(paying), fair[PREMIUM] == 0, lambda: why)
-        pass_up(failed, paying, refusals)
-        with np.errstate(all="ignore"):
-            for x in variables:
-                if x in fair.values:
-                    scaled[x][paying] = np.broadcast_to(premium, policies.size)[paying] * fair[x] / fair[PREMIUM]
-    return policies.having({**scaled, PREMIUM: premium})
+def unknown_input(
+    plan: Plan, given: Policies, name: str, complete: Callable[[Policies, Refusals], Policies], refusals: Refusals
+) -> Unknown:
+    """An input to solve for: from its present value or its default, within its bounds, and by default not below 0."""
+    spec, variable = plan.product.inputs[name], plan.variables[name]
+    if spec.choices or spec.whole:
+        raise LifemodelError(f"'{name}' takes only some values, so it cannot be solved for.")
+    rough = inputs.with_defaults(plan, given.having({variable: given.values.get(variable, 1.0)}), refusals)
+    low, high = inputs.bounds_of(plan, rough, name, refusals)
+    low, high = 0.0 if low is None else low, math.inf if high is None else high
+    if name in ("age", "term"):
+        high = np.minimum(high, plan.product.basis.max_age)
+    if name == "term":
+        low = np.maximum(low, given.since + 10 * MOMENT)
+    first = given.values.get(variable, inputs.default_of(plan, rough, name, {}))
+    first = np.where(np.isnan(first), low + np.minimum((high - low) / 4, 1_000), first)
+
+    def place(some: Policies, x: Floats, failed: Refusals) -> Policies:
+        return complete(some.having({variable: x}), failed)
+
+    return Unknown(name, place, np.minimum(np.maximum(first, low), high), low, high)

@@ -10,6 +10,7 @@ from attrs import evolve, field, frozen
 from numpy.typing import ArrayLike
 
 from lifemodel.codegen.expr import Floats
+from lifemodel.contract.readings import prepaid_at
 from lifemodel.contract.roots import find_roots
 from lifemodel.contract.terms import OTHER_PREMIUM, Terms, alone, as_number
 from lifemodel.contract.transformation import Point
@@ -42,13 +43,15 @@ class Loss:
 
 
 def loss(terms: Terms, point: Point, level: str | None, loading: float = 0.0) -> Loss:
-    plan, account = terms.plan, terms.plan.reserve(level)
+    plan, reserve = terms.plan, terms.plan.reserve(level)
     spread = plan.keep(
-        ("moments", account), lambda: evolve(account, premium=OTHER_PREMIUM, reserve=plan.reserve(), moments=3)
+        ("moments", reserve), lambda: evolve(reserve, premium=OTHER_PREMIUM, reserve=plan.reserve(), moments=3)
     )
-    policies = terms.policies.having({OTHER_PREMIUM: terms.policies[account.premium] * (1 + loading)})
-    found = alone(lambda refusals: read(plan, [spread], policies, point.t, refusals, point.state, point.entry))
+    policies = terms.policies.having({OTHER_PREMIUM: terms.policies[reserve.premium] * (1 + loading)})
+    at = terms.position(point.t, point.state, point.entry)
+    found = alone(lambda refusals: read(plan, [spread], policies, at.t, refusals, at.state, at.entry))
     mean, variance, third = found.values[:, 0].tolist()
+    mean += float(prepaid_at(policies, at))
     # Below the tolerance of the step, a mean or a spread is rounding.
     noise = 10 * plan.product.basis.tolerance * float(found.largest_amount[0])
     if variance <= noise**2:
@@ -135,11 +138,15 @@ def simulate(terms: Terms, point: Point, level: str | None, lives: int, seed: in
     plan, policy = terms.plan, terms.policies
     # Valuing the contract refuses any rate that makes no sense, before lives are drawn with it.
     point.reserve(terms, level)
-    stays = draw_stays(plan, policy, point.t, point.state, point.entry, lives, seed)
+    at = terms.position(point.t, point.state, point.entry)
+    stays = draw_stays(plan, policy, float(at.t), at.state, float(at.entry), lives, seed)
     values = alone(lambda refusals: value_stays(plan, plan.reserve(level), policy, stays, refusals))
     paying = np.flatnonzero(values)
     starts = stays.start[None, paying]
     factors = alone(
-        lambda refusals: discount_factors(plan, plan.first.interest, policy, 0 * starts + point.t, starts, refusals)
+        lambda refusals: discount_factors(plan, plan.first.interest, policy, 0 * starts + at.t, starts, refusals)
     )
-    return Simulation(sums(stays.life[paying], values[paying] * factors[0], lives), stays, plan.states)
+    losses = sums(stays.life[paying], values[paying] * factors[0], lives) + prepaid_at(policy, at)
+    return Simulation(
+        losses, evolve(stays, start=stays.start + terms.origin, end=stays.end + terms.origin), plan.states
+    )

@@ -7,8 +7,11 @@ import numpy as np
 from attrs import evolve
 
 from lifemodel.contract.contract import Contract
-from lifemodel.contract.issuing import issue_terms
+from lifemodel.contract.issuing import given_policy, issued
+from lifemodel.contract.premium_gap import plan_for
+from lifemodel.contract.pricing import Equation
 from lifemodel.contract.schedule import yearly
+from lifemodel.contract.terms import Terms
 from lifemodel.errors import LifemodelError
 from lifemodel.model.fields import changed
 
@@ -21,9 +24,11 @@ def by_euler(contract: Contract, step: float) -> Contract:
         raise LifemodelError("choose the scheme before transforming the contract: transformations then follow it.")
     terms, unknown = contract.at_issue, contract.solved_for
     product = changed(terms.product, basis=changed(terms.product.basis, method="euler", step=step))
-    given = {**terms.inputs, "premium": terms.premiums.gross, "issue_year": terms.issue_year}
-    inputs = {name: value for name, value in given.items() if name != unknown}
-    return evolve(contract, at_issue=issue_terms(product, inputs, unknown, contract.birth_date, contract.issue_date)[0])
+    values = {**terms.inputs, "premium": terms.premiums.gross, "issue_year": terms.issue_year}
+    given = given_policy(product, {name: x for name, x in values.items() if name != unknown}, contract.birth_date)
+    years = {plan_for(product).birth_years[name]: year for name, year in terms.other_birth_years.items()}
+    policy, _ = issued(product, given.having(years), unknown, Equation())
+    return evolve(contract, at_issue=Terms.of(product, policy))
 
 
 def convergence(contract: Contract, steps: Sequence[float]) -> "pl.DataFrame":

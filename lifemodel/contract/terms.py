@@ -3,26 +3,26 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from lifemodel.codegen.expr import Column, Expr, Floats, var
-from lifemodel.contract.inputs import check_start, with_defaults, with_horizon
+from lifemodel.contract.inputs import check_start, completed
+from lifemodel.contract.premium_gap import EXCESS, plan_for, scaled_premiums
+from lifemodel.contract.readings import PREPAID, Position, formula_at, reserve_at
+from lifemodel.contract.selection import alone as alone
 from lifemodel.engine import (
     BIRTH_YEAR,
     HORIZON,
     ISSUE_YEAR,
+    MOMENT,
     SAME,
     EarlierTerms,
     Plan,
     Policies,
     PresentValue,
-    Reading,
-    Refusals,
-    evaluate_formula,
-    plan_of,
     premiums_paid,
     read,
 )
@@ -31,17 +31,8 @@ from lifemodel.formula import Formula
 from lifemodel.model import LEVELS, Product
 from lifemodel.model.fields import Named, number
 
-T = TypeVar("T")
-OTHER_PREMIUM = var("other_premium")  # for an account that tries another premium, all amounts staying as they are
-
-
-def alone(work: Callable[[Refusals], T]) -> T:
-    """Do for one contract what is written for many: a refusal is raised."""
-    refusals = Refusals()
-    result = work(refusals)
-    if refusals:
-        raise LifemodelError(refusals[min(refusals)])
-    return result
+# For a present value that tries another premium, all amounts staying as they are.
+OTHER_PREMIUM = var("other_premium")
 
 
 def as_number(value: object, name: str) -> float:
@@ -59,6 +50,11 @@ def coded(product: Product, name: str, value: object) -> float:
     return as_number(value, name)
 
 
+def decoded(product: Product, name: str, value: float) -> float | str:
+    words = product.inputs[name].words
+    return words[int(value)] if words else value
+
+
 @frozen
 class Premiums:
     """Yearly, or single, as the product's premium flow has it."""
@@ -68,16 +64,12 @@ class Premiums:
     zillmer: float
     gross: float
 
-    @classmethod
-    def of(cls, plan: Plan, policies: Policies) -> "Premiums":
-        return cls(*(float(policies[plan.premium(level)][0]) for level in LEVELS))
-
     def by_variable(self, plan: Plan) -> dict[Expr, Column]:
         return {plan.premium(level): getattr(self, level) for level in LEVELS}
 
 
-def _frozen_inputs(inputs: Mapping[str, float | str]) -> Mapping[str, float | str]:
-    return Named(inputs.items())
+def _frozen(entries: Mapping[str, Any]) -> Mapping[str, Any]:
+    return Named(entries.items())
 
 
 def _short(product: Product) -> str:
@@ -86,79 +78,130 @@ def _short(product: Product) -> str:
 
 @frozen(slots=False)
 class Terms:
-    """A product with its inputs and premiums, in force from `since`."""
+    """A product with its inputs and premiums, in force from `since`.
+
+    Times here count from the contract's first issue. Those of `policies` count from `origin`, which is later once a
+    conversion has restarted the clock.
+    """
 
     product: Product = field(repr=_short)
-    inputs: Mapping[str, float | str] = field(converter=_frozen_inputs)
+    inputs: Mapping[str, float | str] = field(converter=_frozen)
     premiums: Premiums
     issue_year: float | None = field(default=None, repr=False)
     birth_year: float | None = field(default=None, repr=False)
     since: float = field(default=0.0, repr=False)
     earlier: "Terms | None" = field(default=None, repr=False)
+    # By the input that is another life's age, where her date of birth says more than that age does.
+    other_birth_years: Mapping[str, float] = field(factory=dict, converter=_frozen, repr=False)
+    premium_gap_share: float = field(default=0.0, repr=False)  # of the premium, taken as a collection loading
+    restart: bool = field(default=False, repr=False)  # whether the product was issued anew at `since`
+    prepaid: float = field(default=0.0, repr=False)  # the single premium that the reserve carried has paid
+
+    @classmethod
+    def of(cls, product: Product, policy: Policies, **history: Any) -> "Terms":
+        """The terms of one policy that has been priced."""
+        plan = plan_for(product)
+
+        def figure(variable: Expr) -> float:
+            return float(policy[variable][0])
+
+        issued, born = figure(ISSUE_YEAR), figure(BIRTH_YEAR)
+        by_age = {name: issued - np.floor(figure(plan.variables[name]) + SAME) for name in plan.birth_years}
+        return cls(
+            product,
+            {name: decoded(product, name, figure(plan.variables[name])) for name in product.inputs},
+            Premiums(*(figure(plan.premium(level)) for level in LEVELS)),
+            issue_year=None if math.isnan(issued) else issued,
+            birth_year=None if math.isnan(born) else born,
+            other_birth_years={
+                name: figure(year) for name, year in plan.birth_years.items() if abs(figure(year) - by_age[name]) > 0
+            },
+            premium_gap_share=figure(plan.variables[EXCESS]) if EXCESS in plan.variables else 0.0,
+            **history,
+        )
 
     @cached_property
     def plan(self) -> Plan:
-        return plan_of(self.product)
+        return plan_for(self.product)
+
+    @cached_property
+    def origin(self) -> float:
+        if self.restart or self.earlier is None:
+            return self.since
+        return self.earlier.origin
 
     @cached_property
     def policies(self) -> Policies:
-        values = {ISSUE_YEAR: self.issue_year or math.nan, BIRTH_YEAR: self.birth_year or math.nan}
-        values |= {
-            self.plan.variables[name]: coded(self.product, name, self.inputs[name]) for name in self.plan.variables
-        }
-        earlier = EarlierTerms(self.earlier.plan, self.earlier.policies, self.since) if self.earlier else None
-        given = Policies(values | self.premiums.by_variable(self.plan), 1, earlier=earlier)
-        return alone(lambda refusals: with_horizon(self.plan, with_defaults(self.plan, given, refusals), refusals))
+        plan = self.plan
+        values: dict[Expr, Column] = {ISSUE_YEAR: self.issue_year or math.nan, BIRTH_YEAR: self.birth_year or math.nan}
+        values |= {plan.variables[name]: coded(self.product, name, self.inputs[name]) for name in self.product.inputs}
+        values |= {plan.birth_years[name]: year for name, year in self.other_birth_years.items()}
+        values |= self.premiums.by_variable(plan)
+        if EXCESS in plan.variables:
+            values[plan.variables[EXCESS]] = self.premium_gap_share
+        if self.prepaid:
+            values[PREPAID] = self.prepaid
+        earlier = None
+        if self.earlier and not self.restart:
+            earlier = EarlierTerms(self.earlier.plan, self.earlier.policies, self.since - self.origin)
+        return alone(partial(completed, plan, Policies(values, 1, earlier=earlier)))
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name not in ("plan", "policies")}
 
     @property
     def horizon(self) -> float:
-        return float(self.policies[HORIZON][0])
+        return self.origin + float(self.policies[HORIZON][0])
+
+    def age(self, t: Floats) -> Floats:
+        return float(self.inputs["age"]) + (t - self.origin)
+
+    def position(self, t: Column, state: int, entry: Column) -> Position:
+        """On these terms' own clock."""
+        if not self.origin:
+            return Position(t, state, entry)
+        return Position(np.maximum(t - self.origin, 0.0), state, np.maximum(entry - self.origin, 0.0))
 
     def entries(self, t: Floats, state: int, duration: object) -> Floats:
         """When the life entered its state: by default at issue for the first state, and just now for any other."""
         if duration is None:
-            return t * (state != 0)
-        stay = as_number(duration, "duration")
-        if not 0 <= stay <= t.min(initial=math.inf) + SAME:
-            raise LifemodelError(f"a duration of {stay:g} must be from 0 to the time since issue, {t.min():g}.")
-        return np.maximum(t - stay, 0)
+            return np.full(len(t), self.origin) if state == 0 else t
+        stay, longest = as_number(duration, "duration"), t.min(initial=math.inf) - self.origin
+        if not 0 <= stay <= longest + SAME:
+            raise LifemodelError(f"a duration of {stay:g} must be from 0 to the time since issue, {longest:g}.")
+        return np.maximum(t - stay, self.origin)
 
     def check_alive(self, t: Floats, state: int, entry: Floats) -> None:
-        alone(lambda refusals: check_start(self.plan, self.policies.repeated(len(t)), t, state, entry, refusals))
+        at = self.position(t, state, entry)
+        alone(partial(check_start, self.plan, self.policies.repeated(len(t)), at.t, state, at.entry))
 
     def read(
-        self, accounts: Sequence[PresentValue], t: Floats, state: int, entry: Floats, dates: Floats | None = None
+        self, values: Sequence[PresentValue], t: Floats, state: int, entry: Floats, period_ends: Floats | None = None
     ) -> Floats:
-        """A row for each account and moment, a column for each time."""
-        return self._reading(accounts, t, state, entry, dates).values
-
-    def _reading(
-        self, accounts: Sequence[PresentValue], t: Floats, state: int, entry: Floats, dates: Floats | None
-    ) -> Reading:
-        return alone(lambda refusals: read(self.plan, accounts, self.policies, t, refusals, state, entry, dates))
+        """A row for each present value and moment, a column for each time."""
+        at, ends = self.position(t, state, entry), None if period_ends is None else period_ends - self.origin
+        return alone(lambda no: read(self.plan, values, self.policies, at.t, no, state, at.entry, ends)).values
 
     def reserve(self, t: Floats, state: int, entry: Floats, level: str | None = None) -> Floats:
-        found = self._reading([self.plan.reserve(level)], t, state, entry, None)
-        # At issue, what is left of an equivalence is rounding.
-        balanced = (t == 0) & (np.abs(found.values[0]) < 0.1 * self.product.basis.tolerance * found.largest_amount)
-        return np.where(balanced, 0.0, found.values[0])
+        return alone(lambda no: reserve_at(self.plan, self.policies, self.position(t, state, entry), no, level))
 
     def paid_until(self, t: Column) -> Callable[[Column], Floats]:
         """The gross premiums due before `t`, as a function of the rate that they earn."""
         policies = self.policies.repeated(np.size(t))
-        return lambda rate: alone(lambda refusals: premiums_paid(self.plan, policies, t, rate, refusals))
+        return lambda rate: alone(partial(premiums_paid, self.plan, policies, t - self.origin, rate))
+
+    def paying(self, gross: float) -> "Terms":
+        """The same terms with another gross premium, and each level's in proportion."""
+        premiums = alone(partial(scaled_premiums, self.plan, self.policies, gross))
+        return evolve(self, premiums=Premiums(**{level: float(np.ravel(x)[0]) for level, x in premiums.items()}))
+
+    def still_pays(self, t: float) -> bool:
+        so_far, in_all = self.paid_until(np.array([t, self.horizon + MOMENT]))(0.0)
+        return bool(in_all - self.prepaid > so_far * (1 + 1e-9) + 1e-9 * self.prepaid)
 
     def evaluate(self, formula: Formula, key: str, t: Floats, state: int, entry: Floats) -> Floats:
         """A formula at the reading of the reserve."""
-
-        def reserve(other: int) -> Floats:
-            return self.reserve(t, other, entry if other == state else t)
-
-        copies = self.policies.repeated(len(t))
-        return alone(partial(evaluate_formula, self.plan, formula, key, copies, t, state, entry, reserve))
+        return alone(partial(formula_at, self.plan, formula, key, self.policies, self.position(t, state, entry)))
 
     def surrender_value(self, t: Floats, state: int, entry: Floats) -> Floats:
         if "surrender_value" not in self.product.formulas:

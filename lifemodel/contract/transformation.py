@@ -1,28 +1,17 @@
-"""One operation for every transformation: change some inputs, and solve for one so that the reserve carries over."""
+"""A contract's transformation: its line of history, and its new terms."""
 
-import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
-from attrs import astuple, evolve, frozen
+from attrs import evolve, frozen
 
-from lifemodel.codegen.expr import Column, Expr
-from lifemodel.contract import inputs as filling
-from lifemodel.contract.issuing import terms_from, unknown_input
-from lifemodel.contract.pricing import Equation, balance, distinct_levels, solve, with_given_premium, with_other_levels
-from lifemodel.contract.terms import Premiums, Terms, alone, coded
-from lifemodel.engine import (
-    BIRTH_YEAR,
-    HORIZON,
-    ISSUE_YEAR,
-    MOMENT,
-    SAME,
-    EarlierTerms,
-    Plan,
-    Policies,
-    Refusals,
-    plan_of,
-)
+from lifemodel.contract.carrying import Change, carried_over, values_set
+from lifemodel.contract.premium_gap import plan_for
+from lifemodel.contract.pricing import distinct_levels
+from lifemodel.contract.selection import alone
+from lifemodel.contract.terms import Terms
+from lifemodel.engine import SAME
 from lifemodel.errors import LifemodelError, within
 from lifemodel.formula import Formula
 from lifemodel.model import Preset, Product
@@ -108,92 +97,37 @@ def state_in(product: Product, state: str, old: Product) -> int:
         return product.model.state_index(state)
 
 
-def transformed(event: Transformation, point: Point, preset: Preset, into: Product | None) -> Transformation:
+def transformed(
+    event: Transformation, point: Point, preset: Preset, into: Product | None, births: Mapping[str, float] | None = None
+) -> Transformation:
+    """`event` with its new terms, on the same clock. `births` is the year of birth of any other life that is set."""
     old = event.before
-    plan = plan_of(into or old.product)
+    product, at = into or old.product, old.position(point.t, point.state, point.entry)
     old.product.check_preset(preset, into)
-    name, changes = plan.product.input_name(preset.solve_for), _changes(old, point, preset, plan.product)
-    premium = changes.pop("premium", None)
-    if premium is not None and premium < 0:
-        raise LifemodelError(f"set: premium = {premium:g} is negative.")
-    # Another product keeps its own tariff: only what it has no default for, and words such as a sex, carry over.
-    carried = [
-        n
-        for n, spec in plan.product.inputs.items()
-        if not into or spec.default is None or spec.words or n in ("age", "issue_year")
-    ]
-    kept = {n: coded(plan.product, n, old.inputs[n]) for n in carried if n in old.inputs}
-    values: dict[Expr, Column] = {ISSUE_YEAR: old.issue_year or math.nan, BIRTH_YEAR: old.birth_year or math.nan}
-    values |= {plan.variables[n]: value for n, value in (kept | changes).items()}
-    given = Policies(values, 1, earlier=EarlierTerms(old.plan, old.policies, point.t))
-    state, shift = state_in(plan.product, event.state, old.product), event.carried - event.reserve
-
-    def complete(some: Policies, refusals: Refusals) -> Policies:
-        filled = filling.with_defaults(plan, some, refusals)
-        filled = filled if refusals else filling.with_horizon(plan, filled, refusals)
-        if not refusals and filled[HORIZON][0] < point.t + (SAME if into else -SAME):
-            refusals[0] = (
-                f"the new cover ends at t = {filled[HORIZON][0]:g}, before the transformation can apply. "
-                "Set a later term, counted from the original issue."
-            )
-        return filled
-
-    # Inputs that the transformation leaves alone were checked at issue.
-    named = [n for n in plan.variables if into or n in changes or n == name]
-    if name == "premium":
-        policies = alone(lambda refusals: complete(given, refusals))
-        alone(lambda refusals: filling.check_bounds(plan, policies, named, refusals))
-        # Each level carries its own reserve; the contractual ones answer to each other.
-        targets = {level: point.reserve(old, level) + shift for level in distinct_levels(plan)}
-        equation = Equation(point.t, state, point.entry, targets | {plan.level(plan.product.reserve): event.carried})
-        policies = alone(lambda refusals: balance(plan, policies, equation, refusals))
-        policies = alone(lambda refusals: with_other_levels(plan, policies, equation, refusals))
-    else:
-        given = given.having(scaled_premiums(old, premium).by_variable(plan))
-        level = plan.level(plan.product.reserve)
-        equation = Equation(point.t, state, point.entry, {level: event.carried})
-        unknown = unknown_input(plan, given, name, complete, point.t)
-        policies = alone(lambda refusals: solve(plan, given, level, equation, unknown, refusals))
-        alone(lambda refusals: filling.check_bounds(plan, policies, named, refusals))
-    alone(lambda refusals: filling.check_start(plan, policies, point.t, state, point.entry, refusals))
-    new = terms_from(plan, policies, old)
-    if into and name != "premium" and premium is None and still_pays(new, point.t) and not still_pays(old, point.t):
-        raise LifemodelError(
-            f"no premium was left to pay, and '{into.name}' would ask for {new.premiums.gross:,.2f} again. "
-            "Set premium to 0, or to what is to be paid."
-        )
+    if old.prepaid and at.t <= SAME:
+        raise LifemodelError("the contract was converted on this very day. Make this change in that conversion.")
+    name = product.input_name(preset.solve_for)
+    values = alone(partial(values_set, old.plan, old.policies, at, preset, product))
+    change = Change(values, name, event.reserve, event.carried)
+    target = (plan_for(into), state_in(into, event.state, old.product)) if into else None
+    policy = alone(lambda refusals: carried_over(old.plan, old.policies, at, change, refusals, target, births))
+    new = Terms.of(product, policy, since=point.t, earlier=old)
+    if into and name != "premium" and "premium" not in values:
+        check_no_new_premiums(old, new, point.t)
     return evolve(event, after=new, solved_for=name)
 
 
-def still_pays(terms: Terms, t: float) -> bool:
-    so_far, in_all = terms.paid_until(np.array([t, terms.horizon + MOMENT]))(0.0)
-    return bool(in_all > so_far * (1 + 1e-9))
-
-
-def _changes(old: Terms, point: Point, preset: Preset, product: Product) -> dict[str, float]:
-    changes = {}
-    for written, formula in preset.set.items():
-        name = product.input_name(written)
-        if name in product.inputs and product.inputs[name].words:
-            changes[name] = coded(product, name, formula.text.strip("'\""))
-        else:
-            changes[name] = point.of(old, formula, f"set: {name}")
-    return changes
-
-
-def scaled_premiums(old: Terms, gross: float | None) -> Premiums:
-    """Every level's premium, in the proportions of the last terms that had one."""
-    if gross is None:
-        return old.premiums
-    model = old
-    while gross and not model.premiums.gross and model.earlier:
-        model = model.earlier
-    if gross and not model.premiums.gross:
-        plan: Plan = model.plan
-        return Premiums.of(
-            plan, alone(lambda refusals: with_given_premium(plan, model.policies, gross, True, refusals))
+def check_no_new_premiums(old: Terms, new: Terms, t: float) -> None:
+    """A premium that carries over unasked must not start again once it was paid off."""
+    if new.still_pays(t) and not old.still_pays(t):
+        raise LifemodelError(
+            f"no premium was left to pay, and '{new.product.name}' would ask for {new.premiums.gross:,.2f} again. "
+            "Set premium to 0, or to what is to be paid."
         )
-    return Premiums(*(gross and gross * (premium / model.premiums.gross) for premium in astuple(model.premiums)))
+
+
+def still_pays(terms: Terms, t: float) -> bool:
+    return terms.still_pays(t)
 
 
 def preset_of(product: Product, name: str) -> Preset:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 from attrs import Factory, frozen
@@ -9,7 +10,9 @@ from attrs import Factory, frozen
 from lifemodel.codegen import python
 from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.codegen.program import Program
-from lifemodel.engine import plan_of, timed_states
+from lifemodel.contract.premium_gap import plan_for, with_choice
+from lifemodel.engine import Plan, timed_states
+from lifemodel.formula import Formula
 from lifemodel.model import Basis, Product
 
 if TYPE_CHECKING:
@@ -47,6 +50,9 @@ class Job:
     frequency: int = 1
     order: tuple[str, ...] = ()  # the sources of profit that the user wants first
     present_values: bool = False
+    guaranteed: bool = False
+    premium_gap: str | None = None
+    reserve_held: Formula | None = None
     projects: bool = False
     rows: int = 0
     compiled: bool | None = None
@@ -55,10 +61,23 @@ class Job:
     def known(self) -> dict[str | None, Product]:
         return {name: product for name, product in self.products.items() if isinstance(product, Product)}
 
+    @cached_property
+    def _chosen(self) -> dict[str | None, Product]:
+        return {name: with_choice(product, self.premium_gap) for name, product in self.known.items()}
+
+    def plan(self, name: str | None) -> Plan:
+        """That of a product, with this job's `premium_gap`."""
+        return plan_for(self._chosen[name])
+
+    @property
+    def holds_reserves(self) -> bool:
+        """Whether a formula states the reserve held, for some product."""
+        return self.reserve_held is not None or any(product.reserve_held for product in self.known.values())
+
     @property
     def follows_entries(self) -> bool:
         """Whether some product reads duration."""
-        return any(timed_states(plan.first.payments, plan.first.moves) for plan in map(plan_of, self.known.values()))
+        return any(timed_states(plan.first.payments, plan.first.moves) for plan in map(self.plan, self.known))
 
     def runner(self) -> python.Runner:
         """Chosen by the whole book and not by the batch, so that a row's figures do not depend on the batch."""

@@ -4,11 +4,11 @@ import numpy as np
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.inputs import with_horizon
+from lifemodel.contract.selection import sound
 from lifemodel.contract.terms import OTHER_PREMIUM
 from lifemodel.engine import (
     CURVE_DATE,
     HORIZON,
-    MOMENT,
     PREMIUM,
     SAME,
     Ints,
@@ -20,13 +20,14 @@ from lifemodel.engine import (
     rows_of,
 )
 from lifemodel.portfolio.rows import Rows
-from lifemodel.profit.ledger import CASH_FLOW, CLOSING, IN_FORCE, OPENING, PROFIT, Key, Ledger
+from lifemodel.profit.driver import Calendar, Event, Stretch, enter_issue, enter_stretch, project_stretch
+from lifemodel.profit.ledger import Ledger
 from lifemodel.profit.projector import HURDLE, Projector, sources
 
 _CELLS = 200_000  # periods times policies, held at one time
 
 
-def project_rows(rows: Rows, reserve: Floats, ledger: Ledger) -> Floats:
+def project_rows(rows: Rows, figures: dict[str, Floats], ledger: Ledger) -> Floats:
     """Add the rows to `ledger`, and give each one's best estimate: the value of its outgo less its premiums."""
     transitions = rows.plan.product.model.transitions
     first = [name for name in rows.job.order if "->" not in name or name in transitions]
@@ -34,16 +35,14 @@ def project_rows(rows: Rows, reserve: Floats, ledger: Ledger) -> Floats:
     policies = rows.policies.having({OTHER_PREMIUM: rows.policies.values[PREMIUM], HURDLE: 0.0, CURVE_DATE: rows.t})
     if rows.second:
         policies = with_horizon(rows.plan, policies, rows.refusals, rows.second)
-    index = rows.sound(~rows.matured)
-    periods = (
-        np.ceil((policies[HORIZON][index] - rows_of(rows.t, index) - SAME) * rows.job.frequency).clip(1).astype(np.intp)
-    )
+    index = sound(rows.size, ~rows.matured, rows.refusals)
+    periods = Calendar(rows_of(rows.t, index), rows.job.frequency).row(policies[HORIZON][index]).clip(1)
+    # Policies of like length go together, so that few periods are projected for nothing.
     order, best = np.argsort(-periods, kind="stable"), np.zeros(rows.size)
     while len(order):
-        count = int(periods[order[0]])
-        chosen, order = np.split(order, [max(1, _CELLS // count)])
+        chosen, order = np.split(order, [max(1, _CELLS // int(periods[order[0]]))])
         part, failed = index[chosen], Refusals()
-        best[part] = _project(projector, rows, policies.take(part), part, count, reserve[part], ledger, failed)
+        best[part] = _project(projector, rows, policies.take(part), part, figures, ledger, failed)
         pass_up(failed, part, rows.refusals)
     return best
 
@@ -53,37 +52,35 @@ def _project(
     rows: Rows,
     policies: Policies,
     part: Ints,
-    count: int,
-    reserve: Floats,
+    figures: dict[str, Floats],
     ledger: Ledger,
     failed: Refusals,
 ) -> Floats:
-    plan, horizon = rows.plan, policies[HORIZON][:, None]
-    ends = np.broadcast_to(rows_of(rows.t, part), len(part))[:, None] + np.arange(count + 1) / rows.job.frequency
-    last = ends >= horizon - SAME
-    last[:, 0] = False
-    start = Lives.all_in(len(part), np.broadcast_to(rows.state, rows.size)[part], rows_of(rows.entry, part))
-    run = projector.run(policies, np.where(last, horizon + MOMENT, ends), start, failed)
-    # A policy's last period may stop short of the book's: its amounts earn interest for the rest.
-    closes = np.take_along_axis(ends, last.argmax(axis=1)[:, None], axis=1)
-    rest = discount_factors(plan, projector.basis.interest, policies, horizon, np.maximum(closes, horizon), failed)
+    t, held = rows_of(rows.t, part), rows.held if rows.second else None
+    lives = Lives.all_in(len(part), np.broadcast_to(rows.state, rows.size)[part], rows_of(rows.entry, part))
+    stretch = project_stretch(projector, policies, lives, Calendar(t, rows.job.frequency), t, None, held, failed)
+    growth = _growth(stretch, policies, failed)
     upfront = projector.upfront(policies, failed) if rows.job.date is None else {}
-    rest[list(failed)] = 1
-    growth = np.where(last[:, 1:], 1 / rest, 1).T
     weights = np.broadcast_to(rows.count, rows.size)[part].copy()
     weights[list(failed)] = 0
-    running = ~last[:, :-1].T
-    columns: dict[Key, Floats] = {IN_FORCE: run.lives[:-1, projector.in_force].sum(axis=1) * running}
-    columns |= {("lives", name): run.lives[:-1, state] * running for state, name in enumerate(plan.states)}
-    columns |= run.flows | {OPENING: run.reserves[:-1], CLOSING: run.reserves[1:], CASH_FLOW: run.cash_flow * growth}
-    columns |= {PROFIT: run.profit * growth} | {
-        ("margin", name): margin * growth for name, margin in run.margins.items()
-    }
-    ledger.absorb({key: np.append(0, column @ weights) for key, column in columns.items()})
-    costs = sum(upfront.values(), np.zeros(len(part)))
+    enter_stretch(ledger, stretch, growth, weights)
     if rows.job.date is None and rows.second:
-        at_issue = upfront | dict.fromkeys([IN_FORCE, ("lives", plan.states[0])], np.ones(len(part)))
-        at_issue |= {CLOSING: reserve, CASH_FLOW: -costs}
-        for key, amounts in (at_issue | dict.fromkeys([PROFIT, ("margin", "expenses")], -costs - reserve)).items():
-            ledger.add(key, 0, float(amounts @ weights))
-    return np.asarray(costs - (run.cash_flow * run.discount.cumprod(axis=0)).sum(axis=0))
+        event = Event(
+            flows={key: float(amounts @ weights) for key, amounts in upfront.items()},
+            reserve=float(figures["reserve"][part] @ weights),
+            held=float(np.nan_to_num(figures["reserve_held"][part]) @ weights) if held else None,
+        )
+        enter_issue(ledger, event, rows.plan.states[0], float(weights.sum()))
+    periods = stretch.periods
+    return np.asarray(sum(upfront.values()) - (periods.cash_flow * periods.discount.cumprod(axis=0)).sum(axis=0))
+
+
+def _growth(stretch: Stretch, policies: Policies, failed: Refusals) -> Floats:
+    """A policy's last period may stop short of the book's: its amounts earn interest for the rest."""
+    projector, horizon = stretch.projector, policies[HORIZON]
+    ended = stretch.period_ends >= horizon - SAME
+    closes = np.take_along_axis(stretch.period_ends, ended.argmax(axis=0)[None], axis=0)[0]
+    times = horizon[:, None], np.maximum(closes, horizon)[:, None]
+    rest = discount_factors(projector.plan, projector.basis.interest, policies, *times, failed)[:, 0]
+    rest[list(failed)] = 1
+    return np.where(ended, 1 / rest, 1.0)

@@ -1,246 +1,167 @@
-"""The rows of one product in a batch: from their columns to premiums and reserves, as for one contract."""
+"""The rows of one product in a batch: from their columns to policies with a premium, and where each life stands."""
 
-from collections.abc import Callable, Iterator
-from functools import partial, reduce
-from operator import or_
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from lifemodel.codegen.expr import Column, Expr, Floats
-from lifemodel.contract import inputs as filling
 from lifemodel.contract.dates import Days, days, years_between
-from lifemodel.contract.inputs import refuse
-from lifemodel.contract.pricing import Equation, balance, with_given_premium
-from lifemodel.contract.schedule import as_paid, flow_accounts
-from lifemodel.engine import (
-    AGE,
-    HORIZON,
-    ISSUE_YEAR,
-    PREMIUM,
-    SAME,
-    Index,
-    Ints,
-    Plan,
-    Policies,
-    PresentValue,
-    Refusals,
-    in_force,
-    pass_up,
-    reachable,
-    read,
-    reads_own_premium,
-    reads_reserve,
-    rows_of,
-    timed_states,
-)
-from lifemodel.errors import LifemodelError, choose
+from lifemodel.contract.entry import entry_times
+from lifemodel.contract.inputs import check_start, states_in_force
+from lifemodel.contract.premium_gap import with_given_premium
+from lifemodel.contract.preparation import prepared, reads_premium, with_dates
+from lifemodel.contract.pricing import Equation, balance, contractual_level
+from lifemodel.contract.readings import Position, held_formula
+from lifemodel.contract.selection import for_some, update_some
+from lifemodel.engine import AGE, HORIZON, ISSUE_YEAR, PREMIUM, SAME, Index, Policies, Refusals, rows_of, timed_states
+from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.job import Job
-
-if TYPE_CHECKING:
-    import polars as pl
-
-T = TypeVar("T")
+from lifemodel.portfolio.outlook import premiums_matter
 
 
 class Rows:
     """Each step works on the rows that no earlier step has refused."""
 
-    def __init__(self, job: Job, name: str | None, plan: Plan, frame: "pl.DataFrame", refusals: Refusals) -> None:
-        self.job, self.plan, self.frame, self.size, self.refusals = job, plan, frame, frame.height, refusals
+    def __init__(self, job: Job, name: str | None, cells: Cells) -> None:
+        self.job, self.cells, self.size, self.refusals = job, cells, cells.size, cells.refusals
+        self.plan = plan = job.plan(name)
         self.second = plan.second(job.bases[name]) if name in job.bases else None
-        self.count, self.given_premium = self._numbers("count", 1.0), self._numbers("premium")
-        self._refuse(
+        self.held = held_formula(plan, job.reserve_held)
+        self.count, self.given_premium = cells.numbers("count", 1.0), cells.numbers("premium")
+        cells.refuse(
             ~np.isfinite(self.count) | (self.count < 0), "count = {:g} is not a number of policies.", self.count
         )
         wrong = np.isinf(self.given_premium) | (self.given_premium < 0)
-        self._refuse(wrong, "premium = {:g} is negative or infinite.", self.given_premium)
-        self.state = np.nan_to_num(self._coded("state", plan.states)).astype(np.intp) if "state" in frame else 0
-        issue = self._dates("issue_date")
-        self.t = self._elapsed(issue)
-        if job.date is None:
-            why = "a policy issued on {} and now in '{}' is no new business: give the valuation date."
-            self._refuse(~np.isnat(issue) & (self.state != 0), why, issue, np.array(plan.states)[self.state])
-        self.entry = self._entry(issue)
-        self.policies = self._inputs(Policies({}, self.size, job.runner()), issue)
-        self.matured: Any = np.greater(self.t, self.policies.values[HORIZON] + SAME) if job.date else np.False_
-        if "term" not in plan.variables:
-            self.t = self._before_the_end()
-        self.on(True, partial(self._check_start, 0.0, 0, 0.0))
-        for state, here in self.states():
-            if state or job.date:
-                self.on(here, partial(self._check_start, self.t, state, self.entry))
+        cells.refuse(wrong, "premium = {:g} is negative or infinite.", self.given_premium)
+        self.state = np.nan_to_num(cells.codes("state", plan.states)).astype(np.intp) if "state" in cells else 0
+        self.issue = cells.dates("issue_date")
+        self.t = self._elapsed()
+        self._check_entry_dates()
+        self.policies = prepared(plan, self._given(), self.refusals)
+        self.entry = self._entry_times()
+        self.matured: Any = np.False_
 
-    def _check_start(
-        self, t: Column, state: int, entry: Column, some: Policies, index: Index, failed: Refusals
-    ) -> None:
-        filling.check_start(self.plan, some, rows_of(t, index), state, rows_of(entry, index), failed)
-
-    def _refuse(self, failed: object, why: str, *figures: object) -> None:
-        refuse(self.refusals, self.size, failed, why.format, *figures)
-
-    def _numbers(self, name: str, absent: float = np.nan) -> Column:
-        return self.frame[name].to_numpy() if name in self.frame else absent
-
-    def _coded(self, name: str, words: tuple[str, ...]) -> Column:
-        if name not in self.frame:
-            return np.nan
-        column, codes = self.frame[name], np.full(self.size, np.nan)
-        for word in column.drop_nulls().unique().to_list():
-            here = column.eq_missing(word).to_numpy()
-            try:
-                codes[here] = words.index(choose(word, words, name))
-            except LifemodelError as error:
-                self._refuse(here, "{}", f"{error} If it stands for one of them, say which with words=.")
-        return codes
-
-    def _dates(self, name: str) -> Days:
-        return self.frame[name].to_numpy() if name in self.frame else days(None)
-
-    def _elapsed(self, issue: Days) -> Column:
-        if self.job.date is None:
-            return 0.0
-        self._refuse(np.isnat(issue), "issue_date is missing.")
-        self._refuse(
-            issue > days(self.job.date), f"issue_date {{}} is after the valuation date, {self.job.date}.", issue
-        )
-        return years_between(issue, days(self.job.date))
-
-    def _entry(self, issue: Days) -> Column:
-        bases = [self.plan.first, *([self.second] if self.second else [])]
-        timed = [state for basis in bases for state in timed_states(basis.payments, basis.moves) if state]
-        if self.job.date is None and "entry_date" not in self.frame:
-            return 0.0
-        entered = self._dates("entry_date")
-        if timed and self.job.date:
-            why = "entry_date is missing, and the reserve in '{}' depends on the time spent there."
-            self._refuse(np.isnat(entered) & np.isin(self.state, timed), why, np.array(self.plan.states)[self.state])
-        if "entry_date" not in self.frame:
-            return 0.0
-        self._refuse(
-            entered < issue,
-            "entry_date {} is before issue_date {}: the duration exceeds the time since issue.",
-            entered,
-            issue,
-        )
-        if self.job.date is None:
-            self._refuse(~np.isnat(entered) & (entered != issue), "entry_date {} needs a valuation date.", entered)
-        self._refuse(
-            entered > days(self.job.date), f"entry_date {{}} is after the valuation date, {self.job.date}.", entered
-        )
-        # The duration counts the claim's own anniversaries, so that one of exactly a year is not a day short.
-        stay = years_between(entered, days(self.job.date))
-        entry = np.nan_to_num(np.where(entered == issue, 0, np.maximum(self.t - stay, 0)))
-        if "birth_date" not in self.frame or "age" in self.frame or self.plan.product.basis.age_rule != "exact":
-            return entry
-        # Years of 365 and 366 days must not move an entry across a birthday, and so to another row of a table.
-        birth = self._dates("birth_date")
-        birthday = np.floor(years_between(birth, entered)) - years_between(birth, issue)
-        kept = np.isnan(birthday) | (stay == np.floor(stay)) | (entry == 0)
-        return np.where(kept, entry, np.clip(np.clip(entry, birthday, birthday + 1 - 1e-5), 0, self.t))
-
-    def _inputs(self, policies: Policies, issue: Days) -> Policies:
-        plan, inputs = self.plan, self.plan.product.inputs
-        values: dict[Expr, Column] = {ISSUE_YEAR: self._numbers("issue_year")}
-        for name, x in plan.variables.items():
-            values[x] = self._coded(name, inputs[name].words) if inputs[name].words else self._numbers(name)
-        if "birth_date" in self.frame or "issue_date" in self.frame:
-            stated = values[ISSUE_YEAR]
-            values |= filling.from_dates(plan, values[AGE], self._dates("birth_date"), issue, self.size, self.refusals)
-            self._refuse(
-                np.abs(stated - values[ISSUE_YEAR]) > 0, "issue_year {:g} is not the year of issue_date.", stated
-            )
-            values[ISSUE_YEAR] = np.where(np.isnan(stated), values[ISSUE_YEAR], stated)
-        with np.errstate(all="ignore"):
-            policies = filling.with_defaults(plan, policies.having(values), self.refusals)
-            filling.check_bounds(plan, policies, inputs, self.refusals)
-            return filling.with_horizon(plan, policies, self.refusals)
-
-    def _before_the_end(self) -> Column:
-        """Cover for life does not mature: a life still in it at its end is older than the basis allows."""
-        why = "at age {:g} on the valuation date, the life is past the last age of its table."
-        self._refuse(self.matured & ~self.ended, why, self.policies.values[AGE] + self.t)
-        self.matured = np.False_
-        return np.minimum(self.t, self.policies.values[HORIZON])
+    @property
+    def state_names(self) -> Any:
+        return np.array(self.plan.states)[self.state]
 
     @property
     def ended(self) -> Any:
         """Whether each life is in a state where nothing more can happen."""
-        return ~np.isin(self.state, in_force(self.plan.first.payments, self.plan.first.moves))
+        return ~np.isin(self.state, states_in_force(self.plan))
 
-    def blanks(self) -> dict[str, int]:
-        inputs = self.plan.product.inputs
-        filled = {name: f"{name} = {spec.default}" for name, spec in inputs.items() if spec.default is not None}
-        filled |= {"premium": "premium solved for at issue"} if self.job.date else {}
-        return {how: self.frame[name].null_count() for name, how in filled.items() if name in self.frame}
+    @property
+    def in_force(self) -> Any:
+        return ~self.ended & ~self.matured
 
-    def states(self) -> Iterator[tuple[int, Any]]:
-        """Each state that running policies are in, and which those are."""
+    def _elapsed(self) -> Column:
+        cells, date = self.cells, self.job.date
+        if date is None:
+            why = "a policy issued on {} and now in '{}' is no new business: give the valuation date."
+            cells.refuse(~np.isnat(self.issue) & (self.state != 0), why, self.issue, self.state_names)
+            return 0.0
+        cells.refuse(np.isnat(self.issue), "issue_date is missing.")
+        cells.refuse(self.issue > days(date), "issue_date {} is after the valuation date, {}.", self.issue, date)
+        return years_between(self.issue, days(date))
+
+    def _check_entry_dates(self) -> None:
+        cells, date, entered = self.cells, self.job.date, self.cells.dates("entry_date")
+        bases = [self.plan.first, self.second] if self.second else [self.plan.first]
+        timed = [state for basis in bases for state in timed_states(basis.payments, basis.moves) if state != 0]
+        if timed and date:
+            why = "entry_date is missing, and the reserve in '{}' depends on the time spent there."
+            cells.refuse(np.isnat(entered) & np.isin(self.state, timed), why, self.state_names)
+        if "entry_date" not in cells:
+            return
+        why = "entry_date {} is before issue_date {}: the duration exceeds the time since issue."
+        cells.refuse(entered < self.issue, why, entered, self.issue)
+        if date is None:
+            cells.refuse(~np.isnat(entered) & (entered != self.issue), "entry_date {} needs a valuation date.", entered)
+        cells.refuse(entered > days(date), "entry_date {} is after the valuation date, {}.", entered, date)
+
+    def _given(self) -> Policies:
+        plan, cells = self.plan, self.cells
+        values: dict[Expr, Column] = {ISSUE_YEAR: cells.numbers("issue_year")}
+        for name, spec in plan.product.inputs.items():
+            values[plan.variables[name]] = cells.codes(name, spec.words) if spec.words else cells.numbers(name)
+        given = Policies({}, self.size, self.job.runner()).having(values)
+        births: dict[str, Days] = {"age": cells.dates("birth_date")} if "birth_date" in cells else {}
+        births |= {name: cells.dates(name) for name in plan.birth_years if cells.holds_dates(name)}
+        return with_dates(plan, given, self.issue, births, self.refusals) if births or "issue_date" in cells else given
+
+    def _entry_times(self) -> Column:
+        if self.job.date is None or "entry_date" not in self.cells:
+            return 0.0
+        dates = self.cells.dates("birth_date"), self.issue, self.cells.dates("entry_date"), days(self.job.date)
+        return entry_times(self.plan, self.policies, *dates, *([self.second] if self.second else []))
+
+    @property
+    def solved(self) -> Any:
+        """Whether each premium is solved for. A product that reads no premium has none."""
+        return np.isnan(self.given_premium) & reads_premium(self.plan)
+
+    def price(self, split_all: bool) -> None:
+        """Solve for each premium that is not given, and split by level those that are, if a figure depends on it."""
+        plan, blank = self.plan, self.solved
+        given = self.given_premium if reads_premium(plan) else np.nan_to_num(self.given_premium)
+        policies = self.policies.having({PREMIUM: given, plan.premium(contractual_level(plan)): given})
+        policies = update_some(policies, blank, self.refusals, lambda some, _, no: balance(plan, some, Equation(), no))
+
+        def split(some: Policies, index: Index, failed: Refusals) -> Policies:
+            return with_given_premium(plan, some, rows_of(given, index), False, failed)
+
+        wanted = ~blank & (split_all or self.premium_matters)
+        self.policies = update_some(policies, wanted, self.refusals, split)
+
+    @property
+    def premium_matters(self) -> Any:
+        """Whether each row's reserve may still read its premium."""
+        return premiums_matter(self.plan, self.policies, self.t, self.state)
+
+    def place_in_time(self) -> None:
+        """Under the terms of the valuation date: which policies have matured, and whether each life can be there."""
+        if self.job.date:
+            self.matured = np.greater(self.t, self.policies.values[HORIZON] + SAME)
+        if "term" not in self.plan.variables:
+            # Cover for life does not mature: a life still in it at its end is older than the basis allows.
+            why = "at age {:g} on the valuation date, the life is past the last age of its table."
+            self.cells.refuse(self.matured & ~self.ended, why, self.policies.values[AGE] + self.t)
+            self.matured, self.t = np.False_, np.minimum(self.t, self.policies.values[HORIZON])
+
+        def check(some: Policies, at: Position, _: Index, failed: Refusals) -> None:
+            if at.state != 0 or self.job.date:
+                check_start(self.plan, some, at.t, at.state, at.entry, failed)
+
+        self.by_state(True, check)
+
+    def by_state(
+        self, wanted: Any, work: Callable[[Policies, Position, Index, Refusals], Any], refusals: Refusals | None = None
+    ) -> list[tuple[Index, Any]]:
+        """Do `work` for the `wanted` rows that have not matured. For each state, give those rows and its result."""
+
+        def placed(state: int, some: Policies, index: Index, failed: Refusals) -> Any:
+            return work(some, Position(self.t, state, self.entry).take(index), index, failed)
+
+        results = []
         for state in np.unique(self.state).tolist():
-            yield state, ~self.matured & (self.state == state)
-
-    def sound(self, wanted: Any) -> Ints:
-        chosen = np.array(np.broadcast_to(wanted, self.size))
-        chosen[list(self.refusals)] = False
-        return np.flatnonzero(chosen)
-
-    def on(self, wanted: Any, work: Callable[[Policies, Index, Refusals], T]) -> tuple[Index, T | None]:
-        """Do `work` for the sound rows among those `wanted`; give which they were, and its result."""
-        if not self.refusals and np.all(wanted):
-            return slice(None), work(self.policies, slice(None), self.refusals)
-        if not np.any(wanted) or not len(index := self.sound(wanted)):
-            return slice(0), None
-        failed = Refusals()
-        result = work(self.policies.take(index), index, failed)
-        pass_up(failed, index, self.refusals)
-        return index, result
-
-    def price(self) -> Floats:
-        """Solve for each premium that is not given, and split those that are, where a figure depends on the split."""
-        plan, given, blank = self.plan, self.given_premium, np.isnan(self.given_premium)
-        premiums = {x: np.full(self.size, given) for x in {PREMIUM, plan.premium(plan.product.reserve)}}
-        split: Any = False
-        if len(premiums) > 1:
-            split = reduce(
-                or_, (here & self._reads_premium(state) for state, here in self.states()), self.second is not None
+            here = wanted & ~self.matured & (self.state == state)
+            index, found = for_some(
+                self.policies, here, self.refusals if refusals is None else refusals, partial(placed, state)
             )
-        for index, found in (
-            self.on(blank, lambda some, _, failed: balance(plan, some, Equation(), failed)),
-            self.on(
-                split & ~blank, lambda some, i, failed: with_given_premium(plan, some, rows_of(given, i), False, failed)
-            ),
-        ):
-            if found:
-                for x, column in premiums.items():
-                    column[index] = found.values[x]
-        self.policies = self.policies.having(premiums)
-        return premiums[PREMIUM]
-
-    def _reads_premium(self, state: int) -> bool:
-        reach = reachable([state], self.plan.first.moves)
-        reserve_read = any(reads_reserve(self.plan, p) for p in self.plan.first.payments if p.state in reach)
-        return any(reads_own_premium(p) for p in self.plan.first.payments if reserve_read or p.state in reach)
-
-    def figures(self) -> dict[str, Floats]:
-        """The reserve and, if they are asked for, the present values by flow."""
-        plan = self.plan
-        flows = flow_accounts(plan) if self.job.present_values else {}
-        # At the gross level the flows add up to the reserve, which then needs no account of its own.
-        summed = bool(flows) and plan.level(plan.product.reserve) == "gross"
-        accounts = (*flows.values(), *([] if summed else [plan.reserve()]))
-        values = np.zeros((len(accounts), self.size))
-        # A premium that was solved for leaves no reserve at issue.
-        balanced = np.isnan(self.given_premium) & (self.t == 0) & (self.state == 0)
-        for state, here in self.states():
-            index, found = self.on(here if flows else here & ~balanced, partial(self._read, accounts, state))
             if found is not None:
-                values[:, index] = found
-        reserve = values.sum(axis=0) if summed else values[-1]
-        reserve[balanced] = 0
-        paid = (row if as_paid(plan, name) > 0 else 0 - row for name, row in zip(flows, values, strict=False))
-        return {"reserve": reserve} | {f"pv: {name}": row for name, row in zip(flows, paid, strict=True)}
+                results.append((index, found))
+        return results
 
-    def _read(
-        self, accounts: tuple[PresentValue, ...], state: int, some: Policies, index: Index, failed: Refusals
+    def figure(
+        self,
+        wanted: Any,
+        work: Callable[[Policies, Position, Index, Refusals], Floats],
+        refusals: Refusals | None = None,
     ) -> Floats:
-        return read(self.plan, accounts, some, rows_of(self.t, index), failed, state, rows_of(self.entry, index)).values
+        """One figure for each row: that of `work` where it is `wanted`, and else nil."""
+        figures = np.zeros(self.size)
+        for index, found in self.by_state(wanted, work, refusals):
+            figures[index] = found
+        return figures

@@ -1,7 +1,6 @@
 """The valuation of a book that users hold."""
 
 import datetime
-from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import cached_property
@@ -17,6 +16,7 @@ from lifemodel.portfolio import executors
 from lifemodel.portfolio.batch import figure_names, value_batch
 from lifemodel.portfolio.executors import Store
 from lifemodel.portfolio.job import Book, Job
+from lifemodel.portfolio.notes import Tally, in_words
 from lifemodel.profit.ledger import PROFIT, Ledger
 
 if TYPE_CHECKING:
@@ -37,14 +37,14 @@ class Run:
         """The number of rows read, those rejected, the totals by period, and notes. `take` gets the others in order."""
         import polars as pl
 
-        rows, rejected, ledger, blanks = 0, [], Ledger(), Counter[str]()
+        rows, rejected, ledger, tally = 0, [], Ledger(), Tally()
         results = self.means.results(self.job, self.book, self.repeats, store)
         with executors.progress(self.book.rows, self.means.progress) as advance, closing(results):
             for number, (size, found) in enumerate(results):
                 take(number, found.policies)
                 rejected.append(found.rejected)
                 ledger.absorb(found.ledger)
-                blanks.update(found.blanks)
+                tally.add(found.tally)
                 rows += size
                 advance(size)
         if not rejected:
@@ -52,8 +52,7 @@ class Run:
             found = value_batch(self.job, pl.DataFrame(schema=schema), {})
             (store or take)(0, found.policies)
             rejected.append(found.rejected)
-        filled = ", ".join(f"{how} ({count} row{'s' * (count > 1)})" for how, count in sorted(blanks.items()))
-        return rows, pl.concat(rejected), ledger, [f"in blank cells: {filled}"] * bool(filled)
+        return rows, pl.concat(rejected), ledger, in_words(self.job, tally)
 
 
 @frozen(slots=False, eq=False, repr=False)
@@ -100,10 +99,12 @@ class Valuation:
         table = self._scan()
         names = table.collect_schema().names()
         count = pl.col("count").cast(pl.Float64) if "count" in names else pl.repeat(1.0, pl.len())
-        paying = pl.col("status") == "in force" if self.date else pl.lit(True)
+        in_force = pl.when(pl.col("status") == "in force").then(count).otherwise(0.0) if self.date else count
         figures = {"rows": pl.len().cast(pl.Int64), "policies": count.sum()}
         for name in figure_names(self._run.job):
-            figures[name] = (pl.col(name) * count * (paying if name == "premium" else 1)).sum()
+            figures[name] = (pl.col(name) * (in_force if name == "premium" else count)).sum()
+            if name == "premium_due":
+                figures["in_force"] = in_force.sum()
         keys = list(dict.fromkeys(choose(column, names, "column") for column in columns))
         figures = {f"total {name}" if name in keys else name: total for name, total in figures.items()}
         if not keys:
@@ -117,7 +118,7 @@ class Valuation:
         ledger = self._ledger
         if ledger is None:
             self._run.unchanged()
-            again = evolve(self._run, job=evolve(self._run.job, projects=True, present_values=False))
+            again = evolve(self._run, job=evolve(self._run.job, projects=True, present_values=False, guaranteed=False))
             rows, rejected, ledger, _ = again.gather(None, lambda *_: None)
             if (rows, rejected.height) != (self.rows, self.rejected.height):
                 reason = next(iter(set(rejected["reason"]) - set(self.rejected["reason"])), "the file has changed")

@@ -1,27 +1,41 @@
-"""Project one contract, through its whole history, into a ledger."""
+"""Follow one contract through its whole history, and enter each stretch and each event in a ledger."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from attrs import frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract import journey
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.inputs import with_horizon
-from lifemodel.contract.terms import OTHER_PREMIUM, Terms, alone
+from lifemodel.contract.readings import held_formula
+from lifemodel.contract.selection import alone
+from lifemodel.contract.terms import OTHER_PREMIUM, Terms
 from lifemodel.contract.transformation import Transformation
-from lifemodel.engine import CURVE_DATE, HORIZON, MOMENT, SAME, Ints, Lives, Policies, discount_factors
+from lifemodel.engine import CURVE_DATE, SAME, Lives, Policies, discount_factors
 from lifemodel.errors import LifemodelError
+from lifemodel.formula import Formula
 from lifemodel.model import Basis
-from lifemodel.profit.ledger import CASH_FLOW, CLOSING, IN_FORCE, OPENING, PROFIT, Key, Ledger
+from lifemodel.profit.driver import Calendar, Event, Stretch, enter_event, enter_issue, enter_stretch, project_stretch
+from lifemodel.profit.held import held_at
+from lifemodel.profit.ledger import CASH_FLOW, CLOSING, EXCESS_HELD, OPENING, Ledger
 from lifemodel.profit.projector import HURDLE, Projector, sources
 
-_EXPENSES = ("margin", "expenses")
+
+@frozen
+class Phase:
+    """One set of terms, ready to be projected. `policies` count time from `terms.origin`."""
+
+    terms: Terms
+    projector: Projector
+    policies: Policies
+    held: Formula | None
 
 
 class ContractRun:
-    """Amounts that earn interest are gathered as values at issue, then carried to the end of their period.
+    """`t` holds the end of each period, the last of which stops with the contract, and `discount` its value at issue.
 
     `gross`, if given, is paid in place of the gross premium at issue, and later premiums move in proportion.
     """
@@ -33,119 +47,144 @@ class ContractRun:
         frequency: int,
         order: Sequence[str] | None,
         hurdle: float | None,
+        reserve_held: Formula | None = None,
         gross: float | None = None,
     ) -> None:
-        self.contract, self.frequency, self.hurdle, self.gross = contract, frequency, hurdle, gross
-        phases = [contract.at_issue, *(event.after for event in contract.history if event.after)]
-        products = [terms.product for i, terms in enumerate(phases) if not i or terms.product != phases[i - 1].product]
+        self.contract, self.calendar, self.hurdle, self.gross = contract, Calendar(0.0, frequency), hurdle, gross
+        every = [contract.at_issue, *(event.after for event in contract.history if event.after)]
+        products = [terms.product for i, terms in enumerate(every) if not i or terms.product != every[i - 1].product]
         if len(bases) > len(products):
             raise LifemodelError("there are more bases than products. Give one, or one for each product in turn.")
-        self.bases = {id(terms): bases[min(products.index(terms.product), len(bases) - 1)] for terms in phases}
         self.order = sources(list(dict.fromkeys(name for p in products for name in p.model.transitions)), order)
-        self.ledger, self.valued = Ledger(), Ledger()
+        self.phases = [
+            self._phase(terms, bases[min(products.index(terms.product), len(bases) - 1)], reserve_held)
+            for terms in every
+        ]
+        self.ledger = Ledger()
         self.premiums = self.premiums_at_hurdle = self.end = 0.0
-        self.clock = [(terms.since, *self._setting(terms)) for terms in phases]
         for source in self.order:
-            self.valued.add(("margin", source), 0, 0.0)
-        self._at_issue()
-        journey.follow(contract.at_issue, contract.history, self._stretch, self._switch)
-        self.t = np.minimum(np.arange(max(int(self._row(self.end)), int(not self.opens)) + 1) / frequency, self.end)
+            self.ledger.add(("margin", source), 0, 0.0)
+        self.opens = self._enter_issue()
+        # The last period ends with the contract, which is only known once all lives have been followed.
+        self._entries: list[Callable[[], None]] = []
+        journey.follow(contract.at_issue, contract.history, self._follow, self._transform)
+        while self._entries:
+            self._entries.pop(0)()
+        periods = max(int(self.calendar.row(self.end)), 0 if self.opens else 1)
+        self.t = np.minimum(np.arange(periods + 1) / frequency, self.end)
         if "term" not in contract.inputs or contract.history:
-            self.t = self.t[: max(self.ledger.busy_rows(), self.valued.busy_rows())]
-        self.discount = self._discount(self.t)
-        self.ledger.absorb({key: self.valued.get(key, len(self.t)) / self.discount for key in self.valued.columns})
+            self.t = self.t[: self.ledger.busy_rows()]
+        self.discount = self.discount_to_issue(self.t)
         self.ledger.columns[OPENING] = np.append(0, self.ledger.get(CLOSING, len(self.t))[:-1])
 
-    def _setting(self, terms: Terms) -> tuple[Projector, Policies]:
-        second = terms.plan.second(self.bases[id(terms)])
-        paid, at_issue = terms.premiums.gross, self.contract.at_issue.premiums.gross
-        if self.gross is not None:
-            paid = self.gross if terms is self.contract.at_issue else paid * self.gross / at_issue if at_issue else paid
-        policies = terms.policies.having({OTHER_PREMIUM: paid, HURDLE: self.hurdle or 0.0, CURVE_DATE: 0.0})
-        policies = alone(lambda refusals: with_horizon(terms.plan, policies, refusals, second))
-        return Projector.of(terms.plan, second, self.order), policies
+    @property
+    def excess_held(self) -> Floats:
+        """The reserve held less the contractual one, on each date."""
+        return self.ledger.get(EXCESS_HELD, len(self.t))
 
-    def _row(self, t: Floats | float) -> Ints:
-        """The period that ends at or after `t`."""
-        return np.asarray(np.ceil((t - SAME) * self.frequency), np.intp)
+    @property
+    def valued_cash_flows(self) -> Floats:
+        """Each period's, at issue."""
+        return self.ledger.get(CASH_FLOW, len(self.t)) * self.discount
 
-    def _discount(self, t: Floats) -> Floats:
-        """From each of the rising times `t` to issue, at the second-order interest of the terms then in force."""
+    def phase(self, terms: Terms) -> Phase:
+        return next(phase for phase in self.phases if phase.terms is terms)
+
+    def discount_to_issue(self, t: Floats) -> Floats:
+        """From each of the rising times `t`, at the second-order interest of the terms then in force."""
         factors = np.ones(len(t))
-        for (since, projector, policies), until in zip(
-            self.clock, [*(c[0] for c in self.clock[1:]), np.inf], strict=True
-        ):
-            ends = np.clip(np.append(since, t), since, until)[None, :]
-            interest = projector.basis.interest
-            steps = alone(partial(discount_factors, projector.plan, interest, policies, ends[:, :-1], ends[:, 1:]))
+        ends = [*(phase.terms.since for phase in self.phases[1:]), np.inf]
+        for phase, until in zip(self.phases, ends, strict=True):
+            terms, interest = phase.terms, phase.projector.basis.interest
+            times = np.clip(np.append(terms.since, t), terms.since, until)[None, :] - terms.origin
+            steps = alone(partial(discount_factors, terms.plan, interest, phase.policies, times[:, :-1], times[:, 1:]))
             factors *= steps[0].cumprod()
         return factors
 
-    def _book(self, t: float, cash: float, reserve: float, flows: dict[Key, float]) -> None:
-        """An event at one moment: `cash` comes in and the reserve rises. What is left is a margin on expenses."""
-        row, factor = int(self._row(t)), self._discount(np.array([t]))[0]
-        for key, amount in flows.items():
-            self.ledger.add(key, row, amount)
-        for key, amount in ((CASH_FLOW, cash), (PROFIT, cash - reserve), (_EXPENSES, cash - reserve)):
-            self.valued.add(key, row, amount * factor)
-        if abs(t * self.frequency - row) <= SAME * self.frequency:
-            self.ledger.add(CLOSING, row, reserve)
+    def _phase(self, terms: Terms, basis: Basis, reserve_held: Formula | None) -> Phase:
+        second = terms.plan.second(basis)
+        # A second-order curve starts at the first issue.
+        own = {OTHER_PREMIUM: self._premium_paid(terms), HURDLE: self.hurdle or 0.0, CURVE_DATE: -terms.origin}
+        policies = alone(lambda refusals: with_horizon(terms.plan, terms.policies.having(own), refusals, second))
+        return Phase(
+            terms, Projector.of(terms.plan, second, self.order), policies, held_formula(terms.plan, reserve_held)
+        )
 
-    def _at_issue(self) -> None:
-        _, projector, policies = self.clock[0]
-        costs = {key: float(x[0]) for key, x in alone(lambda refusals: projector.upfront(policies, refusals)).items()}
-        reserve = float(self.contract.at_issue.reserve(np.zeros(1), 0, np.zeros(1))[0])
+    def _premium_paid(self, terms: Terms) -> float:
+        own, at_issue = terms.premiums.gross, self.contract.at_issue.premiums.gross
+        if self.gross is None or terms.prepaid:
+            return own
+        if terms is self.contract.at_issue:
+            return self.gross
+        return own * self.gross / at_issue if at_issue else own
+
+    def _reserves(self, terms: Terms | None, t: float, lives: Lives | None) -> tuple[float, float]:
+        """The contractual reserve of some lives that are all in one state, and their reserve held."""
+        if terms is None or lives is None or not len(lives.share):
+            return 0.0, 0.0
+        times, state, entry = np.full(len(lives.share), t), int(lives.state[0]), lives.entry + terms.origin
+        reserve, at = terms.reserve(times, state, entry), terms.position(times, state, entry)
+        held = alone(partial(held_at, terms.plan, self.phase(terms).held, terms.policies, at, reserve))
+        return float(reserve @ lives.share), float(held @ lives.share)
+
+    @property
+    def _holds(self) -> bool:
+        return any(phase.held for phase in self.phases)
+
+    def _enter_issue(self) -> bool:
+        """Whether anything happens at issue that needs a row of its own."""
+        first, contract = self.phases[0], self.contract
+        costs = {key: float(x[0]) for key, x in alone(partial(first.projector.upfront, first.policies)).items()}
+        reserve, held = self._reserves(first.terms, 0.0, Lives.all_in(1, 0, 0.0))
         # A premium that was solved for leaves no reserve at issue, but for rounding.
-        self.opens = bool(costs) or any(event.at <= SAME for event in self.contract.history)
-        self.opens |= self.contract.solved_for is None and abs(reserve) > 1e-7 * self.contract.at_issue.premiums.gross
-        self._book(0.0, -sum(costs.values()), reserve if self.opens else 0.0, costs)
-        self.ledger.add(IN_FORCE, 0, 1.0)
-        self.ledger.add(("lives", projector.plan.states[0]), 0, 1.0)
+        rounding = 1e-7 * first.terms.premiums.gross
+        opens = bool(costs) or any(event.at <= SAME for event in contract.history)
+        opens |= contract.solved_for is None and abs(reserve) > rounding
+        opens |= abs(held - reserve) > rounding
+        if not opens:
+            reserve = held = 0.0
+        event = Event(flows=costs, reserve=reserve, held=held if self._holds else None)
+        enter_issue(self.ledger, event, first.terms.plan.states[0], 1.0)
+        return opens
 
-    def _stretch(self, terms: Terms, lives: Lives, start: float, until: float | None) -> Lives:
-        projector, policies = self._setting(terms)
-        horizon = float(policies[HORIZON][0])
-        end = horizon if until is None else until
+    def _follow(self, terms: Terms, lives: Lives, start: float, until: float | None) -> Lives:
         if until is not None and until <= start + SAME:
             return lives
-        inner = np.arange(np.floor((start + SAME) * self.frequency) + 1, int(self._row(end))) / self.frequency
-        t = np.array([start, *inner, end])
-        dates = np.append(t[:-1], end + MOMENT * (until is None))
-        run = alone(lambda refusals: projector.run(policies, dates[None, :], lives, refusals))
-        rows, factors = np.maximum(self._row(t[1:]), 1), self._discount(t)
-        plan = terms.plan
-        alive = projector.in_force
-        if until is not None or run.lives[0, alive].any():
-            self.end = max(self.end, end)
-        on_grid = np.abs(t * self.frequency - self._row(t)) <= SAME * self.frequency
-        for state, name in enumerate(plan.states):
-            self.ledger.add(("lives", name), rows, run.lives[:-1, state, 0] * on_grid[:-1] * (t[:-1] < end))
-        self.ledger.add(IN_FORCE, rows, run.lives[:-1, alive, 0].sum(axis=1) * on_grid[:-1] * (t[:-1] < end))
-        self.ledger.add(CLOSING, rows, run.reserves[1:, 0] * on_grid[1:])
-        if end <= start + SAME and on_grid[0]:
-            self.ledger.add(CLOSING, rows, -run.reserves[:1, 0])
-        for key, amounts in run.flows.items():
-            self.ledger.add(key, rows, amounts[:, 0])
-        earning = {CASH_FLOW: run.cash_flow, PROFIT: run.profit} | {
-            ("margin", name): x for name, x in run.margins.items()
-        }
-        for key, amounts in earning.items():
-            self.valued.add(key, rows, amounts[:, 0] * factors[1:])
-        self.premiums += float(run.premiums[:, 0] @ factors[:-1])
-        self.premiums_at_hurdle += float(run.premiums_at_hurdle[:, 0] @ (1 + (self.hurdle or 0)) ** -t[:-1])
-        return run.last
+        phase, origin = self.phase(terms), terms.origin
+        calendar = Calendar(-origin, self.calendar.frequency)
+        limits = start - origin, None if until is None else until - origin
+        stretch = alone(partial(project_stretch, phase.projector, phase.policies, lives, calendar, *limits, phase.held))
+        if until is not None or stretch.periods.lives[0, phase.projector.in_force].any():
+            self.end = max(self.end, origin + float(stretch.t[-1, 0]))
+        self._entries.append(partial(self._enter_stretch, terms, stretch))
+        return stretch.periods.last
 
-    def _switch(self, event: Transformation, before: Lives, after: Lives | None) -> None:
-        def held(terms: Terms | None, lives: Lives | None) -> float:
-            if terms is None or lives is None or not len(lives.share):
-                return 0.0
-            return float(
-                terms.reserve(np.full(len(lives.share), event.at), int(lives.state[0]), lives.entry) @ lives.share
-            )
-
+    def _transform(self, change: Transformation, before: Lives, after: Lives | None) -> None:
         share = float(before.share.sum())
-        flows = {("premium", "paid in"): share * event.paid_in, ("benefit", "paid out"): share * event.paid_out}
-        rise = held(event.after, after) - held(event.before, before)
-        self._book(event.at, share * (event.paid_in - event.paid_out), rise, {k: x for k, x in flows.items() if x})
-        self.premiums_at_hurdle += share * event.paid_in * (1 + (self.hurdle or 0)) ** -event.at
-        self.premiums += share * event.paid_in * float(self._discount(np.array([event.at]))[0])
+        flows = {("premium", "paid in"): share * change.paid_in, ("benefit", "paid out"): share * change.paid_out}
+        reserve, held = np.subtract(
+            self._reserves(change.after, change.at, after), self._reserves(change.before, change.at, before)
+        )
+        flows = {key: amount for key, amount in flows.items() if amount}
+        event = Event(flows=flows, reserve=reserve, held=held if self._holds else None)
+        self._entries.append(partial(self._enter_event, change.at, event))
+
+    def _growth(self, t: Floats, period_ends: Floats) -> tuple[Floats, Floats]:
+        """From each time to the end of its period, or of the contract; and the discount from that time to issue."""
+        factors, ends = self.discount_to_issue(t), np.maximum(np.minimum(period_ends, self.end), t)
+        return (factors / self.discount_to_issue(ends) if np.any(ends > t + SAME) else np.ones(len(t))), factors
+
+    def _enter_stretch(self, terms: Terms, stretch: Stretch) -> None:
+        t, periods = terms.origin + stretch.t[:, 0], stretch.periods
+        growth, factors = self._growth(t, np.append(t[0], terms.origin + stretch.period_ends[:, 0]))
+        enter_stretch(self.ledger, stretch, growth[1:, None], np.ones(1))
+        self.premiums += float(periods.premiums[:, 0] @ factors[:-1])
+        self.premiums_at_hurdle += float(periods.premiums_at_hurdle[:, 0] @ (1 + (self.hurdle or 0)) ** -t[:-1])
+
+    def _enter_event(self, t: float, event: Event) -> None:
+        row = int(self.calendar.row(t))
+        growth, factors = self._growth(np.array([t]), np.array([row / self.calendar.frequency]))
+        enter_event(self.ledger, event, row, float(growth[0]), bool(self.calendar.is_period_end(t)))
+        paid_in = event.flows.get(("premium", "paid in"), 0.0)
+        self.premiums += paid_in * float(factors[0])
+        self.premiums_at_hurdle += paid_in * (1 + (self.hurdle or 0)) ** -t

@@ -17,6 +17,8 @@ Key = tuple[str, str]
 KINDS = ("premium", "benefit", "management", "acquisition", "collection", "expense")
 IN_FORCE, OPENING, CLOSING = ("total", "in_force"), ("total", "opening_reserve"), ("total", "closing_reserve")
 CASH_FLOW, PROFIT = ("total", "cash_flow"), ("total", "profit")
+EXCESS_HELD = ("total", "excess_held")  # the closing reserve held, less the contractual one
+EXPENSE_MARGIN, HELD_MARGIN = ("margin", "expenses"), ("margin", "reserve_held")
 _FIXED = (
     "t",
     "in_force",

@@ -1,7 +1,7 @@
 """The profit test that users hold, and its measures."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,17 +9,17 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.contract import Contract
-from lifemodel.contract.pricing import with_given_premium
+from lifemodel.contract.premium_gap import with_choice, with_given_premium
 from lifemodel.contract.roots import find_roots
-from lifemodel.contract.terms import Premiums, alone, as_number
-from lifemodel.contract.transformation import scaled_premiums
+from lifemodel.contract.terms import Terms, alone, as_number
 from lifemodel.engine import Ints
 from lifemodel.errors import LifemodelError, within
+from lifemodel.formula import Formula
 from lifemodel.interest.returns import irr_roots
 from lifemodel.model import Basis
 from lifemodel.model.fields import MAX_FREQUENCY
 from lifemodel.profit.contract_run import ContractRun
-from lifemodel.profit.ledger import CASH_FLOW, KINDS, OPENING, PROFIT
+from lifemodel.profit.ledger import KINDS, OPENING, PROFIT
 from lifemodel.profit.shifts import Shift, shifted, usual_shifts
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ class ProfitTest:
     hurdle: float | None = None
     frequency: int = 1
     order: Sequence[str] | None = None
+    reserve_held: Formula | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.hurdle is not None and not -1 < as_number(self.hurdle, "hurdle") < 1:
@@ -50,7 +51,7 @@ class ProfitTest:
 
     @cached_property
     def _run(self) -> ContractRun:
-        return ContractRun(self.contract, self.bases, int(self.frequency), self.order, self.hurdle)
+        return ContractRun(self.contract, self.bases, int(self.frequency), self.order, self.hurdle, self.reserve_held)
 
     @property
     def basis(self) -> Basis:
@@ -59,7 +60,7 @@ class ProfitTest:
     @cached_property
     def table(self) -> "pl.DataFrame":
         """A row for each period: its end `t`, the lives at its start, each flow, the reserves, cash flow and profit."""
-        return self._run.ledger.table(self._run.t, first_row=not self._run.opens)
+        return self._run.ledger.table(self._run.t, first_row=0 if self._run.opens else 1)
 
     @cached_property
     def table_in_force(self) -> "pl.DataFrame":
@@ -72,7 +73,7 @@ class ProfitTest:
     @cached_property
     def margins(self) -> "pl.DataFrame":
         """The profit by source, in the order in which the sources are switched."""
-        return self._run.ledger.margins(self._run.t, first_row=not self._run.opens)
+        return self._run.ledger.margins(self._run.t, first_row=0 if self._run.opens else 1)
 
     @cached_property
     def _profits(self) -> Floats:
@@ -137,31 +138,36 @@ class ProfitTest:
         """The gross premium at which the cash flows are worth nothing, benefits and expenses held as they are."""
 
         def value(run: ContractRun) -> float:
-            return float(run.valued.get(CASH_FLOW, len(run.t)).sum())
+            return float(run.valued_cash_flows.sum())
 
         # Where premium flows are in proportion to the premium, this first guess is the answer.
         guess = self.contract.at_issue.premiums.gross * (1 - value(self._run) / (self._run.premiums or np.inf))
         return self._premium_where(
-            lambda gross: value(ContractRun(self.contract, self.bases, 1, self.order, None, gross)),
+            lambda gross: value(ContractRun(self.contract, self.bases, 1, self.order, None, gross=gross)),
             "makes the cash flows worth nothing",
             guess,
             low=-1e12,
         )
 
-    def premium_for(self, *, npv: float | None = None, profit_margin: float | None = None) -> float:
-        """The gross premium that reaches a target: from issue, or from the last transformation if there is one."""
+    def premium_for(
+        self, *, npv: float | None = None, profit_margin: float | None = None, premium_gap: str | None = None
+    ) -> float:
+        """The gross premium that reaches a target: from issue, or from the last transformation if there is one.
+
+        `premium_gap` says where the gap to the tariff goes, for a premium at issue.
+        """
         if (npv is None) == (profit_margin is None):
             raise LifemodelError("give one target: npv=... or profit_margin=...")
         wanted, share = as_number(npv or 0, "npv"), as_number(profit_margin or 0, "profit_margin")
 
         def gap(gross: float) -> float:
-            test = evolve(self, contract=_paying(self.contract, gross))
+            test = evolve(self, contract=_paying(self.contract, gross, premium_gap))
             return test.npv - wanted - share * test._premiums
 
         return self._premium_where(gap, "reaches that target", self.contract.premium, low=0.0)
 
     def _premium_where(self, gap: Callable[[float], float], what: str, start: float, low: float) -> float:
-        nil = np.array([1e-10 * (abs(self._run.premiums) + np.abs(self._run.valued.columns[CASH_FLOW]).sum())])
+        nil = np.array([1e-10 * (abs(self._run.premiums) + np.abs(self._run.valued_cash_flows).sum())])
 
         def residual(_: Ints, gross: Floats) -> tuple[Floats, Floats]:
             return np.array([gap(float(gross[0]))]), nil
@@ -195,14 +201,15 @@ class ProfitTest:
         return f"<ProfitTest of {self.contract.product.name!r}: NPV {self.npv:.2f}, IRR {self.irr_note}>"
 
 
-def _paying(contract: Contract, gross: float) -> Contract:
+def _paying(contract: Contract, gross: float, premium_gap: str | None) -> Contract:
     """The contract with another premium in its latest terms. Its other inputs and its past stay as they are."""
+    terms = evolve(contract.at_issue, product=with_choice(contract.at_issue.product, premium_gap))
     if not contract.history:
-        terms = contract.at_issue
-        policies = alone(lambda refusals: with_given_premium(terms.plan, terms.policies, gross, True, refusals))
-        return evolve(contract, at_issue=evolve(terms, premiums=Premiums.of(terms.plan, policies)), solved_for=None)
+        policy = alone(partial(with_given_premium, terms.plan, terms.policies, gross, True))
+        return evolve(contract, at_issue=Terms.of(terms.product, policy), solved_for=None)
     *earlier, last = contract.history
     if last.after is None:
         raise LifemodelError(f"the contract was surrendered at t = {last.at:g}, so no premium is left to set.")
-    after = evolve(last.after, premiums=scaled_premiums(last.after, gross))
-    return evolve(contract, history=(*earlier, evolve(last, after=after)))
+    if last.after.prepaid:
+        raise LifemodelError(f"the reserve paid the single premium at t = {last.at:g}, so no premium is left to set.")
+    return evolve(contract, history=(*earlier, evolve(last, after=last.after.paying(gross))))

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import Factory, evolve, frozen
 
 from lifemodel.codegen.expr import Floats, log, var
+from lifemodel.contract.readings import PREPAID
 from lifemodel.contract.terms import OTHER_PREMIUM
 from lifemodel.engine import (
     HORIZON,
     NO_INTEREST,
+    Interest,
     Lives,
     LoweredBasis,
     Payment,
@@ -24,29 +26,37 @@ from lifemodel.engine import (
     read,
 )
 from lifemodel.errors import LifemodelError, choose
+from lifemodel.formula import Formula
 from lifemodel.model.states import arrow
+from lifemodel.profit.held import expected_held
 
 HURDLE = var("hurdle")
 _AT_HURDLE = constant_interest(log(1 + HURDLE))
 
 
-@frozen
+@frozen(kw_only=True)
 class Periods:
     """Each array has a row for each period, or for each date, and a column for each policy."""
 
     lives: Floats  # by date, state and policy
-    reserves: Floats  # by date
+    reserves: Floats  # the contractual ones, by date
+    held: Floats | None = None  # the reserves held, by date, where they are not those
     flows: dict[tuple[str, str], Floats]  # by kind and name: the amounts paid, with no interest
     cash_flow: Floats  # this and the margins are accumulated to the period's end
-    margins: dict[str, Floats]
+    margins: dict[str, Floats] = Factory(dict)
     premiums: Floats  # their value at the period's start
     premiums_at_hurdle: Floats
     discount: Floats  # over each period
     last: Lives
 
     @property
+    def booked(self) -> Floats:
+        """The reserves that the periods open and close on."""
+        return self.reserves if self.held is None else self.held
+
+    @property
     def profit(self) -> Floats:
-        return np.asarray(self.reserves[:-1] / self.discount + self.cash_flow - self.reserves[1:])
+        return np.asarray(self.booked[:-1] / self.discount + self.cash_flow - self.booked[1:])
 
 
 def sources(transitions: Sequence[str], order: Sequence[str] | None) -> tuple[str, ...]:
@@ -65,21 +75,23 @@ class Projector:
 
     def __init__(self, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...]) -> None:
         self.plan, self.basis, self.order = plan, second or plan.first, order
-        costs = tuple(p for p in second.payments if not p.upfront) if second else ()
-        self.real = plan.payments("premium", "benefit") + costs if second else plan.first.payments
+        # The payments that really happen: expenses take the place of loadings.
+        self.real = plan.first.payments
+        if second:
+            self.real = plan.payments("premium", "benefit") + tuple(p for p in second.payments if not p.upfront)
         self.in_force = in_force(self.real, self.basis.moves)
         self.names = list(dict.fromkeys((p.kind, p.flow) for p in self.real))
-        premiums = self._account(plan.payments("premium"))
         self.mixes = self._mixes() if second else {}
+        # The last mix is the second-order basis itself, whose profit is known without it.
+        self.last_source = self.mixes.popitem()[0] if self.mixes else None
+        premiums = self._over_a_period(plan.payments("premium"))
+        outgo = self._over_a_period(tuple(p for p in self.real if p.kind != "premium"))
         self.present_values = [
             plan.reserve(),
             premiums,
             evolve(premiums, interest=_AT_HURDLE),
-            self._account(tuple(p for p in self.real if p.kind != "premium")),
-            *(
-                evolve(self._account(tuple(p for p in self.real if (p.kind, p.flow) == name)), interest=NO_INTEREST)
-                for name in self.names
-            ),
+            outgo,
+            *map(self._amount_paid, self.names),
             *self.mixes.values(),
         ]
 
@@ -87,76 +99,118 @@ class Projector:
     def of(cls, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...] = ()) -> "Projector":
         return plan.keep(("projector", second, order), lambda: cls(plan, second, order))
 
-    def _account(self, payments: tuple[Payment, ...]) -> PresentValue:
-        return PresentValue(
-            payments, self.basis.moves, self.basis.interest, OTHER_PREMIUM, self.plan.reserve(), closing=()
-        )
+    def _over_a_period(self, payments: tuple[Payment, ...]) -> PresentValue:
+        basis = self.basis
+        return PresentValue(payments, basis.moves, basis.interest, OTHER_PREMIUM, self.plan.reserve(), closing=())
+
+    def _amount_paid(self, name: tuple[str, str]) -> PresentValue:
+        payments = tuple(p for p in self.real if (p.kind, p.flow) == name)
+        return evolve(self._over_a_period(payments), interest=NO_INTEREST)
 
     def _mixes(self) -> dict[str, PresentValue]:
         """What a period needs at its start once each source, and all before it, is as on the second-order basis."""
         first, second, reserve = self.plan.first, self.basis, self.plan.reserve()
         written = list(dict.fromkeys(move.name for move in first.moves + second.moves))
         mix, mixes = evolve(reserve, reserve=reserve, closing=reserve), {}
-        for source in (name for name in self.order if name in ("interest", "expenses", *written)):
+        for source in self.order:
             if source == "interest":
                 mix = evolve(mix, interest=second.interest)
             elif source == "expenses":
                 mix = evolve(mix, payments=self.real, premium=OTHER_PREMIUM)
-            else:
+            elif source in written:
                 moves = [m for m in mix.moves if m.name != source] + [m for m in second.moves if m.name == source]
-                done = set(moves) == set(second.moves)
-                mix = evolve(
-                    mix, moves=second.moves if done else tuple(sorted(moves, key=lambda m: written.index(m.name)))
-                )
+                moves.sort(key=lambda move: written.index(move.name))
+                mix = evolve(mix, moves=second.moves if set(moves) == set(second.moves) else tuple(moves))
+            else:
+                continue
             mixes[source] = mix
-        # The last mix is the second-order basis itself, whose profit is known already.
-        self.last_source = mixes.popitem()[0]
         return mixes
 
-    def run(self, policies: Policies, dates: Floats, start: Lives, refusals: Refusals) -> Periods:
-        """`dates` has a row for each policy. One just past the horizon takes in the lump sums at the term."""
-        plan = self.plan
-        found = project(plan, self.basis.moves, self.present_values, policies, dates, start, refusals)
-        reserves = found.values[:, 0]
+    def run(
+        self, policies: Policies, dates: Floats, start: Lives, refusals: Refusals, held: Formula | None = None
+    ) -> Periods:
+        """`dates` has a row for each policy. One just past the horizon takes in the lump sums at the term.
+
+        `held` is the formula of the reserve held, if that is not the contractual one.
+        """
+        found = project(
+            self.plan, self.basis.moves, self.present_values, policies, dates, start, refusals, keep_cohorts=bool(held)
+        )
         premiums, at_hurdle, outgo, *others = found.values[:-1, 1:].swapaxes(0, 1)
+        paid, needed = others[: len(self.names)], others[len(self.names) :]
+        discounts = self._discounts(policies, dates, refusals)
+        discount = discounts[self.basis.interest]
+        periods = Periods(
+            lives=found.lives,
+            reserves=found.values[:, 0],
+            flows={name: -row if name[0] == "premium" else row for name, row in zip(self.names, paid, strict=True)},
+            cash_flow=-(premiums + outgo) / discount,
+            premiums=-premiums,
+            premiums_at_hurdle=-at_hurdle,
+            discount=discount,
+            last=found.last,
+        )
+        if self.last_source:
+            periods = evolve(periods, margins=self._margins(periods, needed, discounts, self.last_source))
+        if PREPAID in policies.values:
+            periods = _with_premium_in_reserve(periods)
+        if held and found.cohorts:
+            periods = _on_reserves_held(
+                periods, expected_held(self.plan, held, policies, dates, found.cohorts, refusals)
+            )
+        return periods
+
+    def _discounts(self, policies: Policies, dates: Floats, refusals: Refusals) -> dict[Interest, Floats]:
+        """Over each period, at each interest that the margins use."""
         ends = np.minimum(dates, policies[HORIZON][:, None])
+        interests = dict.fromkeys([self.basis.interest, *(mix.interest for mix in self.mixes.values())])
         discounts = {
-            interest: discount_factors(plan, interest, policies, ends[:, :-1], ends[:, 1:], refusals).T
-            for interest in dict.fromkeys([self.basis.interest, *(mix.interest for mix in self.mixes.values())])
+            x: discount_factors(self.plan, x, policies, ends[:, :-1], ends[:, 1:], refusals).T for x in interests
         }
         for factors in discounts.values():
             factors[:, list(refusals)] = 1
-        discount = discounts[self.basis.interest]
-        flows = {name: -row if name[0] == "premium" else row for name, row in zip(self.names, others, strict=False)}
-        periods = Periods(
-            found.lives,
-            reserves,
-            flows,
-            -(premiums + outgo) / discount,
-            {},
-            -premiums,
-            -at_hurdle,
-            discount,
-            found.last,
-        )
-        if not self.order:
-            return periods
-        margins, so_far = dict.fromkeys(self.order, 0 * discount), 0 * discount
-        for (source, mix), needed in zip(self.mixes.items(), others[len(self.names) :], strict=True):
-            profit = (reserves[:-1] - needed) / discounts[mix.interest]
+        return discounts
+
+    def _margins(
+        self, periods: Periods, needed: list[Floats], discounts: dict[Interest, Floats], last_source: str
+    ) -> dict[str, Floats]:
+        """Each source earns what the profit gains when it is switched."""
+        so_far = np.zeros_like(periods.discount)
+        margins = dict.fromkeys(self.order, so_far)
+        for (source, mix), need in zip(self.mixes.items(), needed, strict=True):
+            profit = (periods.reserves[:-1] - need) / discounts[mix.interest]
             margins[source], so_far = profit - so_far, profit
-        return evolve(periods, margins=margins | {self.last_source: periods.profit - so_far})
+        return margins | {last_source: periods.profit - so_far}
 
     def upfront(self, policies: Policies, refusals: Refusals) -> dict[tuple[str, str], Floats]:
         """The expenses met before the first period."""
         names = list(dict.fromkeys(p.flow for p in self.basis.payments if p.upfront))
         if not names:
             return {}
-        accounts = [
-            evolve(self._account(tuple(p for p in self.basis.payments if p.flow == name)), moves=()) for name in names
-        ]
-        kept = self.plan.keep(("upfront", self.basis), lambda: accounts)
-        return {
-            ("expense", name): row
-            for name, row in zip(names, read(self.plan, kept, policies, 0.0, refusals).values, strict=True)
-        }
+
+        def alone(name: str) -> PresentValue:
+            return evolve(self._over_a_period(tuple(p for p in self.basis.payments if p.flow == name)), moves=())
+
+        values = self.plan.keep(("upfront", self.basis), lambda: [alone(name) for name in names])
+        found = read(self.plan, values, policies, 0.0, refusals).values
+        return {("expense", name): row for name, row in zip(names, found, strict=True)}
+
+
+def _with_premium_in_reserve(periods: Periods) -> Periods:
+    """A single premium that a conversion paid out of the reserve is no cash flow: the first period opens on it."""
+    nil = np.zeros_like(periods.premiums)
+    return evolve(
+        periods,
+        reserves=periods.reserves + np.vstack([periods.premiums, nil[:1]]),
+        flows={name: nil if name[0] == "premium" else amounts for name, amounts in periods.flows.items()},
+        cash_flow=periods.cash_flow - periods.premiums / periods.discount,
+        premiums=nil,
+        premiums_at_hurdle=nil,
+    )
+
+
+def _on_reserves_held(periods: Periods, held: Floats) -> Periods:
+    """What is held beyond the contractual reserve earns interest, and its change is a margin of its own."""
+    excess = held - periods.reserves
+    margin = excess[:-1] / periods.discount - excess[1:]
+    return evolve(periods, held=held, margins=periods.margins | {"reserve_held": margin})

@@ -13,7 +13,7 @@ from lifemodel.names import find, fold
 
 @frozen_value()
 class Shift(Checked):
-    """Multiply `what` ("interest", "expenses" or a transition) by `scale`, then `add` to it.
+    """Multiply `what` ("interest", "expenses", a transition or a role) by `scale`, then `add` to it.
 
     With rule="force" a probability p becomes 1 - (1 - p)^scale, which never passes 1.
     """

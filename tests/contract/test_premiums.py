@@ -2,6 +2,7 @@
 
 import math
 
+import polars as pl
 import pytest
 from attrs import astuple
 from builders import DEATH, LAPSE, LEVELS, build, chance, close, force, lump, on, premiums, refused, stream, with_basis
@@ -134,7 +135,6 @@ def test_the_neighbours_of_a_jump_in_a_deferment():
 @pytest.mark.parametrize(
     "flows, words",
     [
-        ([lump(100)], ["premium"]),
         ([premiums(start=9), lump(100)], ["no effect"]),
         ([premiums(), lump(100), stream("premium", kind="collection")], ["premium"]),
         ([premiums(), lump(100), stream("2 * premium", kind="collection")], ["negative"]),
@@ -188,3 +188,41 @@ def test_a_term_far_past_a_closed_table_is_whole_life():
 
 def test_nothing_insured_costs_nothing():
     assert astuple(lm.issue(with_basis("mixte", "XK"), age=50, term=10, capital=0).premiums) == (0, 0, 0, 0)
+
+
+def test_a_product_that_reads_no_premium_needs_none():
+    annuity = build([stream("rente", "arrears")], inputs=("term", "rente"), interest=0)
+    contract = lm.issue(annuity, age=65, term=3, rente=12_000)
+    assert (contract.premium, contract.reserve(0)) == close((0, 36_000))
+    with refused("no effect"):
+        lm.issue(annuity, age=65, term=3, rente=12_000, solve_for="premium")
+
+
+def test_a_rate_card_solves_for_its_benefit():
+    product = build([premiums(amount=100), lump("capital")], inputs=("term", "capital"), interest=0)
+    assert lm.issue(product, age=40, term=4, solve_for="capital").inputs["capital"] == close(400)
+
+
+@pytest.mark.parametrize(
+    "amount, given",
+    [("capital", {"premium": 1000, "solve_for": "capital"}), ("max(0.8 * capital, reserve)", {"capital": 10_000})],
+)
+def test_a_model_with_only_dated_moves_solves_at_every_age(amount, given):
+    table, flows = lm.table("TH00-02"), [premiums(), lump("capital"), on(amount, "end_of_period")]
+    product = build(flows, {DEATH: chance(timing="end_of_period")}, inputs=("term", "capital"), q=table, interest=0.02)
+    for age in range(30, 60):
+        contract = lm.issue(product, age=age, term=10, **given)
+        value = capital = contract.inputs["capital"]
+        for x in reversed(range(age, age + 10)):
+            on_death = capital if amount == "capital" else max(0.8 * capital, value)
+            value = (value + table.q(x) * (on_death - value)) / 1.02 - contract.premium
+        assert value == pytest.approx(0, abs=1e-6)
+
+
+def test_the_year_of_issue_needs_no_declaring():
+    product = build([lump("issue_year")], interest=0)
+    assert lm.issue(product, age=40, term=1, issue_date="2019-05-01").reserve(0) == close(2019)
+    book = pl.DataFrame({"age": [40], "term": 9, "issue_date": "2020-02-29"})
+    assert lm.value(product, book, date="2026-12-31").policies["reserve"][0] == close(2020)
+    with refused("issue_year", "issue_date"):
+        lm.issue(product, age=40, term=1).reserve(0)

@@ -138,13 +138,13 @@ def test_age_rules(rule, born, age):
     "issued, date, t",
     [
         ("2026-03-15", "2029-03-15", 3),
-        ("2026-03-15", datetime.date(2027, 12, 31), 1 + 291 / 366),
-        ("2026-03-15", "2026-12-31", 291 / 365),
+        ("2026-03-15", datetime.date(2027, 12, 31), 1 + (9 + 16 / 31) / 12),
+        ("2026-03-15", "2026-12-31", (9 + 16 / 31) / 12),
         ("2024-02-29", "2025-02-28", 1),
-        ("2024-02-29", "2028-02-28", 3 + 365 / 366),
+        ("2024-02-29", "2028-02-28", 3 + (11 + 30 / 31) / 12),
     ],
 )
-def test_a_date_is_anniversaries_and_a_share_of_the_year_in_days(issued, date, t):
+def test_a_date_is_months_and_a_share_of_the_month_in_days(issued, date, t):
     assert lm.issue("mixte", age=50, issue_date=issued, **TERMS).evaluate("t", date) == close(t, 1e-12)
 
 

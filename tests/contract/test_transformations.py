@@ -154,9 +154,9 @@ def test_a_transformation_in_another_state():
 def test_a_transformation_on_a_date():
     contract = lm.issue("mixte", issue_date="2026-03-15", **MIXTE)
     reduced = contract.reduce("2029-12-31")
-    assert reduced.history[0].at == close(3 + 291 / 365)
-    assert Reference(reduced).reserves([3 + 291 / 365])[0, 0] == close(
-        Reference(contract).reserves([3 + 291 / 365])[0, 0]
+    assert reduced.history[0].at == close(3 + (9 + 16 / 31) / 12)
+    assert Reference(reduced).reserves([3 + (9 + 16 / 31) / 12])[0, 0] == close(
+        Reference(contract).reserves([3 + (9 + 16 / 31) / 12])[0, 0]
     )
 
 

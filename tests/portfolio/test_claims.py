@@ -6,7 +6,7 @@ import duration_tables as tables
 import numpy as np
 import polars as pl
 import pytest
-from book_rows import DATE, figures, results
+from book_rows import DATE, figures, results, years
 from duration_cases import INCOME, RECOVERY, Case, force, lump, paid
 
 import lifemodel as lm
@@ -42,8 +42,8 @@ def test_claims_on_a_users_table_against_direct_summation(tmp_path):
     same = {"issue_date": "2024-12-31", "state": "invalidité", "indemnite": 1, "premium": 0}
     book = pl.DataFrame({"age": ages, "entry_date": [DATE - datetime.timedelta(n) for n in days], **same})
     expected = [
-        tables.invalidity_reserve(tables.INVALIDITY[int(age + 2 - n / 365)], n / 365, 60 - age, 0.01)
-        for age, n in zip(ages, days, strict=True)
+        tables.invalidity_reserve(tables.INVALIDITY[int(age + 2 - stay)], stay, 60 - age, 0.01)
+        for age, stay in zip(ages, [years(day, DATE) for day in book["entry_date"]], strict=True)
     ]
     found = lm.value(tmp_path / "mine.toml", book, date=DATE).policies["reserve"]
     assert found.to_list() == pytest.approx(expected, rel=1e-8)

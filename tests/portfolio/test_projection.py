@@ -96,11 +96,10 @@ def test_a_second_order_curve_starts_at_the_valuation_date(tmp_path):
 def test_claims_in_payment_on_a_second_order_basis():
     first = INCOME.but(term=2)
     second = first.but(rates=RECOVERY | {"sick -> active": force("2 * (duration < 0.75)")}, interest=0.05)
-    # The policy year from 2023-07-01 has 366 days, so these dates fall on sixths of it.
-    rows = [("sick", "2023-08-31"), ("sick", "2023-12-31"), ("active", None)]
+    rows = [("sick", "2023-09-01"), ("sick", "2024-01-01"), ("active", None)]
     same = {"age": 40, "term": 2, "rent": 1200, "premium": 50, "issue_date": "2023-07-01"}
     book = pl.DataFrame([same | {"state": state, "entry_date": entry} for state, entry in rows])
-    valued = lm.value(first.product(), book, date="2023-12-31", basis=second.basis())
+    valued = lm.value(first.product(), book, date="2024-01-01", basis=second.basis())
     readings = [(0.5, "sick", 1 / 3), (0.5, "sick", 0), (0.5, "active", 0.5)]
     reserves, best = (lattice.reserves(case, readings, 50.0) for case in (first, second))
     assert valued.policies["reserve"].to_list() == pytest.approx(reserves, rel=1e-6)

@@ -68,7 +68,7 @@ def test_a_closed_form():
     flows = {"premiums": PREMIUM | {"timing": "continuous"}, "maturity": lump("active", 1000, "term")}
     product = Case(flows, {"active -> dead": force(0.02)}).product()
     book = pl.DataFrame({"age": 40, "term": [5, 8], "issue_date": ["2023-12-31", "2024-07-02"]})
-    rate, term, t = 0.02 + np.log(1.03), np.array([5, 8]), np.array([3, 2 + 182 / 365])
+    rate, term, t = 0.02 + np.log(1.03), np.array([5, 8]), np.array([3, 2 + (5 + 29 / 31) / 12])
     premium = 1000 * rate / np.expm1(rate * term)
     expected = np.column_stack([premium, premium * np.expm1(rate * t) / rate])
     assert results(lm.value(product, book, date=DATE)) == close(expected)
@@ -141,10 +141,10 @@ def test_totals_count_each_row_as_many_times_as_it_says():
     weighted = np.array(
         [[1, row["count"], *(row["count"] * x for x in figures("mixte", row, DATE))] for row in book.to_dicts()]
     )
-    assert valued.totals.columns == ["rows", "policies", "premium", "reserve"]
-    assert valued.totals.to_numpy() == close([weighted.sum(axis=0)])
+    assert valued.totals.columns == ["rows", "policies", "premium", "reserve", "premium_due", "in_force"]
+    assert valued.totals[:, :4].to_numpy() == close([weighted.sum(axis=0)])
     assert valued.totals_by("agency")["agency"].to_list() == ["A", "B", "C"]
-    assert valued.totals_by("agency").drop("agency").to_numpy() == close([weighted[k::3].sum(axis=0) for k in range(3)])
+    assert valued.totals_by("agency")[:, 1:5].to_numpy() == close([weighted[k::3].sum(axis=0) for k in range(3)])
     with pytest.raises(lm.LifemodelError, match="agency"):
         valued.totals_by("agence")
 

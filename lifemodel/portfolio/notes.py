@@ -1,0 +1,148 @@
+"""What a valuation tells of its rows: counted batch by batch, then put in words."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from attrs import Factory, define
+
+from lifemodel.codegen.expr import Floats
+from lifemodel.contract.premium_gap import choice_matters, tariff_premium
+from lifemodel.contract.readings import Position
+from lifemodel.contract.selection import figure_for_some, sound
+from lifemodel.engine import PREMIUM, Index, Policies, Refusals, exact_reserve, read
+from lifemodel.portfolio.columns import date_column, paid_up_column
+from lifemodel.portfolio.history import History, dated_presets, is_reduction
+from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.rows import Rows
+
+_HALF_A_CENT = 0.005
+# Woolhouse's formula is noted where it is further than this from the real instalments.
+_POOR = 0.03
+
+
+@define
+class Tally:
+    """Numbers of rows, but for `negative_sum`."""
+
+    blanks: Counter[str] = Factory(Counter)  # blank cells, by what took their place
+    transformed: int = 0
+    not_yet_transformed: int = 0
+    quoted_but_undated: int = 0
+    off_tariff: int = 0
+    poor_woolhouse: int = 0
+    worst_woolhouse: float = 0.0
+    negative: int = 0
+    negative_sum: float = 0.0
+
+    def add(self, other: "Tally") -> None:
+        self.blanks.update(other.blanks)
+        self.transformed += other.transformed
+        self.not_yet_transformed += other.not_yet_transformed
+        self.quoted_but_undated += other.quoted_but_undated
+        self.off_tariff += other.off_tariff
+        self.poor_woolhouse += other.poor_woolhouse
+        self.worst_woolhouse = max(self.worst_woolhouse, other.worst_woolhouse)
+        self.negative += other.negative
+        self.negative_sum += other.negative_sum
+
+
+def off_tariff(rows: Rows, history: History) -> Any:
+    """The rows whose reserve hangs on a `premium_gap` that nobody stated. The policies must be those at issue."""
+    plan, policies = rows.plan, rows.policies
+    if plan.product.premium_gap is not None:
+        return np.False_
+    wanted = (rows.given_premium > 0) & ~rows.ended & (bool(history) or rows.premium_matters)
+    tariff = figure_for_some(policies, wanted, dict(rows.refusals), lambda some, *_: tariff_premium(plan, some))
+    return wanted & choice_matters(plan, policies[PREMIUM], tariff)
+
+
+def tally(rows: Rows, history: History, reserve: Floats, off: Any) -> Tally:
+    """Of the rows that were valued."""
+
+    def count(condition: Any) -> int:
+        return len(sound(rows.size, condition, rows.refusals)) if np.any(condition) else 0
+
+    negative = sound(rows.size, reserve < -_HALF_A_CENT, rows.refusals)
+    errors = _woolhouse_errors(rows, reserve)
+    quoted = paid_up_column(rows.plan.product)
+    later: Any = np.False_
+    for preset in dated_presets(rows.plan.product, rows.cells.frame):
+        if preset not in history:
+            later = later | ~np.isnat(rows.cells.dates(date_column(preset)))
+    return Tally(
+        blanks=_blanks(rows),
+        transformed=count(bool(history)),
+        not_yet_transformed=count(later),
+        quoted_but_undated=0
+        if not quoted or any(map(is_reduction, history))
+        else count(rows.cells.numbers(quoted) > 0),
+        off_tariff=count(off & ~rows.matured),
+        poor_woolhouse=count(errors > _POOR),
+        worst_woolhouse=float(np.max(errors, initial=0)),
+        negative=len(negative),
+        negative_sum=float((reserve * rows.count)[negative].sum()) if len(negative) else 0.0,
+    )
+
+
+def _blanks(rows: Rows) -> Counter[str]:
+    inputs, frame = rows.plan.product.inputs, rows.cells.frame
+    filled = {name: f"{name} = {spec.default}" for name, spec in inputs.items() if spec.default is not None}
+    if rows.job.date and np.any(rows.solved):
+        filled["premium"] = "premium solved for at issue"
+    return +Counter({how: frame[name].null_count() for name, how in filled.items() if name in frame})
+
+
+def _woolhouse_errors(rows: Rows, reserve: Floats) -> Any:
+    """For lives that are paid by Woolhouse's formula: how far their reserve is from that of the real instalments."""
+    plan, exact = rows.plan, exact_reserve(rows.plan)
+    if exact is None:
+        return 0.0
+
+    def error(some: Policies, at: Position, index: Index, failed: Refusals) -> Floats:
+        right = read(plan, [exact], some, at.t, failed, at.state, at.entry).values[0]
+        return np.asarray(np.abs(reserve[index] - right) / np.maximum(np.abs(right), 1.0))
+
+    paid = np.isin(rows.state, [p.state for p in plan.first.payments if p.instalments and p.kind == "benefit"])
+    # A row is not rejected for a figure that only serves a note.
+    return rows.figure(paid & ((rows.t > 0) | (rows.state != 0)), error, dict(rows.refusals))
+
+
+def in_words(job: Job, found: Tally) -> list[str]:
+    notes = []
+    if found.blanks:
+        filled = ", ".join(f"{how} ({_rows(count)})" for how, count in sorted(found.blanks.items()))
+        notes.append(f"in blank cells: {filled}")
+    if found.transformed:
+        notes.append(
+            f"transformed on their dates, from amounts and premiums read as at issue: {_rows(found.transformed)}"
+        )
+    if found.not_yet_transformed:
+        notes.append(f"not transformed yet, their date being after the valuation: {_rows(found.not_yet_transformed)}")
+    if found.quoted_but_undated:
+        notes.append(f"a paid-up amount plays no part without a past paid_up_date: {_rows(found.quoted_but_undated)}")
+    if found.off_tariff:
+        notes.append(
+            f"the premium is over 0.5 % from the tariff's, and the gap moves the reserve: {_rows(found.off_tariff)}. "
+            'If it is a loading or a discount, say premium_gap="loading"; to keep these reserves, premium_gap="reserve"'
+        )
+    if found.poor_woolhouse:
+        notes.append(
+            f"Woolhouse's approximation is 3 % to {100 * found.worst_woolhouse:.0f} % from the real instalments: "
+            f"{_rows(found.poor_woolhouse)}. For exact instalments, restate the flow without its key 'approximation'"
+        )
+    if found.negative and job.holds_reserves:
+        notes.append(
+            "negative reserves are netted in the total of reserve: "
+            f"{_rows(found.negative)}, for {found.negative_sum:,.2f}"
+        )
+    elif found.negative:
+        notes.append(
+            f"negative reserves are netted in the totals: {_rows(found.negative)}, for {found.negative_sum:,.2f}. "
+            'To floor them, say reserve_held="max(reserve, surrender_value, 0)"'
+        )
+    return notes
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count} rows"
