@@ -47,7 +47,7 @@ def _target(processor: Processor) -> Any:
     # Code that is loaded in memory needs fixed addresses on x86, and the platform's own way elsewhere.
     relocation = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(
-        cpu=processor.name, features=processor.features, opt=1, reloc=relocation, codemodel="jitdefault", jit=True
+        cpu=processor.name, features=processor.features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
     )
 
 
@@ -62,7 +62,12 @@ def _module(source: str, target: Any) -> Any:
 
 def machine_code(source: str, processor: Processor) -> bytes:
     target = _target(processor)
-    return bytes(target.emit_object(_module(source, target)))
+    module = _module(source, target)
+    # The source is already in vectors and in order, so one tidying pass is all that it needs.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_instruction_combine_pass()
+    passes.run(module, llvm.create_pass_builder(target, llvm.create_pipeline_tuning_options()))
+    return bytes(target.emit_object(module))
 
 
 def load(code: bytes, processor: Processor) -> Function:

@@ -29,7 +29,7 @@ _MOST_BOUNDS, _FEW_EXTENTS, _LANES_FOR_AN_EXTENT = 200, 8, 128
 # Lanes whose extents have the same length, to within this, are as good as equal for a bundle.
 _LENGTH_RESOLUTION = 0.25
 # Fitted to the catalogue's steps on an AMD EPYC, where a step has from 300 to some thousands of lines.
-_SECONDS_TO_START, _SECONDS_A_LINE = 0.01, 60e-6
+_SECONDS_TO_START, _SECONDS_A_LINE = 0.01, 70e-6
 
 
 def run(
