@@ -49,7 +49,10 @@ def _typed(flag: str, action: argparse.Action, text: str | None) -> str:
         return flag
     value = _value(str(text))
     if action.nargs == 0:
-        return f"no {flag}" if value is False else flag
+        if value is not False:
+            return flag
+        opposite = f"--no-{flag.removeprefix('--')}"
+        return opposite if opposite in action.option_strings else f"no {flag}"
     if isinstance(value, dict):
         words = _pairs(value)
     elif isinstance(value, list):

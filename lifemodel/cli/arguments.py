@@ -20,7 +20,7 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([/.-])\d\d?\1\d{4}")
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Those of some flags that were typed, as the options of a call."""
     values = {name: getattr(args, name) for name in names}
-    return {name: value for name, value in values.items() if value is not None and value is not False}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def pairs(words: Iterable[str]) -> dict[str, str]:
@@ -59,6 +59,11 @@ def decimal(text: str) -> float:
 def _formula(text: str, name: str) -> str | float:
     """A bare number is read as any other. A % sign is not: 50 % could be a share of something."""
     return number(text, name) if re.fullmatch(r"[-+]?\d+[.,]\d+", text.strip()) else text
+
+
+def _years_or_date(text: str, flag: str) -> str | float:
+    is_date = re.search(r"\d[-/]\d", text) or _DATE.fullmatch(text)
+    return text if is_date else number(text, flag)
 
 
 def _new_value(text: str, name: str) -> str | float | datetime.date:
@@ -120,22 +125,24 @@ def add_transformation(parser: argparse.ArgumentParser, required: bool) -> None:
     group.add_argument("--charge", metavar="FORMULA", help="taken from the reserve")
     group.add_argument("--paid-in", metavar="FORMULA", help="added to the reserve")
     group.add_argument("--into", metavar="PRODUCT", help="convert into another product")
-    group.add_argument("--restart", action="store_true", help="issue that product anew, at the age reached")
+    group.add_argument(
+        "--restart", action=argparse.BooleanOptionalAction, help="issue that product anew, at the age reached"
+    )
     group.add_argument("--state", help="the state of the life; by default the first")
-    group.add_argument("--duration", type=decimal, help="years already spent in that state")
+    group.add_argument("--duration", help="years already spent in that state, or the date of entry")
 
 
 def transformed(args: argparse.Namespace) -> lm.Contract:
     """The contract, transformed if --at is given. Without it, --solve-for applies at issue."""
-    changes = args.set or args.charge or args.paid_in or args.into or args.restart
+    changes = args.set or args.charge or args.paid_in or args.into or args.restart is not None
     if args.at is None:
         if changes or args.preset or args.surrender is not None or args.state or args.duration is not None:
             raise LifemodelError("a transformation needs its date: --at T.")
         return contract(args, args.solve_for)
     old = contract(args)
-    is_date = re.search(r"\d[-/]\d", args.at)
-    at = args.at if is_date else number(args.at, "--at")
-    where = {"solve_for": args.solve_for, "state": args.state, "duration": args.duration}
+    at = _years_or_date(args.at, "--at")
+    duration = None if args.duration is None else _years_or_date(args.duration, "--duration")
+    where: dict[str, Any] = {"solve_for": args.solve_for, "state": args.state, "duration": duration}
     if args.surrender is not None:
         if changes:
             raise LifemodelError("--surrender goes with no --set, --charge, --paid-in, --into or --restart.")

@@ -132,8 +132,7 @@ def answer_for_rejected(args: argparse.Namespace, book: lm.Valuation) -> None:
 def run(args: argparse.Namespace) -> None:
     with writing(tables=[args.out, args.rejected, args.cash_flows], reads=[args.policies]):
         groups = _groups(args)
-        style = {} if args.csv_style == "plain" else {"csv_style": args.csv_style}
-        book = valuation(args, args.policies, out=args.out, present_values=args.present_values, **style)
+        book = valuation(args, args.policies, **arguments.given(args, "out", "present_values", "csv_style"))
         facts = _facts(book)
         tables = _tables(args, book, groups)
         if args.cash_flows:

@@ -125,6 +125,14 @@ def test_json_is_valid_whatever_the_book_holds(capsys):
     assert len(document["policies"]) == 2
 
 
+def test_french_csv_for_every_file_reads_back_as_it_was():
+    line = "value mixte book.csv --out {0}.csv --cash-flows {0}-flows.csv --csv-style {0}"
+    for style in ("plain", "french"):
+        assert main(line.format(style).split()) == 0
+    for name in (".csv", "-flows.csv"):
+        assert pl.read_csv(f"french{name}", separator=";", decimal_comma=True).equals(pl.read_csv(f"plain{name}"))
+
+
 def test_french_csv_is_printed_too(terminal):
     lines = terminal.text(f"transform {CONTRACT} --at 3 --reduce --format csv --csv-style french").splitlines()
     assert lines[0] == "\ufeffitem;before;after"
