@@ -100,6 +100,15 @@ def whole(figures: Sequence[float], column: Column, what: str, low: int, high: i
     return [int(figure) for figure in figures]
 
 
+def whole_beside(axis: Column, column: Column, what: str, low: int, high: int) -> list[int]:
+    """The durations or years in `axis`, one for each figure of `column`."""
+    if axis.rows != column.rows:
+        raise LifemodelError(
+            f"{axis.name} and {column.name} belong to different tables. Give each a sheet or a file of its own."
+        )
+    return whole(axis.numbers(), column, what, low, high)
+
+
 def refuse_repeats(column: Column, columns: Sequence[Column], places: Sequence[object], what: str) -> None:
     """Refuse two rows at one place, naming the column that tells them apart."""
     seen: dict[object, int] = {}

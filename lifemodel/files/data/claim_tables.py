@@ -13,7 +13,7 @@ from lifemodel.files.data.ages import ages_of, corner, is_entry_age, stands_for_
 from lifemodel.files.data.measures import from_zero, laid_out, measure_in, measure_of, number_in, stated_measure
 from lifemodel.mortality.claims import ClaimTable, Period
 from lifemodel.mortality.table import Floats
-from lifemodel.sheets.columns import Column, pick, refuse_repeats, several, whole
+from lifemodel.sheets.columns import Column, pick, refuse_repeats, several, whole_beside
 from lifemodel.sheets.headers import words
 from lifemodel.sheets.options import Options, refuse_unused
 from lifemodel.sheets.units import rates_of, unit_note
@@ -59,7 +59,7 @@ def claim_figures(columns: Sequence[Column], options: Options) -> ClaimFigures:
         chosen = [column for column in chosen if measure_of(column) in ([stated] if stated else _MEASURES)] or chosen
         if len(chosen) != 1:
             raise several(chosen, "the table") if chosen else LifemodelError("there is no column of figures.")
-        durations = whole(axes[0].numbers(), chosen[0], "duration", 0, _LONGEST)
+        durations = whole_beside(axes[0], chosen[0], "duration", 0, _LONGEST)
         refuse_repeats(
             chosen[0], columns, list(zip(_entry_ages(chosen[0]), durations, strict=True)), "age and duration"
         )

@@ -23,7 +23,7 @@ from lifemodel.files.data.measures import (
 from lifemodel.files.data.padding import rates_without_padding, survivors_without_padding
 from lifemodel.mortality.table import Floats, Kind, Table
 from lifemodel.names import fold
-from lifemodel.sheets.columns import Column, pick, refuse_repeats, several, whole
+from lifemodel.sheets.columns import Column, pick, refuse_repeats, several, whole_beside
 from lifemodel.sheets.headers import key, keys, listed
 from lifemodel.sheets.limits import OLDEST_AGE
 from lifemodel.sheets.options import Options, refuse_unused
@@ -63,7 +63,7 @@ def _second_axis(axis: Column | None, column: Column, options: Options) -> tuple
     """The kind of table, its first generation, and the row of the table that each figure belongs to."""
     if axis is not None and key(axis.header) in _GENERATIONS:
         refuse_unused(options, ("first_duration",), "a table without durations")
-        born = whole(axis.numbers(), column, "generation", *YEARS)
+        born = whole_beside(axis, column, "generation", *YEARS)
         first = min(born)
         return "generational", first, [year - first for year in born]
     refuse_unused(options, ("kind",), "a table without generations")
@@ -76,7 +76,7 @@ def _second_axis(axis: Column | None, column: Column, options: Options) -> tuple
             f"beside a duration, '{header}' could be the age at issue, whereas a select table is read by attained "
             f'age. If it is the attained age, say columns={{"age": "{header}"}}.'
         )
-    return "select", 0, from_zero(whole(axis.numbers(), column, "duration", 0, OLDEST_AGE), options, "duration")
+    return "select", 0, from_zero(whole_beside(axis, column, "duration", 0, OLDEST_AGE), options, "duration")
 
 
 def _note_on_ages(column: Column, columns: Sequence[Column], name: str) -> str:

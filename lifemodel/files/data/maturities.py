@@ -17,6 +17,7 @@ _OTHER_HEADER = rf"(?:residual )?(?:{_NAME}|tenors|looptijd)(?: (?:t|en|in|resid
 _UNIT_IN_PROSE = re.compile(
     rf"(?:\b(?:en|in|nombre d[e'’]|number of) ?|[(\[] ?(?=\w+ ?[)\]])|\b(?:{_NAME}|unites?|units?) ?[:=] ?)({_TIME})\b"
 )
+_SAID_OF_MATURITIES = rf"\b{_NAME}(?: \w+){{0,2}} ?(?:en |in |[(\[:=] ?)(?:{_TIME})\b"
 _MONTHLY_STEPS = r"\b(?:pas|maturites?|echeances?) mensuel|\bmonthly (?:steps?|maturit|terms?|tenors?)"
 
 
@@ -58,11 +59,18 @@ def _unit(column: Column, figures: list[float], options: Options) -> str:
         if in_header - {options.per}:
             raise LifemodelError(f"per=\"{options.per}\" contradicts the header '{column.key_header}'.")
         return options.per
+    if len(in_header) == 1:
+        return in_header.pop()
     prose = fold(f"{column.titles} {column.footer}")
-    units = in_header or {TIME_WORDS[word] for word in _UNIT_IN_PROSE.findall(prose)}
-    might_be_months = not units and re.search(_MONTHLY_STEPS, prose) and all(map(float.is_integer, figures))
-    if len(units) > 1 or might_be_months:
-        raise LifemodelError(
-            'the text around the curve leaves the unit of its maturities in doubt. State per="month" or per="year".'
-        )
-    return units.pop() if units else "year"
+    units = in_header | {TIME_WORDS[word] for word in _UNIT_IN_PROSE.findall(prose)}
+    all_whole = all(figure.is_integer() for figure in figures)
+    if not units and not (all_whole and re.search(_MONTHLY_STEPS, prose)):
+        return "year"
+    # "En jours" may be about a day count, and "en mois" over 0,5 and 1,5 about something else.
+    is_plausible = units == {"year"} or (units == {"month"} and all_whole)
+    if len(units) == 1 and (is_plausible or re.search(_SAID_OF_MATURITIES, prose)):
+        return units.pop()
+    raise LifemodelError(
+        f"the text around the curve ('{prose.strip():.80}') leaves the unit of its maturities in doubt. "
+        'State per="month" or per="year", or write the unit in their header.'
+    )

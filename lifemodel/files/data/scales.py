@@ -7,10 +7,10 @@ from typing import Any
 
 from lifemodel.errors import LifemodelError, within
 from lifemodel.files.data.ages import AGE, ages_of, stands_for_younger
-from lifemodel.files.data.measures import YEARS, measure_in, number_in, year_columns
+from lifemodel.files.data.measures import YEARS, number_in, year_columns
 from lifemodel.files.data.soa import improvement_rates, is_soa_export, soa_document
 from lifemodel.sheets.blocks import find_columns
-from lifemodel.sheets.columns import Column, pick, refuse_repeats, several, whole
+from lifemodel.sheets.columns import Column, pick, refuse_repeats, several, whole_beside
 from lifemodel.sheets.grid import read_document
 from lifemodel.sheets.headers import key, keys
 from lifemodel.sheets.limits import HIGHEST_PLAIN_RATE
@@ -47,10 +47,10 @@ def _scale(columns: Sequence[Column], options: Options) -> dict[Any, float]:
     if len(chosen) != 1:
         raise several(chosen, "the scale") if chosen else LifemodelError("there is no column of rates.")
     (column,) = chosen
-    if (options.column is None and key(column.header) in ("q", "qx", "qy")) or measure_in(column.header) == "lx":
+    if key(column.header) in ("q", "qx", "qy", "lx", "ly"):
         raise LifemodelError(f"column '{column.label}' holds a mortality table, not a scale of improvement.")
     if axes:
-        return _rates(column, whole(axes[0].numbers(), column, "year", *YEARS), columns, options)
+        return _rates(column, whole_beside(axes[0], column, "year", *YEARS), columns, options)
     return {age: rate for (age, _), rate in _rates(column, [None] * len(column.rows), columns, options).items()}
 
 

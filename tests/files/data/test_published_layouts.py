@@ -42,6 +42,7 @@ def test_tables(saved, text, options):
         ("Edad;qx\n60;0,2\n", {}, 'columns={"age"'),
         ("Edad;qx\n60;0,2\n", {"columns": {"age": "Años"}}, "no column 'Años'"),
         ("Edad;qx\n60;0,2\n", {"columns": {"sex": "Edad"}}, "unknown name 'sex'"),
+        ("age;qx\n0;0,1\n1;1\n\nage;generation\n0;1960\n", {}, "different tables"),
         ("Âge en mois;qx\n0;0,2\n1;0,1\n", {}, "ages are in months"),
         ("Âge (jours);qx\n0;0,2\n1;0,1\n", {}, "ages are in days"),
         ("Âge à la souscription;durée;qx\n40;0;0,1\n40;1;0,2\n", {}, "could be the age at issue"),
@@ -116,6 +117,11 @@ def test_a_first_entry_age_that_stands_for_younger_ones(saved, first):
     assert table.q([18, 23, 24], 1 / 12).tolist() == [0.25, 0.25, 0.8]
 
 
+def test_a_claim_table_with_entry_ages_across(saved):
+    table = lm.table(saved("Mois \\ Âge;40;41\n0;10000;10000\n1;4000;5000\n2;3000;1000\n"))
+    assert table.rates.tolist() == [[0.6, 0.25], [0.5, 0.8]]
+
+
 def test_a_claim_table_padded_after_its_last_stayer(saved):
     table = lm.table(saved("Âge à l'entrée \\ Mois;0;1;2;3\n40;10000;0;;0\n41;10000;5000;2500;0\n"))
     assert table.q([40, 41], 0).tolist() == [1, 0.5]
@@ -131,6 +137,7 @@ def test_a_claim_table_padded_after_its_last_stayer(saved):
         ("Durées en mois dans l'autre feuille\nt (ans);Taux\n0,5;0,023\n10;0,031\n", {}),
         ("Pas mensuel\nt;Taux\n6;0,023\n120;0,031\n", {"per": "month"}),
         ("Maturité (jours);Taux\n182,5;0,023\n3650;0,031\n", {}),
+        ("Échéances exprimées en jours\nt;Taux\n182,5;0,023\n3650;0,031\n", {}),
         ("Maturité en trimestres;Taux\n2;0,023\n40;0,031\n", {}),
         ("Pilier;Taux\n6M;0,023\n10Y;0,031\n", {}),
         (";Taux\n6 Mo;0,023\n9Y12M;0,031\n", {}),
@@ -151,6 +158,7 @@ def test_curves(saved, text, options):
     [
         ("Pas mensuel\nt;Taux\n6;0,023\n120;0,031\n", {}, 'per="month"'),
         ("Maturités en mois, convergence en années\nt;Taux\n6;0,023\n", {}, 'per="month"'),
+        ("Intérêts calculés en jours exacts\nt;Taux\n1;0,023\n", {}, "in doubt"),
         ("t (ans);Taux\n6;0,023\n", {"per": "month"}, "contradicts"),
         ("Pilier;Taux\n0,5;0,023\n10;0,031\n", {}, 'columns={"maturity"'),
         ("Début;Fin;Taux\n1Y;2Y;0,02\n2Y;3Y;0,03\n", {}, "several columns could be the maturity"),
