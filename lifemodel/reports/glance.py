@@ -30,7 +30,7 @@ def glance(result: Product | Contract | ProfitTest | Valuation) -> str:
             return fragment(say, product_name(say, result.product), [*blocks, *contract.history(say, result)])
         case ProfitTest():
             say = contract.to_scale(say, result.contract)
-            timeline = Timeline(say, result.contract.issue_date)
+            timeline = Timeline.of(say, result.contract)
             panels = [charts.signature(timeline, result.table), charts.margins(timeline, result.margins)]
             blocks = [profit.headline(say, result), Charts(panels, "Per policy issued.")]
             blocks += projection.by_period(timeline, result.table)

@@ -8,7 +8,8 @@ from attrs import frozen
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract import schedule
 from lifemodel.contract.contract import Contract
-from lifemodel.contract.terms import Terms, alone
+from lifemodel.contract.selection import alone
+from lifemodel.contract.terms import Terms
 from lifemodel.engine import in_force, read_in_states, timed_states
 from lifemodel.errors import LifemodelError
 from lifemodel.model import Product
@@ -37,7 +38,7 @@ def terms_label(say: Language, contract: Contract, phase: int) -> str:
     if phase == 0:
         return say("as issued", "à la souscription") if contract.history else ""
     event = contract.history[phase - 1]
-    when = Timeline(say, contract.issue_date).when(event.at)
+    when = Timeline.of(say, contract).when(event.at)
     return f"{say('after', 'après')} {word(say, event.kind)} ({when})"
 
 
@@ -65,7 +66,7 @@ def reserve_curves(contract: Contract) -> list[ReserveCurve]:
         others = [state for state in in_force(basis.payments, basis.moves) if state != 0]
         by_duration = timed_states(basis.payments, basis.moves)
         t = _dates(terms, until, 0)
-        first = terms.reserve(t, 0, np.zeros(len(t))) if len(t) else t
+        first = terms.reserve(t, 0, terms.entries(t, 0, None)) if len(t) else t
         found = {0: ReserveCurve(phase, terms.plan.states[0], t, first)}
         # One pass serves all the states that ignore duration. Each of the others needs a grid of its own.
         groups = [[state] for state in others if state in by_duration]
@@ -85,7 +86,7 @@ def _dates(terms: Terms, until: float | None, state: int) -> Floats:
 def _on_entry(phase: int, terms: Terms, until: float | None, states: Sequence[int]) -> Iterator[ReserveCurve]:
     """For a life that has just entered each of the `states`."""
     plan, dates = terms.plan, [_dates(terms, until, state) for state in states]
-    t, counts = np.concatenate(dates), [len(own) for own in dates]
+    t, counts = np.concatenate(dates) - terms.origin, [len(own) for own in dates]
 
     def read() -> Floats:
         asked = np.repeat(states, counts)

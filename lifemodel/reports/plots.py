@@ -31,14 +31,14 @@ def _kinds(subject: object, say: Language) -> dict[str, Callable[[], Figure]]:
         case Product() as product:
             return {"states": lambda: state_diagram(product.model, without_rate(product))}
         case Contract() as contract:
-            timeline = Timeline(say, contract.issue_date)
+            timeline = Timeline.of(say, contract)
             return {
                 "reserves": lambda: draw(say, charts.reserves(timeline, contract, reserve_curves(contract))),
                 "probabilities": lambda: draw(say, [charts.probabilities(timeline, contract.lives())]),
                 **_kinds(contract.product, say),
             }
         case ProfitTest() as test:
-            timeline = Timeline(say, test.contract.issue_date)
+            timeline = Timeline.of(say, test.contract)
             signature, margins = charts.signature(timeline, test.table), charts.margins(timeline, test.margins)
             return {
                 "profit": lambda: draw(say, [signature, margins]),

@@ -9,6 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
+from lifemodel.contract.contract import Contract
 from lifemodel.contract.dates import date_at
 from lifemodel.engine import SAME
 from lifemodel.reports.document import Cell, Chart, Column, Number, Series, Table, by_columns, figures, times
@@ -44,15 +45,21 @@ class Timeline:
 
     say: Language
     start: datetime.date | None
+    restarts: Sequence[float] = ()  # the conversions from whose day the months are counted afresh
+
+    @classmethod
+    def of(cls, say: Language, contract: Contract) -> "Timeline":
+        restarts = [event.at for event in contract.history if event.after and event.after.restart]
+        return cls(say, contract.issue_date, restarts)
 
     def when(self, t: float) -> str:
         if self.start:
-            return self.say.date(date_at(self.start, t))
+            return self.say.date(date_at(self.start, t, self.restarts))
         return f"t = {self.say.number(round(t, 4))}"
 
     def cells(self, t: Iterable[float]) -> list[Cell]:
         if self.start:
-            return [date_at(self.start, float(x)) for x in t]
+            return [date_at(self.start, float(x), self.restarts) for x in t]
         return times(t)
 
     def chart(self, title: str, t: Floats, series: Sequence[Series], events: Iterable[float] = ()) -> Chart:

@@ -1,5 +1,8 @@
 """The library's own keywords and column names, as a report words them. Users' names are never translated."""
 
+import re
+
+from lifemodel.profit.ledger import KINDS
 from lifemodel.reports.language import Language, capitalised
 
 _WORDS = {
@@ -14,6 +17,7 @@ _WORDS = {
     "acquisition": ("acquisition", "acquisition"),
     "collection": ("collection", "encaissement"),
     "expense": ("expense", "frais"),
+    "excess": ("excess over the tariff", "excédent sur le tarif"),
     # Timings
     "advance": ("in advance", "d'avance"),
     "arrears": ("in arrears", "à terme échu"),
@@ -89,6 +93,7 @@ _WORDS = {
     "issue_date": ("issue date", "date d'effet"),
     "entry_date": ("entry date", "date d'entrée"),
     "count": ("count", "effectif"),
+    "single premium paid by the reserve": ("single premium paid by the reserve", "prime unique payée par la provision"),
     "paid in": ("paid in", "versement"),
     "paid out": ("paid out", "retrait"),
 }
@@ -105,10 +110,18 @@ def title(say: Language, key: str) -> str:
 def figure_title(say: Language, column: str) -> str:
     """The header of a column of results."""
     if column.startswith("pv: "):
-        return say("PV: ", "VA : ") + column.removeprefix("pv: ")
+        return say("PV: ", "VA : ") + flow_title(say, column.removeprefix("pv: "))
     if column.startswith("paid_up_"):
         return say("After reduction: ", "Après réduction : ") + column.removeprefix("paid_up_")
     return title(say, column)
+
+
+def flow_title(say: Language, name: str) -> str:
+    """A flow goes by its author's name for it. The library adds a few of its own, and a word to tell twins apart."""
+    if name in ("paid in", "paid out", "single premium paid by the reserve"):
+        return title(say, name)
+    found = re.fullmatch(rf"(.*) \((excess|{'|'.join(KINDS)})\)", name)
+    return f"{found[1]} ({word(say, found[2])})" if found else name
 
 
 def arrow(transition: str) -> str:

@@ -24,6 +24,7 @@ CAUGHT = ["engine/duration/*", "errors.py:choose", "files/toml.py:locate", "cont
 # These hold only lists of words, parts of refusals, or text for the terminal or for one contract.
 ELSEWHERE = [
     *("contract/cantelli.py", "contract/contract.py", "contract/risk.py", "profit/profit_test.py", "profit/shifts.py"),
+    *("contract/conversion.py", "contract/issuing.py"),
     *("files/data/layout_proposals.py", "files/data/policy_headers.py", "files/data/policy_checks.py:_question"),
     *("sheets/likeness.py", "sheets/options.py", "sheets/columns.py", "sheets/units.py", "sheets/anchors.py"),
     *("sheets/date_columns.py", "sheets/workbook.py", "sheets/grid.py", "sheets/blocks.py", "sheets/text.py"),

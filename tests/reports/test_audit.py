@@ -30,7 +30,9 @@ def sick(contract):
 
 TESTS = {
     "monthly": lambda: lm.profit_test(mixte(term=2), "vie-rachat", frequency=12),
-    "no interest, odd dates": lambda: lm.profit_test(mixte(age=50.3, term=4.5, taux=0, premium=2000), "vie-rachat"),
+    "no interest, odd dates": lambda: lm.profit_test(
+        mixte(age=50.3, term=4.5, taux=0, premium=2000, premium_gap="reserve"), "vie-rachat"
+    ),
     "reads the reserve": lambda: lm.profit_test(
         lm.issue("capital-differe-plancher", age=50, term=5, capital=10_000), "vie-rachat"
     ),
@@ -44,7 +46,9 @@ TESTS = {
         "vie-rachat",
     ),
     "converted": lambda: lm.profit_test(
-        mixte().transform(10, into=lm.product("rente-differee"), set={"differe": 15, "premium": 0}, solve_for="rente"),
+        mixte().transform(
+            10, into=lm.product("rente-differee"), set={"differe": 15, "premium": 0}, solve_for="rente", restart=False
+        ),
         ["vie-rachat", "vie"],
     ),
     "some lives keep their terms": lambda: lm.profit_test(
@@ -53,6 +57,18 @@ TESTS = {
         .transform(4, state="invalide", set={"term": 12}, solve_for="rente"),
         "invalidite",
     ),
+    "on the reserve held": lambda: lm.profit_test(
+        mixte(term=4).reduce(2.5), "vie-rachat", reserve_held="1.1 * reserve + 50", frequency=2
+    ),
+    "restarted, single premium": lambda: lm.profit_test(
+        mixte(age=80).transform(3.4, into=lm.product("rente-immediate"), solve_for="rente", restart=True),
+        ["vie-rachat", "vie"],
+    ),
+    "restarted, yearly premiums": lambda: lm.profit_test(
+        mixte(term=5).transform(2.25, into=lm.product("mixte"), set={"term": 4, "premium_term": 4}, restart=True),
+        on_a_curve(),
+    ),
+    "above the tariff": lambda: lm.profit_test(mixte(term=3, premium=4000, premium_gap="loading"), "vie-rachat"),
     "duration, transformed": lambda: sick(lm.issue(sickness(), age=40).transform(1, set={"rente": 2000})),
 }
 

@@ -35,6 +35,8 @@ def test_from_a_french_excel_file_to_a_report(french_file, tmp_path, capsys):
     assert "1 of 3 rows rejected" in capsys.readouterr().err
     page = read(tmp_path / "book.html")
     assert page.facts["Reserves"] == f"{mixte().reserve(6):,.2f}"
+    assert page.facts["Policies in force"] == "1"
+    assert page.facts["Premiums due in 12 months"] == f"{mixte().premium:,.2f}"
     assert "Rows rejected: 1 of 3." in page.text
     assert page.rows["Rejected rows"][1] == ["3", "<script>", "age = 200 is above its maximum, 90."]
     assert ["column 'Durée' read as term"] in page.rows["Data"]
@@ -68,6 +70,19 @@ def test_a_list_that_is_cut_short_says_so(tmp_path, monkeypatch):
     assert "Nothing is added up here" in workbook["Audit"]["A3"].value
 
 
+def test_single_premiums_of_the_past_are_not_headlined(tmp_path):
+    policies = pl.DataFrame({"age": 50, "term": 10, "capital": 10_000, "premium_term": [1, 10]})
+    policies = policies.with_columns(issue_date=datetime.date(2020, 7, 1))
+    book = lm.value("mixte", policies, date="2026-12-31", reserve_held="reserve + 100", guaranteed=True)
+    page = page_of(book, tmp_path)
+    assert page.facts["Premiums due in 12 months"] == f"{mixte().premium:,.2f}"
+    assert page.facts["Reserves held"] == f"{book.totals['reserve'][0] + 200:,.2f}"
+    assert f"{book.totals['premium'][0]:,.2f}" not in page.visible
+    assert {"Surrender value", "After reduction: capital"} <= {cell for row in page.rows["Totals"] for cell in row}
+    assert dict(page.rows["Conventions"])["Reserve held"].startswith("reserve + 100,")
+    assert fact(workbook_of(book, tmp_path)["Audit"], "Largest difference") < 1e-9
+
+
 def test_a_book_with_no_sound_row(tmp_path):
     book = lm.value("mixte", pl.DataFrame({"age": [200], "term": 10, "capital": 10_000}))
     assert "Lignes rejetées\u00a0: 1 sur 1." in page_of(book, tmp_path, "fr").text
@@ -96,7 +111,7 @@ def test_the_command_on_a_transformed_contract(tmp_path):
         (["mixte", "age", "50"], "Write name=value"),
         (["mixte", "polices.xlsx", "--at", "3"], "--at goes with one contract"),
         (["mixte", "polices.xlsx", "term=10"], "Give no NAME=VALUE"),
-        (["mixte", "polices.xlsx", "--out", "./polices.xlsx"], "would replace the policies"),
+        (["mixte", "polices.xlsx", "--out", "./polices.xlsx"], "would replace the"),
         (["mixte", "absent.xlsx"], "absent.xlsx"),
     ],
 )

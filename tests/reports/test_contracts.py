@@ -178,3 +178,22 @@ def test_a_report_gives_dates_and_marks_what_is_not_real(tmp_path):
     assert "This example basis is illustrative" in page.text
     annuity = mixte().transform(at=10, into=lm.product("rente-immediate"), solve_for="rente")
     assert page_of(annuity, tmp_path).facts["New premium"] == "none is due"
+
+
+def test_a_restarted_conversion_has_its_own_dates_and_ages(tmp_path):
+    contract = mixte(age=70, issue_date="2020-07-01").transform(
+        "2024-03-15", into=lm.product("rente-immediate"), solve_for="rente", restart=True
+    )
+    page = page_of(contract, tmp_path)
+    reserves = {row[0]: row[-1] for row in page.rows["Reserves"]}
+    assert reserves["2024-03-15"] == f"{contract.history[0].carried:,.2f}"
+    assert reserves["2026-03-15"] == f"{contract.reserve('2026-03-15'):,.2f}"
+    assert page.facts["New premium"] == "none is due"
+    assert "The reserve pays its single premium." in page.text
+
+
+def test_a_products_reserve_held_stands_beside_the_contractual_one(tmp_path):
+    product = attrs.evolve(lm.product("mixte"), reserve_held="reserve + 100")
+    contract = lm.issue(product, age=50, term=2, capital=10_000)
+    rows = page_of(contract, tmp_path).rows["Reserves"]
+    assert (rows[0][-1], rows[2][-1]) == ("Reserve held (actif)", f"{contract.reserve(1) + 100:,.2f}")

@@ -70,7 +70,7 @@ def test_importing_is_light_and_the_call_keeps_its_name(tmp_path):
     script = """
 import importlib, pkgutil, sys
 import lifemodel as lm
-assert not {"matplotlib", "polars", "scipy", "xlsxwriter", "numba"} & set(sys.modules)
+assert not {"matplotlib", "polars", "scipy", "xlsxwriter", "llvmlite"} & set(sys.modules)
 call, package = lm.report, importlib.import_module("lifemodel.reports")
 for module in pkgutil.walk_packages(package.__path__, "lifemodel.reports."):
     importlib.import_module(module.name)

@@ -1,6 +1,6 @@
 """A book's totals, added up again from its policies. The recursion is audited one contract at a time."""
 
-from lifemodel.portfolio.batch import figure_names
+from lifemodel.portfolio.figures import figure_names
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.reports.audit.cells import Calc, Sheet, largest, span
 from lifemodel.reports.language import Language

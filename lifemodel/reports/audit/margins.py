@@ -48,6 +48,7 @@ def rebuild(
             margins[source, period] += total(amounts)
     for stretch, second_order in stretches:
         profits = {source: _after_switch(say, sheet, stretch, source) for source in stretch.projector.mixes}
+        assert stretch.projector.last_source, "a profit test has a second-order basis"
         profits[stretch.projector.last_source] = second_order
         before: ByPeriod = {}
         for source, after in profits.items():

@@ -8,6 +8,7 @@ from lifemodel.engine import SAME
 from lifemodel.reports.audit.cells import NIL, ONE, Calc, Grid, total
 from lifemodel.reports.audit.steps import Course, Flow, Steps
 from lifemodel.reports.language import Language
+from lifemodel.reports.vocabulary import flow_title
 
 _UNLIKELY = 1e-9
 
@@ -70,7 +71,7 @@ class StateRows:
         say, put = self.say, self.grid.put
         # A second-order expense may bear the name of one of the product's flows.
         twin = any(other.name == flow.name for other in self.steps.flows[:number])
-        name = f"{flow.name} ({say('expense', 'frais')})" if twin else flow.name
+        name = f"{flow.name} ({say('expense', 'frais')})" if twin else flow_title(say, flow.name)
         amount_header = say(f"{name}: amount", f"{name} : montant")
         delay_header = say(f"{name}: paid after (years)", f"{name} : payé après (ans)")
         chance_header = say(f"{name}: chance", f"{name} : proba.")

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from lifemodel.contract import journey
-from lifemodel.contract.terms import Terms, alone
+from lifemodel.contract.selection import alone
+from lifemodel.contract.terms import Terms
 from lifemodel.contract.transformation import Transformation, state_in
-from lifemodel.engine import HORIZON, SAME, Lives, Policies, PresentValue
+from lifemodel.engine import HORIZON, SAME, Lives, PresentValue
 from lifemodel.profit.profit_test import ProfitTest
-from lifemodel.profit.projector import Projector
 from lifemodel.reports.audit import margins, notes, reserves
 from lifemodel.reports.audit.cells import LABEL_WIDTH, NIL, ONE, Calc, Entry, Grid, Sheet, largest, span, total
 from lifemodel.reports.audit.period import Clock, StateRows, state_heading
@@ -26,16 +26,12 @@ ByPeriod = defaultdict[int, list[Calc]]
 
 def rebuild(say: Language, test: ProfitTest) -> list[Sheet]:
     """The sheet of reserves, on the test's own dates; that of profit, which reads it; and that of margins."""
-    policies = [own for _, own in _settings(test)]
+    policies = [phase.policies for phase in test._run.phases]
     first, rebuilt = reserves.rebuild(say, test.contract, int(test.frequency), policies)
     audit = _ProfitAudit(say, test, rebuilt)
     audit.write()
-    return [first, audit.sheet, margins.rebuild(say, test, audit.stretches, {"expenses": audit.on_events})]
-
-
-def _settings(test: ProfitTest) -> list[tuple[Projector, Policies]]:
-    """What the test projected each set of terms with."""
-    return [(projector, policies) for _, projector, policies in test._run.clock]
+    known = {"expenses": audit.on_events, "reserve_held": audit.on_reserve_held}
+    return [first, audit.sheet, margins.rebuild(say, test, audit.stretches, known)]
 
 
 class _ProfitAudit:
@@ -47,6 +43,7 @@ class _ProfitAudit:
         self.sheet = Sheet(say("Audit of profit", "Audit du résultat"))
         self.stretches: list[tuple[Stretch, ByPeriod]] = []  # each with its profits
         self.on_events: ByPeriod = defaultdict(list)  # the profits at issue and on transformations
+        self.on_reserve_held: ByPeriod = defaultdict(list)
         # The cells that hold the lives under each set of terms, by state, where the last table left them.
         self.lives: dict[int, dict[int, Calc]] = {0: {0: ONE}}
 
@@ -62,6 +59,8 @@ class _ProfitAudit:
         summary = sheet.grid(say("Profit by period", "Résultat par période"), len(self.run.t))
         self._at_issue()
         journey.follow(contract.at_issue, contract.history, self._stretch, self._transformation)
+        if "reserve_held" in self.test.margins.columns:
+            self._reserve_held()
         gaps, npv = self._summary(summary)
         worst(largest([gaps]))
         ours = sheet.put(npv_row + 1, LABEL_WIDTH, Entry(self.test.npv, "money", "ours"))
@@ -72,20 +71,21 @@ class _ProfitAudit:
         return next(phase for phase, own in enumerate(self.terms) if own is terms)
 
     def _course(self, terms: Terms, start: float, until: float | None) -> Course:
-        projector, policies = _settings(self.test)[self._phase(terms)]
-        t = dates(start, float(policies[HORIZON][0]) if until is None else until, int(self.test.frequency))
+        projector, policies = self.run.phase(terms).projector, self.run.phase(terms).policies
+        end = terms.origin + float(policies[HORIZON][0]) if until is None else until
+        t = dates(start, end, int(self.test.frequency))
         basis = projector.basis
         real = PresentValue(projector.real, basis.moves, basis.interest, reserve=terms.plan.reserve())
-        return Course(terms.plan, policies, real, real, t if len(t) > 1 else np.append(t, t), closes=until is None)
+        return Course(terms, policies, real, real, t if len(t) > 1 else np.append(t, t), closes=until is None)
 
     def _booking(self, grid: Grid, row: int, t: float, first_period: int = 0) -> Booking | None:
         """For a profit that stands at `t`."""
-        period = max(int(self.run._row(t)), first_period)
+        period = max(int(self.run.calendar.row(t)), first_period)
         if period >= len(self.run.t):
             return None
         if self.run.t[period] <= t + SAME:
             return Booking(period, ONE)
-        now, then = self.run._discount(np.array([t, self.run.t[period]]))
+        now, then = self.run.discount_to_issue(np.array([t, self.run.t[period]]))
         header = self.say("Growth to the end of the period", "Capitalisation jusqu'en fin de période")
         return Booking(period, grid.put(header, row, now / then, "share"))
 
@@ -95,11 +95,11 @@ class _ProfitAudit:
             self.on_events[booking.period].append(cell * booking.growth)
 
     def _at_issue(self) -> None:
-        say, (projector, policies) = self.say, _settings(self.test)[0]
+        say, first = self.say, self.run.phases[0]
         grid = self.sheet.grid(say("At issue", "À la souscription"), 1)
         grid.put("t", 0, 0.0, "time", "ours")
         grid.open(title(say, "profit"))
-        costs = alone(lambda refusals: projector.upfront(policies, refusals))
+        costs = alone(lambda refusals: first.projector.upfront(first.policies, refusals))
         paid = [grid.put(f"{name} ({say('expense', 'frais')})", 0, x[0], "money") for (_, name), x in costs.items()]
         reserve = grid.put(say("Reserve set up", "Provision constituée"), 0, self.rebuilt[0].at(0, 0), "money")
         self._book_event(grid, 0.0, -(total(paid) + reserve))
@@ -124,7 +124,7 @@ class _ProfitAudit:
             cells, arriving = self._row(tables, phase, row, self._lives(tables, row, arriving), profits)
             rows.append(cells)
         at_end = self._lives(tables, len(course.t) - 1, arriving)
-        projector, _ = _settings(self.test)[phase]
+        projector = self.run.phase(terms).projector
         self.stretches.append((Stretch(label, course, projector, lives, states, rows), profits))
         if until is None:
             return lives
@@ -189,8 +189,23 @@ class _ProfitAudit:
             return NIL
         if state not in self._course(terms, t, None).timed:
             return self.rebuilt[self._phase(terms)].at(t, state)
-        each = terms.reserve(np.full(len(lives.share), t), state, lives.entry)
+        each = terms.reserve(np.full(len(lives.share), t), state, terms.origin + lives.entry)
         return float(np.average(each, weights=lives.share))
+
+    def _reserve_held(self) -> None:
+        """The tables above are on the contractual reserve. What is held beyond it earns interest, and is set again."""
+        say, discount = self.say, self.run.discount
+        grid, before = self.sheet.grid(title(say, "reserve_held"), len(self.run.t)), NIL
+        excess_header = say("Held beyond the contractual reserve", "Constitué au-delà de la provision contractuelle")
+        growth_header = say("Growth over the period", "Capitalisation sur la période")
+        grid.open("t", title(say, "profit"), excess_header, growth_header)
+        for row, (t, excess) in enumerate(zip(self.run.t, self.run.excess_held, strict=True)):
+            grid.put("t", row, t, "time", "ours")
+            now = grid.put(excess_header, row, excess, "money")
+            growth = grid.put(growth_header, row, discount[row - 1] / discount[row], "share") if row else ONE
+            profit = grid.put(title(say, "profit"), row, before * growth - now, "money", "rebuilt")
+            self.on_reserve_held[row].append(profit)
+            before = now
 
     def _summary(self, grid: Grid) -> tuple[list[Calc], Calc]:
         """It gives the differences, and the net present value."""
@@ -206,7 +221,8 @@ class _ProfitAudit:
         factor, before, rate = ONE, NIL, NIL
         for row in range(len(t)):
             now = grid.put("t", row, t[row], "time", "ours")
-            parts = [*self.on_events[row], *(part for _, profits in self.stretches for part in profits[row])]
+            parts = [part for _, profits in self.stretches for part in profits[row]]
+            parts += [*self.on_events[row], *self.on_reserve_held[row]]
             profit, gap = grid.check(headers, row, total(parts), ours[row])
             if row > 0:
                 if hurdle is None:

@@ -43,10 +43,10 @@ def rebuild(
     for number, (terms, until) in enumerate(phases):
         own = policies[number] if policies else terms.policies
         stops = [terms.horizon] if until is None else [terms.horizon, until]
-        t = dates(terms.since, float(own[HORIZON][0]), frequency, *stops)
+        t = dates(terms.since, terms.origin + float(own[HORIZON][0]), frequency, *stops)
         # A last period of no length holds the sums due at the term.
         reserve = terms.plan.reserve()
-        courses.append(Course(terms.plan, own, reserve, reserve, np.append(t, t[-1]), closes=True))
+        courses.append(Course(terms, own, reserve, reserve, np.append(t, t[-1]), closes=True))
     sheet.line(say("Audit of the reserves", "Audit des provisions"), "title")
     for text in notes.on_reserves(say, contract, courses):
         sheet.line(text, "note")
@@ -115,7 +115,9 @@ def _carried_over(
     def reserve(number: int, terms: Terms, state: int) -> Calc | float:
         if state not in courses[number].timed:
             return rebuilt[number].at(event.at, state)
-        return float(terms.reserve(np.array([event.at]), state, np.array([event.at - event.duration]))[0])
+        return float(
+            terms.reserve(np.array([event.at]), state, np.array([max(event.at - event.duration, terms.origin)]))[0]
+        )
 
     for row, event in enumerate(contract.history):
         old, new = event.before, event.after

@@ -11,7 +11,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats, const
-from lifemodel.contract.terms import alone
+from lifemodel.contract.selection import alone
+from lifemodel.contract.terms import Terms
 from lifemodel.engine import (
     MOMENT,
     NO_INTEREST,
@@ -38,6 +39,7 @@ _AT_TRIAL_FORCE = constant_interest(const(_TRIAL_FORCE))
 _MOST_EQUATIONS = 200
 # Many moves in one period are possible, but their chance is lost in rounding: it gets no column.
 _NEGLIGIBLE = 1e-15
+FROM_THE_RESERVE = "single premium paid by the reserve"
 
 # Gives the figures of some present values: by present value, then by state, then by period.
 Reader = Callable[[Sequence[PresentValue]], Floats]
@@ -74,12 +76,16 @@ class Course:
     last period takes in the lump sums at the term.
     """
 
-    plan: Plan
+    terms: Terms
     policies: Policies
     valued: PresentValue
     real: PresentValue
     t: Floats
     closes: bool
+
+    @property
+    def plan(self) -> Plan:
+        return self.terms.plan
 
     @cached_property
     def timed(self) -> frozenset[int]:
@@ -98,13 +104,13 @@ class Course:
     @cached_property
     def rates(self) -> Floats:
         """The yearly effective interest of each period."""
-        start, end, interest = self.t[None, :-1], self.t[None, 1:], self.valued.interest
+        start, end, interest = self._own_t[None, :-1], self._own_t[None, 1:], self.valued.interest
         factors = alone(lambda refusals: discount_factors(self.plan, interest, self.policies, start, end, refusals))
         return yearly_rates(factors[0], np.diff(self.t))
 
     def of_one_life(self, states: Sequence[int]) -> dict[int, Steps]:
         """For a life in the first state since issue, or that has just entered another."""
-        return self._steps(states, lambda wanted: self._read(wanted, states, self.t[:-1], self._period_ends))
+        return self._steps(states, lambda wanted: self._read(wanted, states, self._own_t[:-1], self._period_ends))
 
     def of_those_there(self, states: Sequence[int], start: Lives) -> dict[int, Steps]:
         """Where duration matters, the mean over the lives that are in the state on each date."""
@@ -119,8 +125,14 @@ class Course:
         return self._project(wanted, start, self.reach(start.state.tolist()))[2]
 
     @property
+    def _own_t(self) -> Floats:
+        """The dates on the clock of these terms, which a conversion may have restarted."""
+        return np.maximum(self.t - self.terms.origin, 0.0)
+
+    @property
     def _period_ends(self) -> Floats:
-        return np.append(self.t[:-1], self.t[-1] + MOMENT) if self.closes else self.t
+        t = self._own_t
+        return np.append(t[:-1], t[-1] + MOMENT) if self.closes else t
 
     def _read(self, wanted: Sequence[PresentValue], states: Sequence[int], t: Floats, ends: Floats | None) -> Floats:
         asked, times = np.repeat(states, len(t)), np.tile(t, len(states))
@@ -192,7 +204,15 @@ class Course:
                 if np.abs(cost[0]).max() > least
             ]
             found[state] = Steps(chances, shown, opening, self._by_duration(state, chances, expected))
+        if self.terms.prepaid and 0 in found:
+            found[0] = self._with_premium_in_reserve(found[0])
         return found
+
+    def _with_premium_in_reserve(self, steps: Steps) -> Steps:
+        """On the day of a conversion, the reserve still holds the single premium that it is about to pay."""
+        paid = np.where(self._own_t[:-1] <= SAME, self.terms.prepaid, 0.0)
+        flow = Flow(FROM_THE_RESERVE, False, False, frozenset([0]), paid, np.zeros(len(paid)))
+        return evolve(steps, flows=[*steps.flows, flow], reserve=steps.reserve + paid)
 
     def _by_duration(self, state: int, chances: dict[int, Floats], expected: Floats) -> Floats:
         """What is left of the expected closing reserve once the states that ignore duration are taken out."""
@@ -202,7 +222,7 @@ class Course:
         others = [other for other in ends if other not in self.timed]
         if not others:
             return expected
-        (closing,) = self._read([self.plan.reserve()], others, self.t[1:], None)
+        (closing,) = self._read([self.plan.reserve()], others, self._own_t[1:], None)
         if self.closes:
             closing[:, -1] = 0
         return np.asarray(expected - sum(ends[other] * own for other, own in zip(others, closing, strict=True)))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lifemodel.errors import LifemodelError
-from lifemodel.portfolio.batch import figure_names
+from lifemodel.portfolio.figures import figure_names
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.reports import charts, front
 from lifemodel.reports.document import (
@@ -51,10 +51,13 @@ def contents(say: Language, book: Valuation, most_policies: int, most_rejected: 
     annexes.append(Section(say("Data", "Données"), list(_data(say, book))))
     if book.products:
         annexes.append(Section(say("Products", "Produits"), list(_products(say, book))))
-    lines = [conventions.of_books(say)]
+    job = book._run.job
+    lines = [conventions.of_books(say), *conventions.of_reserves_held(say, book.products, job.reserve_held)]
+    if "premium" in book._run.book.columns:
+        lines += conventions.of_given_premiums(say, [job.premium_gap or own.premium_gap for own in book.products])
     if book.bases:
         annexes.append(Section(say("Second-order basis", "Bases du second ordre"), list(_second_order(say, book))))
-        lines.append(conventions.of_profit(say, book._run.job.frequency))
+        lines.append(conventions.of_profit(say, job.frequency))
     annexes.append(conventions.section(say, book.products, lines))
     kind = say("Valuation of a book", "Évaluation d'un portefeuille")
     name = Path(book.source).name
@@ -66,7 +69,7 @@ def summary(say: Language, book: Valuation) -> Iterator[Block]:
     names = {"reserve": say("Reserves", "Provisions"), "reserve_held": say("Reserves held", "Provisions constituées")}
     rows: list[tuple[str, Cell]] = [
         (say("Valuation date", "Date d'inventaire"), book.date or say("at issue", "à l'émission")),
-        (say("Policies in force", "Polices en vigueur"), _count(total.get("in_force", total["policies"]))),
+        (say("Policies in force", "Polices en vigueur"), _count(total["in_force"])),
     ]
     rows += [(names.get(key) or title(say, key), money(total[key])) for key in _HEADLINE_AMOUNTS if key in total]
     yield Facts(rows, headline=True)

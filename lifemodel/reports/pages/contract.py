@@ -6,9 +6,8 @@ import numpy as np
 from attrs import evolve
 
 from lifemodel.contract.contract import Contract
-from lifemodel.contract.dates import date_at
 from lifemodel.contract.terms import Terms
-from lifemodel.contract.transformation import Transformation, still_pays
+from lifemodel.contract.transformation import Transformation
 from lifemodel.model import LEVELS, Product
 from lifemodel.reports import front
 from lifemodel.reports.document import (
@@ -37,7 +36,8 @@ def contents(say: Language, contract: Contract) -> Contents:
     kind = say("Transformed contract", "Contrat transformé") if contract.history else say("Contract", "Contrat")
     summary = [*described(say, contract), headline(say, contract)]
     summary += front.attention(say, warnings(say, contract, curves))
-    rules = conventions.section(say, products_of(contract), own_conventions(say, contract))
+    lines = [*own_conventions(say, contract), *conventions.of_reserves_held(say, products_of(contract))]
+    rules = conventions.section(say, products_of(contract), lines)
     main = list(sections(say, contract, curves))
     return Contents(name(say, contract), kind, summary, main, [*annexes(say, contract), rules], say)
 
@@ -83,14 +83,14 @@ def _headline_premiums(say: Language, contract: Contract) -> Iterator[tuple[str,
     if last.after is None:
         yield say("Paid on surrender", "Versé au rachat"), money(last.paid_out)
         return
-    is_past = contract.premium != 0 and not still_pays(last.after, last.at)
+    is_past = contract.premium != 0 and not last.after.still_pays(last.at)
     premium = say("none is due", "aucune n'est due") if is_past else money(contract.premium)
     yield say("New premium", "Nouvelle prime"), premium
     yield say("Reserve carried over", "Provision reportée"), money(last.carried)
 
 
 def warnings(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) -> Iterator[str]:
-    timeline = Timeline(say, contract.issue_date)
+    timeline = Timeline.of(say, contract)
     for curve in curves:
         if curve.refusal:
             yield values.no_reserve(say, curve)
@@ -138,7 +138,10 @@ def annexes(say: Language, contract: Contract) -> Iterator[Section]:
 
 
 def own_conventions(say: Language, contract: Contract) -> list[conventions.Line]:
-    return [conventions.of_transformations(say)] if contract.history else []
+    lines = [conventions.of_transformations(say)] if contract.history else []
+    if contract.solved_for is None:
+        lines += conventions.of_given_premiums(say, [contract.at_issue.product.premium_gap])
+    return lines
 
 
 def _unchanged(contract: Contract, terms: Terms) -> dict[str, float | str]:
@@ -191,11 +194,12 @@ def inputs(say: Language, contract: Contract) -> Iterator[Block]:
 
 
 def history(say: Language, contract: Contract) -> Iterator[Block]:
+    timeline = Timeline.of(say, contract)
     for event in contract.history:
         yield Heading(f"{title(say, event.kind)}, t = {say.number(round(event.at, 4))}")
         facts: list[tuple[str, Cell]] = []
         if contract.issue_date:
-            facts.append(("Date", date_at(contract.issue_date, event.at)))
+            facts.append(("Date", timeline.cells([event.at])[0]))
         facts.append((title(say, "state"), event.state))
         if event.duration and event.state != event.before.product.model.states[0]:
             facts.append((say("Years in that state", "Ancienneté dans l'état"), _years(event.duration)))
@@ -210,9 +214,21 @@ def history(say: Language, contract: Contract) -> Iterator[Block]:
         facts += [(label, money(amount)) for label, amount in changes.items() if amount]
         facts.append((say("Reserve carried over", "Provision reportée"), money(event.carried)))
         yield Facts(facts)
+        if event.after and event.after.restart:
+            yield _restart(say, event.after)
         if event.after:
             header = ["", say("Before", "Avant"), say("After", "Après"), ""]
             yield Table(header, list(_comparison(say, event, event.after)))
+
+
+def _restart(say: Language, after: Terms) -> Note:
+    text = say(
+        "The new product is issued on this date, at the attained age: its age, term and dates count from here. ",
+        "Le nouveau produit est souscrit à cette date, à l'âge atteint : son âge, sa durée et ses dates en partent. ",
+    )
+    if after.prepaid:
+        return Note(text + say("The reserve pays its single premium.", "La provision en paie la prime unique."))
+    return Note(text + say("It opens on the reserve carried over.", "Il s'ouvre sur la provision reportée."))
 
 
 def _comparison(say: Language, event: Transformation, after: Terms) -> Iterator[list[Cell]]:

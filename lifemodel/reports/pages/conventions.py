@@ -1,11 +1,12 @@
 """The conventions behind a report's figures."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
+from lifemodel.formula import Formula
 from lifemodel.model import Product
 from lifemodel.reports.document import Section, Table
 from lifemodel.reports.language import Language
-from lifemodel.reports.vocabulary import word
+from lifemodel.reports.vocabulary import title, word
 
 Line = tuple[str, str]
 
@@ -104,12 +105,47 @@ def _valuation(say: Language, products: Collection[Product]) -> Iterator[Line]:
     )
 
 
+def of_given_premiums(say: Language, choices: Iterable[str | None]) -> Iterator[Line]:
+    """`choices` holds each product's `premium_gap`."""
+    for choice in sorted({choice or "reserve" for choice in choices}):
+        if choice == "loading":
+            rule = say(
+                "Each level below the gross takes the lesser of its tariff premium and the premium paid. What is paid "
+                "above the gross tariff is a collection loading.",
+                "Chaque niveau inférieur au commercial retient la plus faible de sa prime de tarif et de la prime "
+                "payée. Ce qui est payé au-delà du tarif commercial est un chargement d'encaissement.",
+            )
+        else:
+            rule = say(
+                "The premium of every level moves in proportion to it, so its gap from the tariff goes into the "
+                "reserve.",
+                "La prime de chaque niveau varie dans la même proportion : son écart au tarif passe donc dans la "
+                "provision.",
+            )
+        yield say("A given premium", "Prime imposée"), f'{rule} (premium_gap = "{choice}")'
+
+
+def of_reserves_held(say: Language, products: Iterable[Product], asked: Formula | None = None) -> Iterator[Line]:
+    """The formula that was `asked` for in a call stands in place of the products' own."""
+    stated = [asked or product.reserve_held for product in products]
+    if formulas := " / ".join(dict.fromkeys(str(formula) for formula in stated if formula)):
+        rule = say(
+            f"{formulas}, in the states in force. A projection of profit opens and closes on it, and its difference "
+            "from the contractual reserve makes a margin of its own. Contractual amounts do not read it.",
+            f"{formulas}, dans les états en vigueur. Une projection des résultats s'ouvre et se clôt sur elle, et son "
+            "écart à la provision contractuelle forme une marge à part. Les montants contractuels ne la lisent pas.",
+        )
+        yield title(say, "reserve_held"), rule
+
+
 def of_transformations(say: Language) -> Line:
     return "Transformation", say(
         "Some inputs change and one is solved for, so that the contractual reserve, less any charge, carries over. "
-        "Time runs on from the original issue. Lives in another state on that date keep their terms.",
+        "t runs on from the original issue, even where the new product is issued afresh. Lives in another state on "
+        "that date keep their terms.",
         "Des paramètres changent et une inconnue est calculée pour reporter la provision contractuelle, nette de "
-        "frais. Le temps court depuis la souscription. Les têtes alors dans un autre état gardent leurs conditions.",
+        "frais. t court depuis la souscription initiale, même si le nouveau produit est souscrit à neuf. Les têtes "
+        "alors dans un autre état gardent leurs conditions.",
     )
 
 
@@ -137,10 +173,12 @@ def of_measures(say: Language) -> Line:
 
 def of_books(say: Language) -> Line:
     return say("Book", "Portefeuille"), say(
-        "A premium that the file gives is used as it is; any other is the tariff's. In projections, t and any "
-        "second-order curve run from the valuation date. A best estimate is the present value of outgo less premiums "
-        "on the second-order basis.",
-        "Une prime fournie par le fichier est reprise telle quelle ; sinon, c'est celle du tarif. Dans les "
-        "projections, t et l'éventuelle courbe du second ordre partent de la date d'inventaire. Une meilleure "
+        "A premium that the file gives is used as it is; any other is the tariff's. A row with the date of a "
+        "transformation gives its terms at issue. In projections, periods and any second-order curve run from the "
+        "valuation date. A best estimate is the present value of outgo less premiums on the second-order basis.",
+        "Une prime fournie par le fichier est reprise telle quelle ; sinon, c'est celle du tarif. Une ligne "
+        "qui date une transformation donne ses conditions d'origine. Dans les "
+        "projections, les périodes et l'éventuelle courbe du second ordre partent de la date d'inventaire. "
+        "Une meilleure "
         "estimation est la valeur actuelle des charges moins les primes, au second ordre.",
     )

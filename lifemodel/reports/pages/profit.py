@@ -12,7 +12,7 @@ from lifemodel.reports.timeline import Timeline
 def contents(say: Language, test: ProfitTest) -> Contents:
     issued = test.contract
     say, curves = contract.to_scale(say, issued), reserve_curves(issued)
-    timeline = Timeline(say, issued.issue_date)
+    timeline = Timeline.of(say, issued)
 
     warnings = [*basis.warnings(say, test.bases), *contract.warnings(say, issued, curves)]
     summary = [*contract.described(say, issued), headline(say, test), contract.headline(say, issued)]
@@ -29,6 +29,7 @@ def contents(say: Language, test: ProfitTest) -> Contents:
 
     second_order = [block for own in test.bases for block in basis.describe(say, own)]
     lines = [*contract.own_conventions(say, issued), conventions.of_profit(say, int(test.frequency))]
+    lines += conventions.of_reserves_held(say, products_of(issued), test.reserve_held)
     annexes = [
         *contract.annexes(say, issued),
         Section(say("Second-order basis", "Bases du second ordre"), second_order),

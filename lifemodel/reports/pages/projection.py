@@ -9,7 +9,7 @@ from lifemodel.reports import charts
 from lifemodel.reports.document import Block, Cell, Charts, Heading, Note, money
 from lifemodel.reports.language import Style
 from lifemodel.reports.timeline import Amounts, Timeline, at_end, at_start, year_number
-from lifemodel.reports.vocabulary import source_of_profit, title
+from lifemodel.reports.vocabulary import flow_title, source_of_profit, title
 
 if TYPE_CHECKING:
     import polars as pl
@@ -57,8 +57,7 @@ def each_flow(timeline: Timeline, table: "pl.DataFrame") -> Iterator[Block]:
     say, columns = timeline.say, []
     for name in table.columns:
         if name not in _NOT_FLOWS and not name.startswith("lives: "):
-            header = title(say, name) if name in ("paid in", "paid out") else name
-            columns.append(Amounts(header, table[name].to_numpy()))
+            columns.append(Amounts(flow_title(say, name), table[name].to_numpy()))
     if columns:
         heading = say("Each flow, without interest", "Détail des flux, hors intérêts")
         yield Heading(heading, sheet=say("Each flow", "Détail des flux"))

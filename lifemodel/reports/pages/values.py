@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from attrs import evolve
 
 from lifemodel.contract import schedule
 from lifemodel.contract.contract import Contract
+from lifemodel.contract.readings import held_formula
 from lifemodel.contract.terms import Terms
 from lifemodel.model import LEVELS
 from lifemodel.reports import charts
@@ -25,7 +27,7 @@ from lifemodel.reports.language import Language, capitalised
 from lifemodel.reports.phases import ReserveCurve, phases_of, products_of, terms_label
 from lifemodel.reports.timeline import Timeline
 from lifemodel.reports.translations.messages import Translator
-from lifemodel.reports.vocabulary import figure_title, title, word
+from lifemodel.reports.vocabulary import figure_title, flow_title, title, word
 
 _MOST_PANELS = 6
 
@@ -59,16 +61,17 @@ def premiums(say: Language, contract: Contract) -> Iterator[Block]:
 def present_values(say: Language, terms: Terms) -> Iterator[Block]:
     values = {name: float(x[0]) for name, x in schedule.present_values(terms, np.zeros(1), 0, np.zeros(1)).items()}
     balance = sum(schedule.as_paid(terms.plan, name) * value for name, value in values.items())
+    flows = terms.plan.product.flows
     yield Heading(say("Present values at issue", "Valeurs actuelles probables à la souscription"))
     yield Table(
         [say("Flow", "Flux"), say("Kind", "Nature"), say("Present value", "Valeur actuelle")],
-        [[name, title(say, terms.product.flows[name].kind or ""), money(value)] for name, value in values.items()],
+        [[flow_title(say, name), title(say, flows[name].kind or ""), money(value)] for name, value in values.items()],
         total=[say("Outgo less gross premiums", "Charges moins primes commerciales"), None, money(balance)],
     )
 
 
 def reserves(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) -> Iterator[Block]:
-    timeline = Timeline(say, contract.issue_date)
+    timeline = Timeline.of(say, contract)
     yield _reserve_charts(timeline, contract, curves)
     levels = ", ".join(dict.fromkeys(word(say, own.reserve) for own in products_of(contract)))
     yield Note(
@@ -81,11 +84,16 @@ def reserves(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) 
             "provision.",
         )
     )
-    for phase in range(len(phases_of(contract))):
+    for phase, (terms, _) in enumerate(phases_of(contract)):
         own = [curve for curve in curves if curve.phase == phase]
         t = np.unique(np.concatenate([curve.t for curve in own]))
-        columns: list[Column] = [(say("Age", "Âge"), times(float(contract.at_issue.inputs["age"]) + t))]
+        columns: list[Column] = [(say("Age", "Âge"), times(terms.age(t)))]
         columns += [(curve.state, figures(curve.on(t), "money")) for curve in own]
+        if held := held_formula(terms.plan, None):
+            first = own[0]
+            amounts = terms.evaluate(held, "reserve_held", first.t, 0, terms.entries(first.t, 0, None))
+            header = f"{title(say, 'reserve_held')} ({first.state})"
+            columns.append((header, figures(evolve(first, values=amounts).on(t), "money")))
         if label := terms_label(say, contract, phase):
             sheet = f"{say('Reserves', 'Provisions')} ({phase + 1})" if phase else ""
             yield Heading(capitalised(label), sheet=sheet)
@@ -136,7 +144,7 @@ def guaranteed(say: Language, contract: Contract) -> Iterator[Block]:
         )
     )
     columns = [(figure_title(say, column.name), figures(column, "money")) for column in table.drop("t")]
-    yield Timeline(say, contract.issue_date).of_dates(table["t"].to_numpy(), columns)
+    yield Timeline.of(say, contract).of_dates(table["t"].to_numpy(), columns)
     if "surrender_value" not in table.columns:
         yield Note(say("The product has no surrender value.", "Le produit n'a pas de valeur de rachat."))
     if any(table.null_count().row(0)):
