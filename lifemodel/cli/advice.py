@@ -9,10 +9,11 @@ _OTHER_NAMES = {"client": "scheduler", "npv": "target_npv", "profit_margin": "ta
 _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 _LIST = r"\[[^\[\]]*\]"
 _MAPPING = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+_CALL = r"lm\.\w+\([^()]*\)"
 _WORD = r"-?\w+(?:[.-]\w+)*"
 # Quoted text is the user's own, and is matched first so that it is left alone. An apostrophe opens no quotation.
 _USERS_TEXT = r"(?<![\w=])'[^']*'(?!\w)"
-_OPTION = rf"(?<![\w./\\-])(?P<name>[a-z_]+)=(?!=)(?P<value>{_QUOTED}|{_LIST}|{_MAPPING}|\.\.\.|{_WORD})?"
+_OPTION = rf"(?<![\w./\\-])(?P<name>[a-z_]+)=(?!=)(?P<value>{_QUOTED}|{_LIST}|{_MAPPING}|{_CALL}|\.\.\.|{_WORD})?"
 _ADVICE = re.compile(f"{_USERS_TEXT}|{_OPTION}")
 # In Python, the products of a book have no keyword.
 _PRODUCT_CODE = re.compile(r"pass \{'(.*?)': product\} in place of the product")
@@ -45,9 +46,9 @@ def _flags(command: argparse.ArgumentParser) -> dict[str, tuple[str, argparse.Ac
 
 
 def _typed(flag: str, action: argparse.Action, text: str | None) -> str:
-    if text in (None, "..."):
+    if text is None or text == "..." or re.fullmatch(_CALL, text):
         return flag
-    value = _value(str(text))
+    value = _value(text)
     if action.nargs == 0:
         if value is not False:
             return flag

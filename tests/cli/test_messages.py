@@ -23,6 +23,7 @@ TRANSFORM = "transform mixte charge=abc --at 3"
         (VALUE, "the file's own, with client= or sheet='A'", "the file's own, with --scheduler or --sheet A"),
         (VALUE, "pass {'M1': product} in place of the product.", 'add --products "M1=PRODUCT".'),
         (TRANSFORM, "Pass restart=True, or restart=False.", "Pass --restart, or --no-restart."),
+        (TRANSFORM, "a conversion: into=lm.product(...).", "a conversion: --into."),
         (TRANSFORM, "solve_for='capital', for instance", "--solve-for capital, for instance"),
         (TRANSFORM, 'set={"premium": 0, "capital": 1}', '--set "premium=0" "capital=1"'),
     ],
