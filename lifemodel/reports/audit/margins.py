@@ -9,6 +9,7 @@ from lifemodel.profit.profit_test import ProfitTest
 from lifemodel.reports.audit import notes
 from lifemodel.reports.audit.cells import NIL, Calc, Sheet, largest, total
 from lifemodel.reports.audit.period import Clock, StateRows, state_heading
+from lifemodel.reports.audit.steps import Steps
 from lifemodel.reports.audit.stretches import Stretch, profit_of
 from lifemodel.reports.language import Language
 from lifemodel.reports.vocabulary import source_of_profit, title
@@ -47,7 +48,11 @@ def rebuild(
         for period, amounts in parts.items():
             margins[source, period] += total(amounts)
     for stretch, second_order in stretches:
-        profits = {source: _after_switch(say, sheet, stretch, source) for source in stretch.projector.mixes}
+        mixes = stretch.projector.mixes
+        steps = stretch.course.on_each_basis(list(mixes.values()), stretch.states, stretch.start)
+        profits = {
+            source: _after_switch(say, sheet, stretch, source, own) for source, own in zip(mixes, steps, strict=True)
+        }
         assert stretch.projector.last_source, "a profit test has a second-order basis"
         profits[stretch.projector.last_source] = second_order
         before: ByPeriod = {}
@@ -70,10 +75,9 @@ def rebuild(
     return sheet
 
 
-def _after_switch(say: Language, sheet: Sheet, stretch: Stretch, source: str) -> ByPeriod:
+def _after_switch(say: Language, sheet: Sheet, stretch: Stretch, source: str, steps: Mapping[int, Steps]) -> ByPeriod:
     """The profits once `source`, and each before it, is as on the second-order basis."""
     course = evolve(stretch.course, valued=stretch.projector.mixes[source])
-    steps = course.of_those_there(stretch.states, stretch.start)
     switched = say("switched up to: ", "passage jusqu'à : ") + source_of_profit(say, source)
     has_real_interest = course.valued.interest is course.real.interest
     clocks: dict[int, Clock] = {row: cells.clock for row, cells in enumerate(stretch.rows) if has_real_interest}

@@ -115,9 +115,8 @@ def _carried_over(
     def reserve(number: int, terms: Terms, state: int) -> Calc | float:
         if state not in courses[number].timed:
             return rebuilt[number].at(event.at, state)
-        return float(
-            terms.reserve(np.array([event.at]), state, np.array([max(event.at - event.duration, terms.origin)]))[0]
-        )
+        entry = max(event.at - event.duration, terms.origin)
+        return float(terms.reserve(np.array([event.at]), state, np.array([entry]))[0])
 
     for row, event in enumerate(contract.history):
         old, new = event.before, event.after

@@ -5,7 +5,7 @@ own state and date, which is what the sheet goes on to rebuild.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from attrs import evolve, frozen
@@ -67,6 +67,21 @@ class Steps:
     by_duration: Floats  # the expected reserve at its end, counting only the states that depend on duration
 
 
+@frozen
+class Question:
+    """What is asked of the engine for the tables of some `states`.
+
+    `wanted` holds the reserve, the reserve expected at the period's end, the chance of ending it in each state within
+    `reach`, and then each of the `flows` at each of a few `interests`.
+    """
+
+    states: Sequence[int]
+    reach: list[int]
+    flows: list[tuple[Payment, ...]]
+    interests: int
+    wanted: list[PresentValue]
+
+
 @frozen(eq=False, slots=False)
 class Course:
     """A contract on one basis, over the dates `t`.
@@ -110,13 +125,28 @@ class Course:
 
     def of_one_life(self, states: Sequence[int]) -> dict[int, Steps]:
         """For a life in the first state since issue, or that has just entered another."""
-        return self._steps(states, lambda wanted: self._read(wanted, states, self._own_t[:-1], self._period_ends))
+        if not states:
+            return {}
+        (found,) = _steps([self], states, partial(self._read, states, self._own_t[:-1], self._period_ends))
+        return found
 
     def of_those_there(self, states: Sequence[int], start: Lives) -> dict[int, Steps]:
         """Where duration matters, the mean over the lives that are in the state on each date."""
-        found = self.of_one_life([state for state in states if state not in self.timed])
-        for state in self.timed.intersection(states):
-            found |= self._mean_steps(state, start)
+        (found,) = self.on_each_basis([self.valued], states, start)
+        return found
+
+    def on_each_basis(
+        self, bases: Sequence[PresentValue], states: Sequence[int], start: Lives
+    ) -> list[dict[int, Steps]]:
+        """The same, with each of the `bases` as what is `valued`. Following the lives is slow, so they share that."""
+        courses = [evolve(self, valued=basis) for basis in bases]
+        groups = [([state], partial(self._means, state, start)) for state in states if state in self.timed]
+        if others := [state for state in states if state not in self.timed]:
+            groups.append((others, partial(self._read, others, self._own_t[:-1], self._period_ends)))
+        found: list[dict[int, Steps]] = [{} for _ in courses]
+        for group, read in groups:
+            for own, steps in zip(found, _steps(courses, group, read), strict=True):
+                own.update(steps)
         return found
 
     def lives_at_end(self, start: Lives) -> Lives:
@@ -134,7 +164,7 @@ class Course:
         t = self._own_t
         return np.append(t[:-1], t[-1] + MOMENT) if self.closes else t
 
-    def _read(self, wanted: Sequence[PresentValue], states: Sequence[int], t: Floats, ends: Floats | None) -> Floats:
+    def _read(self, states: Sequence[int], t: Floats, ends: Floats | None, wanted: Sequence[PresentValue]) -> Floats:
         asked, times = np.repeat(states, len(t)), np.tile(t, len(states))
         entry = np.where(asked == 0, 0.0, times)
 
@@ -151,28 +181,23 @@ class Course:
         run = alone(lambda refusals: project(self.plan, moves, wanted, self.policies, ends, start, refusals, states))
         return run.lives[..., 0], run.values[..., 0], run.last
 
-    def _mean_steps(self, state: int, start: Lives) -> dict[int, Steps]:
-        def means(wanted: Sequence[PresentValue]) -> Floats:
-            lives, values, _ = self._project(wanted, start, [state])
-            there = lives[:-1, state]
-            return np.asarray(values[:-1].T / np.where(there == 0, np.inf, there))[:, None, :]
-
-        return self._steps([state], means)
+    def _means(self, state: int, start: Lives, wanted: Sequence[PresentValue]) -> Floats:
+        lives, values, _ = self._project(wanted, start, [state])
+        there = lives[:-1, state]
+        return np.asarray(values[:-1].T / np.where(there == 0, np.inf, there))[:, None, :]
 
     def _kept(self, key: Hashable, make: Callable[[], list[PresentValue]]) -> list[PresentValue]:
         """Kept with the plan, so that the next report on this product generates no code."""
         bases = tuple((own.payments, own.moves, own.interest, own.premium) for own in (self.valued, self.real))
         return self.plan.keep(("audit", key, bases), make)
 
-    def _steps(self, states: Sequence[int], read: Reader) -> dict[int, Steps]:
-        if not states:
-            return {}
+    def question(self, states: Sequence[int]) -> Question:
         valued, reserve = self.valued, self.plan.reserve()
         reach = sorted(reachable(states, valued.moves))
         flows = _by_flow(payment for payment in valued.payments if payment.state in reach)
-        force = np.log1p(self.rates)
-        needs_trial = bool((np.abs(force[np.diff(self.t) > SAME]) < 1e-4).any())
-        interests = [valued.interest, NO_INTEREST, _AT_TRIAL_FORCE] if needs_trial else [valued.interest, NO_INTEREST]
+        interests = [valued.interest, NO_INTEREST]
+        if (np.abs(self.rates[np.diff(self.t) > SAME]) < 1e-4).any():
+            interests.append(_AT_TRIAL_FORCE)
 
         def present_values() -> list[PresentValue]:
             expected_reserve = PresentValue((), valued.moves, NO_INTEREST, closing=reserve)
@@ -184,10 +209,11 @@ class Course:
             ]
             return [reserve, expected_reserve, *chances, *costs]
 
-        wanted = self._kept(("steps", needs_trial, tuple(states)), present_values)
-        at_once = max(4, _MOST_EQUATIONS // len(reach))
-        figures = np.concatenate([read(wanted[first : first + at_once]) for first in range(0, len(wanted), at_once)])
+        wanted = self._kept(("steps", len(interests), tuple(states)), present_values)
+        return Question(states, reach, flows, len(interests), wanted)
 
+    def steps_from(self, question: Question, figures: Floats) -> dict[int, Steps]:
+        states, reach, flows, force = question.states, question.reach, question.flows, np.log1p(self.rates)
         found = {}
         for place, state in enumerate(states):
             opening, expected, rest = figures[0, place], figures[1, place], figures[2:, place]
@@ -196,7 +222,7 @@ class Course:
                 for other, chance in zip(reach, rest[: len(reach)], strict=True)
                 if other != state and np.abs(chance).max() > _NEGLIGIBLE
             }
-            costs = rest[len(reach) :].reshape(len(flows), len(interests), len(opening))
+            costs = rest[len(reach) :].reshape(len(flows), question.interests, len(opening))
             least = _NEGLIGIBLE * np.abs(costs).max(initial=0)
             shown = [
                 _flow(payments, cost[0], _delay(*cost, force=force))
@@ -222,10 +248,19 @@ class Course:
         others = [other for other in ends if other not in self.timed]
         if not others:
             return expected
-        (closing,) = self._read([self.plan.reserve()], others, self._own_t[1:], None)
+        (closing,) = self._read(others, self._own_t[1:], None, [self.plan.reserve()])
         if self.closes:
             closing[:, -1] = 0
         return np.asarray(expected - sum(ends[other] * own for other, own in zip(others, closing, strict=True)))
+
+
+def _steps(courses: Sequence[Course], states: Sequence[int], read: Reader) -> list[dict[int, Steps]]:
+    questions = [course.question(states) for course in courses]
+    wanted = [value for question in questions for value in question.wanted]
+    at_once = max(4, _MOST_EQUATIONS // max(len(question.reach) for question in questions))
+    figures = np.concatenate([read(wanted[first : first + at_once]) for first in range(0, len(wanted), at_once)])
+    answers = np.split(figures, np.cumsum([len(question.wanted) for question in questions])[:-1])
+    return [course.steps_from(asked, answer) for course, asked, answer in zip(courses, questions, answers, strict=True)]
 
 
 def _by_flow(payments: Iterable[Payment]) -> list[tuple[Payment, ...]]:
