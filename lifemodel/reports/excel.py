@@ -113,6 +113,7 @@ class _Writer:
         blocks = [Heading(contents.kind), *front.byline(contents, cover), *contents.summary]
         blocks += front.traceability(say, cover).blocks
         sheet, widths = self.new_sheet(say("Summary", "Synthèse")), [42.0, 30.0, 16.0, 30.0]
+        sheet.set_portrait()
         top = self._fill(sheet, Section(front.title(contents, cover), blocks), widths)
         signatures = front.signatures(say, cover)
         for column, name in enumerate(signatures.header):

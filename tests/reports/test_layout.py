@@ -137,7 +137,7 @@ def test_many_states_are_listed_and_read_together(tmp_path):
         flows=flows,
         basis=lm.Basis(interest=0.02, transitions=moves),
     )
-    workbook = workbook_of(lm.issue(product, age=40, premium=1), tmp_path)
+    workbook = workbook_of(lm.issue(product, age=40, premium=1, premium_gap="reserve"), tmp_path)
     # In the last state, an annuity certain.
     assert values(workbook["Reserves"], "s13")[0] == pytest.approx(1000 * (1 - 1.02**-3) / np.log(1.02))
     assert values(workbook["States"], "Leads to")[:13] == states[1:]

@@ -66,7 +66,7 @@ def _curve_facts(say: Language, curve: Curve) -> Iterator[tuple[str, Cell]]:
         if isinstance(value, str):
             yield title(say, key), word(say, value)
         elif isinstance(value, float):
-            yield title(say, key), Number(value, "rate" if key in ("rate", "spread", "ufr") else "plain")
+            yield title(say, key), Number(value, "rate" if key in ("rate", "spread", "ufr", "long_force") else "plain")
 
 
 def _spot_rates(say: Language, curve: Curve) -> Table:
@@ -99,6 +99,8 @@ def _rate(say: Language, rate: Rate) -> list[Cell]:
         when.append(say("as a share of all who were there", "en part de tous les présents"))
     if rate.age:
         when.append(say(f"for a life aged {rate.age} at issue", f"pour une tête d'âge initial {rate.age}"))
+    if rate.birth_year:
+        when.append(say(f"for a life born in {rate.birth_year}", f"pour une tête née en {rate.birth_year}"))
     if rate.after:
         when.append(say(f"forced after {rate.after} years in the state", f"forcée après {rate.after} ans dans l'état"))
     if formula is None:
@@ -131,7 +133,7 @@ def _table(say: Language, table: LifeTable | ClaimTable) -> list[Cell]:
 
 
 def _origin(say: Language, origin: str) -> str:
-    """That of a shipped table, the library's account of how it read a file, or else a user's own words."""
+    """That of a shipped table, the library's note on how it read a file, or else a user's own words."""
     if (french := origin_in_french(origin)) != origin:
         return say(origin, french)
     if _READ_FROM_A_FILE.match(origin):
