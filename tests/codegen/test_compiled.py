@@ -62,10 +62,10 @@ def test_cash_flows_and_margins():
 def test_duration():
     income = paid("sick", "100 * (duration > 0.25)", "arrears", frequency=12, clock="entry")
     case = Case({"income": income}, {"active -> sick": force(0.2), "sick -> dead": force("0.1 + 0.4 * duration")})
-    # The policy year from 2023-07-01 has 366 days, so these dates fall on sixths of it.
-    rows = [("sick", "2023-08-31"), ("active", None), ("sick", "2023-12-31")]
+    # Time counts calendar months, so these dates fall on sixths of the first year.
+    rows = [("sick", "2023-09-01"), ("active", None), ("sick", "2024-01-01")]
     same = {"age": 40, "term": 2, "premium": 0, "issue_date": "2023-07-01"}
     book = pl.DataFrame([same | {"state": state, "entry_date": entry} for state, entry in rows] * 50)
-    valued = lm.value(case.product(), book, date="2023-12-31", compiled=True)
+    valued = lm.value(case.product(), book, date="2024-01-01", compiled=True)
     expected = lattice.reserves(case, [(0.5, "sick", 1 / 3), (0.5, "active", 0.5), (0.5, "sick", 0)])
     assert valued.policies["reserve"].to_list() == pytest.approx(np.tile(expected, 50), rel=1e-6)
