@@ -96,6 +96,6 @@ def test_an_exit_that_pays_the_reserve_changes_nothing(contract, rate):
     assert other.premium == money(contract.premium)
     # Between anniversaries, `reserve` in an amount is Woolhouse's own figure and not the one that is read.
     approximate = any(getattr(flow, "approximation", None) for flow in product.flows.values())
-    times = [1, 2] if approximate else [0.3, 1, 1.6]
+    times = [0, 1] if approximate else [0.3, 1, 1.6]
     for state in product.model.states:
         assert other.reserve(times, state) == money(contract.reserve(times, state))
