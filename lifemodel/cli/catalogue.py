@@ -77,19 +77,18 @@ def _entries(heading: str, entries: Mapping[str, Any], contents: str = "terms") 
 
 
 def _is_block(source: str) -> bool:
-    """A file that has no model to start from, or a name of the library that is no product's."""
+    """A file that lacks a model or an interest rate to start from, or a name of the library that is no product's."""
     if not os.path.isfile(source):
         name = re.sub("[ _]", "-", source)
         return bool(find(name, catalogue_names("products", BLOCKS))) and not find(name, catalogue_names("products"))
     keys = {fold(key): value for key, value in read_document(Path(source)).items()}
-    model = keys.get("model", {})
-    adds_to_a_model = isinstance(model, dict) and (not find("states", model) or not _has_interest(keys))
-    return adds_to_a_model and keys.keys().isdisjoint(("extends", "reserve", "interest", "states", "at_issue"))
-
-
-def _has_interest(keys: Mapping[str, Any]) -> bool:
-    basis = keys.get("basis")
-    return "use" in keys or (isinstance(basis, dict) and find("interest", basis) is not None)
+    model, basis = keys.get("model", {}), keys.get("basis", {})
+    if not isinstance(model, dict) or not keys.keys().isdisjoint(("extends", "reserve", "states", "at_issue")):
+        return False
+    has_interest = isinstance(basis, dict) and find("interest", basis) is not None
+    if find("states", model):
+        return not has_interest and "use" not in keys
+    return not (has_interest and "flows" in keys)  # that is a product whose model was forgotten
 
 
 def _show(args: argparse.Namespace) -> None:
@@ -169,7 +168,7 @@ def _check(args: argparse.Namespace) -> None:
         facts = {"transitions": list(lm.basis(source).transitions), "note": "Its formulas are checked with a product."}
         show(args, f"{source} reads as a second-order basis", facts, {})
     elif _is_block(source):
-        note = "It has no model, so it is not a product. Its names and formulas are checked in a product that uses it."
+        note = "A product would need a model and an interest rate. Its formulas are checked where it is used."
         show(args, f"{source} reads as a block", {"flows": list(load_block(source).flows), "note": note}, {})
     else:
         product = lm.product(source)

@@ -14,7 +14,7 @@ from lifemodel.files.saving import fields_to_data, to_data
 from lifemodel.model import Basis, Product, TablesBy
 from lifemodel.model.states import catalogue_roles
 from lifemodel.mortality import ClaimTable, Table
-from lifemodel.portfolio.batch import figure_names
+from lifemodel.portfolio.figures import figure_names
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
 
@@ -31,13 +31,24 @@ def fingerprint(result: Contract | ProfitTest | Valuation) -> str:
 def _inputs(result: Contract | ProfitTest | Valuation) -> list[Any]:
     if isinstance(result, ProfitTest):
         hurdle = None if result.hurdle is None else float(result.hurdle)
-        options = [hurdle, int(result.frequency), result.margins.columns]
-        return [_inputs(result.contract), [*map(_basis, result.bases)], options]
+        options: list[Any] = [hurdle, int(result.frequency), result.margins.columns]
+        return [
+            _inputs(result.contract),
+            [*map(_basis, result.bases)],
+            options,
+            *_set(reserve_held=result.reserve_held),
+        ]
     if isinstance(result, Valuation):
         job = result._run.job
         products = [[name, _product(product)] for name, product in job.known.items()]
         bases = [[name, _basis(basis)] for name, basis in job.bases.items()]
-        return [sorted(products, key=str), sorted(bases, key=str), job.date, job.frequency, job.order]
+        options = [
+            job.date,
+            job.frequency,
+            job.order,
+            *_set(premium_gap=job.premium_gap, reserve_held=job.reserve_held),
+        ]
+        return [sorted(products, key=str), sorted(bases, key=str), *options]
     history = [
         [event.kind, event.state, event.solved_for, event.after and _terms(event.after)]
         + [_digits(x) for x in (event.at, event.duration, event.charge, event.paid_in, event.paid_out)]
@@ -50,7 +61,18 @@ def _terms(terms: Terms) -> list[Any]:
     """What was solved for counts too: a saved contract holds it as it was quoted."""
     inputs = {name: _digits(value) for name, value in terms.inputs.items()}
     others = [*astuple(terms.premiums), terms.issue_year, terms.birth_year]
-    return [_product(terms.product), inputs, [*map(_digits, others)]]
+    unusual = _set(
+        other_birth_years={name: _digits(year) for name, year in terms.other_birth_years.items()},
+        premium_gap_share=terms.premium_gap_share,
+        restart=terms.restart,
+        prepaid=terms.prepaid,
+    )
+    return [_product(terms.product), inputs, [*map(_digits, others)], *unusual]
+
+
+def _set(**options: object) -> list[Any]:
+    """The options that are set, by name. One that is not leaves the digest as it would be without that option."""
+    return [[name, _digits(value)] for name, value in options.items() if value]
 
 
 def _digits(value: object) -> object:
@@ -84,7 +106,9 @@ def _rows(book: Valuation) -> Iterator[str]:
     """The rows as they were valued: the file itself may have changed since. A premium may be given, so it counts."""
     import polars as pl
 
-    results = [name for name in figure_names(book._run.job) if name != "premium"] + ["t", "status"] * bool(book.date)
+    results = [name for name in figure_names(book._run.job) if name != "premium"]
+    if book.date:
+        results += ["t", "status"]
     valued = book._scan().drop(results).with_columns(pl.col("premium").round(4))
     for table, count in (
         (valued, book.rows - book.rejected.height),

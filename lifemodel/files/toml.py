@@ -108,4 +108,6 @@ def public_fields(kind: type) -> list["attrs.Attribute[Any]"]:
 def build(kind: type[T], data: object) -> T:
     """A value of the model, from a table whose keys are its fields."""
     fields = public_fields(kind)
-    return kind(**keys(data, [f.name for f in fields], [f.name for f in fields if f.default is attrs.NOTHING]))
+    known = [field.name for field in fields]
+    required = [field.name for field in fields if field.default is attrs.NOTHING]
+    return kind(**keys(data, known, required))

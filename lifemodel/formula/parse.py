@@ -129,13 +129,19 @@ def _unreadable(text: str, hint: str | None = None) -> LifemodelError:
 def _cuts_a_number(call: ast.Call, text: str) -> bool:
     """Whether a comma between two arguments may be a decimal one, as in max(reserve, 0,8 * capital)."""
     line = " ".join(text.split()).encode()
-    sides = ((line[: arg.end_col_offset].decode(), line[arg.end_col_offset :].decode()) for arg in call.args[:-1])
-    return any(re.search(r"(?<![\w.])[0-9_]+$", before) and re.match(",[0-9]", after) for before, after in sides)
+    for argument in call.args[:-1]:
+        before, after = line[: argument.end_col_offset].decode(), line[argument.end_col_offset :].decode()
+        if re.search(r"(?<![\w.])[0-9_]+$", before) and re.match(",[0-9]", after):
+            return True
+    return False
 
 
 def _convert(node: ast.expr, text: str, depth: int) -> Node:
     if depth > MAX_DEPTH:
-        raise LifemodelError(f"a formula is nested at most {MAX_DEPTH} deep. Simplify it, or use a table.")
+        raise LifemodelError(
+            f"a formula is nested at most {MAX_DEPTH} deep, and each + of a sum counts. "
+            "Group a long sum in brackets, or use a table."
+        )
 
     def under(*children: ast.expr) -> tuple[Node, ...]:
         return tuple(_convert(child, text, depth + 1) for child in children)

@@ -1,7 +1,7 @@
 """A block made to fit one use: under a prefix, with some inputs set, or with other defaults."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import attrs
 
@@ -143,6 +143,6 @@ def _with_each_formula(value: Any, rewrite: Callable[[Formula], Formula]) -> Any
     if isinstance(value, Mapping):
         return Named((name, _with_each_formula(entry, rewrite)) for name, entry in value.items())
     if isinstance(value, Checked):
-        keys = [field.name for field in attrs.fields(type(value)) if field.init]  # type: ignore[misc]
+        keys = [field.name for field in attrs.fields(cast(Any, type(value))) if field.init]
         return changed(value, **{key: _with_each_formula(getattr(value, key), rewrite) for key in keys})
     return value

@@ -27,6 +27,7 @@ from lifemodel.model.lookup import readers
 from lifemodel.model.states import arrow
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.mortality.table import Table
+from lifemodel.names import fold
 
 
 @frozen_value()
@@ -49,21 +50,37 @@ def _table(value: Any) -> Any:
     return readers.table(value) if isinstance(value, str | Path) else instance(Table, ClaimTable)(value)
 
 
+def _choice(value: Any) -> Any:
+    return value if isinstance(value, TablesBy) else _table(value)
+
+
 @frozen_value()
 class TablesBy(Checked):
-    """A table for each choice of the input `by`."""
+    """A table for each choice of the input `by`. Each may in turn be chosen by another input."""
 
     by: str = checked(text)
-    tables: Named[Table | ClaimTable] = checked(named(_table))
+    tables: Named["Table | ClaimTable | TablesBy"] = checked(named(_choice))
 
     def __attrs_post_init__(self) -> None:
         if len({unit_of(table) for _, table in self.cases()}) != 1:
             raise LifemodelError("give a table for each choice, all by age or all by the same unit of duration.")
+        if any(fold(inner.by) == fold(self.by) for inner in self.levels()[1:]):
+            raise LifemodelError(f"'{self.by}' chooses twice. The inner 'by' must name another input.")
+
+    def levels(self) -> list["TablesBy"]:
+        """This choice, then every choice under it."""
+        found = [self]
+        for table in self.tables.values():
+            if isinstance(table, TablesBy):
+                found += table.levels()
+        return found
 
     def cases(self) -> Iterator[tuple[dict[str, str], Table | ClaimTable]]:
         """Each table, after the choices that lead to it, as in {"sex": "F"}."""
         for word, table in self.tables.items():
-            yield {self.by: word}, table
+            inner_cases = table.cases() if isinstance(table, TablesBy) else [({}, table)]
+            for choices, chosen in inner_cases:
+                yield {self.by: word, **choices}, chosen
 
 
 TableEntry = Table | ClaimTable | TableFormula | TablesBy

@@ -1,7 +1,7 @@
 """A product: flows on a state model, with its inputs and its first-order basis."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ from lifemodel.model.lookup import readers
 from lifemodel.model.placing import check_exceptions, placed_flows, placed_rates, rates_by_name
 from lifemodel.model.presets import Preset
 from lifemodel.model.scope import Scope
-from lifemodel.model.states import StateModel
+from lifemodel.model.states import Like, StateModel
 from lifemodel.names import find, fold
 
 __all__ = ["LEVELS", "PREMIUM_GAPS", "Preset", "Product", "assembled"]
@@ -129,6 +129,19 @@ class Product(Checked):
     def pinned(self) -> "Product":
         """The same product, whose flows stay where they now are if its model grows, but for `like`."""
         return changed(self, written=evolve(self.written, flows=self.flows, origins=flow_origins(self.written.origins)))
+
+    def with_exact_flows(self, flows: Mapping[str, Flow], **fields: Any) -> "Product":
+        """A copy with these `flows` in place of its own, paid where they say and nowhere else.
+
+        It is for flows worked out from the product's: `like` has had its say on those already.
+        """
+        given = as_flows(flows)
+        placed = placed_flows(given, self.model, "flows")
+        spread = [name for name in given if placed[name] != given[name]]
+        likes = {}
+        for state, like in self.model.like.items():
+            likes[state] = Like(like.state, [*like.excepted, *(name for name in spread if not like.excepts(name))])
+        return changed(self, model=changed(self.model, like=likes), flows=given, **fields)
 
     def block_of(self, flow: str) -> str | None:
         """The name of the block that a flow comes from; None for one of the product's own."""
@@ -261,14 +274,13 @@ class Product(Checked):
 
     def _with_implied_inputs(self) -> Named[Input]:
         inputs = Named([("age", Input(label="Age at issue"))]) | self.inputs
-        for entry in self.basis.tables.values():
-            if isinstance(entry, TablesBy):
-                stated = inputs.get(entry.by, Input())
-                if not stated.choices:
-                    # Without its choices, a default such as "F" was read as a formula.
-                    default = None if stated.default is None else str(stated.default)
-                    with within(f"inputs: {entry.by}"):
-                        inputs |= {entry.by: changed(stated, choices=tuple(entry.tables), default=default)}
+        for _, choice in _choices_of_tables(self.basis):
+            stated = inputs.get(choice.by, Input())
+            if not stated.choices:
+                # Without its choices, a default such as "F" was read as a formula.
+                default = None if stated.default is None else str(stated.default)
+                with within(f"inputs: {choice.by}"):
+                    inputs |= {choice.by: changed(stated, choices=tuple(choice.tables), default=default)}
         # These two have a meaning of their own, under one spelling.
         return Named((fold(name) if fold(name) in ("age", "term") else name, spec) for name, spec in inputs.items())
 
@@ -283,12 +295,11 @@ class Product(Checked):
         interest = basis.interest.force if isinstance(basis.interest, Force) else basis.interest
         if isinstance(interest, Formula):
             _check_all(scope, [("interest", interest)], "interest")
-        for name, entry in basis.tables.items():
-            if isinstance(entry, TablesBy):
-                with within(f"tables: {name}"):
-                    words = self.inputs[choose(entry.by, self.inputs, "input")].words
-                    if {fold(word) for word in words} != {fold(word) for word in entry.tables}:
-                        raise LifemodelError(f"give one table for each choice of '{entry.by}': {', '.join(words)}.")
+        for name, choice in _choices_of_tables(basis):
+            with within(f"tables: {name}"):
+                words = self.inputs[choose(choice.by, self.inputs, "input")].words
+                if set(map(fold, words)) != set(map(fold, choice.tables)):
+                    raise LifemodelError(f"give one table for each choice of '{choice.by}': {', '.join(words)}.")
         forced = []
         for name, rate in basis.transitions.items():
             with within(f"transitions: {name}"):
@@ -315,6 +326,14 @@ def assembled(parts: Block, parent: Product | None, basis_keys: dict[str, Any] |
     keys |= _taken(parts, PRODUCT_SECTIONS, PRODUCT_VALUES)
     keys |= {"model": model, "basis": basis, "written": Written(origins=parts.origins)}
     return changed(parent, **keys) if parent else Product(**keys)
+
+
+def _choices_of_tables(basis: Basis) -> Iterator[tuple[str, TablesBy]]:
+    """Every `by` of the basis, nested ones included, after the name of its table."""
+    for name, entry in basis.tables.items():
+        if isinstance(entry, TablesBy):
+            for level in entry.levels():
+                yield name, level
 
 
 def _taken(owner: object, sections: Iterable[str], values: Iterable[str]) -> dict[str, Any]:

@@ -32,6 +32,8 @@ _WHY = {
 
 @frozen
 class Scope:
+    """The names of one product, with the tables of one basis."""
+
     inputs: Named[Input]
     formulas: Named[Formula]
     tables: Named[TableEntry]
@@ -91,6 +93,7 @@ class Scope:
             raise LifemodelError(f"inputs: the defaults are circular: {circle}.") from None
 
     def _named(self, name: str, path: tuple[str, ...]) -> tuple[frozenset[str], int]:
+        """The names that a named formula, or a table's formula, reads; and its depth."""
         if name in path:
             circle = " -> ".join((*path[path.index(name) :], name))
             raise LifemodelError(f"these formulas are circular: {circle}. One of them must stand alone.")
@@ -106,8 +109,10 @@ class Scope:
         return self._seen[name]
 
     def _reads(self, tree: Node, path: tuple[str, ...]) -> tuple[frozenset[str], int]:
+        """The names that `tree` reads, and its depth. `path` holds the named formulas that led here."""
         reads: set[str] = set()
-        deepest, words = 0, set[int]()
+        deepest = 0
+        words: set[int] = set()  # the nodes, by identity, that their parent has checked as words and not as numbers
         for node, depth in walk(tree):
             if id(node) in words:
                 continue
@@ -117,10 +122,11 @@ class Scope:
                 words.update(map(id, self._call(node, path)))
                 reads.add(node.name)
                 if isinstance(entry := self.tables.get(node.name), TablesBy):
-                    reads.add(fold(entry.by))
+                    reads.update(fold(level.by) for level in entry.levels())
                 elif isinstance(entry, TableFormula):
                     inner, height = self._named(node.name, path)
-                    reads, depth = reads | (inner - set(_STAY)), depth + height
+                    reads |= inner - set(_STAY)  # the table's own entry_age and duration are its arguments
+                    depth += height
             elif isinstance(node, Text):
                 raise LifemodelError(f"the text '{node.value}' is no number. Write a name without quotes.")
             elif isinstance(node, Name):
@@ -137,6 +143,7 @@ class Scope:
         return frozenset(reads), deepest
 
     def _name(self, name: str) -> None:
+        """Refuse a name that cannot stand alone as a number."""
         if name in self.tables or name in FUNCTIONS or name == "premiums_paid":
             raise LifemodelError(f"'{name}' needs brackets: {name}({'' if name == 'premiums_paid' else 'x'}).")
         if name in self.inputs and (words := self.inputs[name].words):
@@ -147,6 +154,7 @@ class Scope:
             )
 
     def _compared_words(self, node: Operation, reads: set[str]) -> tuple[Node, ...]:
+        """Check a comparison such as sex == "F", add its input to `reads`, and return its two sides."""
         match node:
             case Operation("==" | "!=", (Name(name), Text(word)) | (Text(word), Name(name))):
                 choose(word, self.inputs[choose(name, self.inputs, "input")].words, f"choice of {name}")
@@ -165,9 +173,9 @@ class Scope:
             if len(node.args) > 1 or any(self._reads(arg, path)[0] & set(BUILT_IN) for arg in node.args):
                 raise LifemodelError("premiums_paid() takes at most one rate, worked out from the inputs.")
         elif node.name in self.tables:
-            two_way = unit_of(self.tables[node.name]) is not None
-            if len(node.args) != 1 + two_way:
-                raise LifemodelError(f"read this table as {node.name}({'entry_age, duration' if two_way else 'x'}).")
+            expected = ["x"] if unit_of(self.tables[node.name]) is None else ["entry_age", "duration"]
+            if len(node.args) != len(expected):
+                raise LifemodelError(f"read this table as {node.name}({', '.join(expected)}).")
             if is_generational(self.tables[node.name]):
                 reads = self._reads(node.args[0], path)[0]
                 if "x" not in reads or "age" in reads:
@@ -182,4 +190,7 @@ class Scope:
 
 
 def _too_deep() -> LifemodelError:
-    return LifemodelError(f"formulas are nested at most {MAX_DEPTH} deep, named ones included. Simplify them.")
+    return LifemodelError(
+        f"formulas are nested at most {MAX_DEPTH} deep. Each operation counts, even each + of a sum, and so does each "
+        "named formula on the way. Group a long sum in brackets, or use a table."
+    )

@@ -63,3 +63,27 @@ def test_the_program_runs_from_any_folder(tmp_path):
     )
     assert (run.returncode, run.stdout) == (1, "")
     assert run.stderr.startswith("lifemodel: unknown product") and "'mixte'" in run.stderr
+
+
+def test_products_lists_the_blocks_and_show_names_each_flow_s(terminal):
+    assert "exoneration" in [row["block"] for row in terminal.json("products")["blocks"]]
+    blocks = {row["flow"]: row["block"] for row in terminal.json("show mixte")["flows"]}
+    assert (blocks["prime"], blocks["deces"]) == ("primes-indexees", "capital-deces")
+    assert "like" in terminal.text("show exoneration")
+
+
+def test_check_tells_a_block_and_an_extended_basis_from_a_product(terminal, tmp_path):
+    lm.save(lm.block("exoneration"), "block.toml")
+    assert "reads as a block" in terminal.text("check block.toml")
+    write(tmp_path, name="basis.toml", text='format = 1\nextends = "vie-rachat"')
+    assert "second-order basis" in terminal.text("check basis.toml")
+
+
+def test_check_does_not_call_sound_a_cover_that_stops(terminal, tmp_path):
+    model = (
+        'model = { states = ["actif", "décédé", "x"], transitions = ["actif -> décédé", "actif -> x", "x -> décédé"] }'
+    )
+    write(tmp_path, ('model = "vie-rachat"', model))
+    for inputs in ("", "age=40 term=2 capital=1000"):
+        found = terminal.json(f"check product.toml {inputs}")
+        assert "sound" not in found["title"] and "Cover stops" in found["warnings"][0]["warning"]
