@@ -19,14 +19,17 @@ from lifemodel.portfolio.valuation import Valuation
 if TYPE_CHECKING:
     import polars as pl
 
+Products = Source | Product | Sequence[Source | Product] | Mapping[str, Source | Product] | None
+Bases = Source | Basis | Mapping[str, Source | Basis] | None
+
 
 def value(
-    products: Source | Product | Sequence[Source | Product] | Mapping[str, Source | Product] | None,
+    products: Products,
     policies: "Source | pl.DataFrame",
     /,
     *,
     date: Date | None = None,
-    basis: Source | Basis | Mapping[str, Source | Basis] | None = None,
+    basis: Bases = None,
     frequency: int = 1,
     order: Sequence[str] | None = None,
     present_values: bool = False,
@@ -49,16 +52,9 @@ def value(
     """
     from lifemodel.files.books import value_book
 
-    if isinstance(products, Mapping):
-        offered: dict[str | None, Product] = {name: product(source) for name, source in products.items()}
-    elif isinstance(products, list | tuple):
-        offered = {chosen.name: chosen for chosen in map(product, products)}
-    else:
-        offered = {} if products is None else {None: product(products)}  # type: ignore[arg-type]
-    sources = basis if isinstance(basis, Mapping) else {} if basis is None else {None: basis}
     job = Job(
-        products=offered,
-        bases={name: read_basis(source) for name, source in sources.items()},
+        products=offered_products(products),
+        bases=offered_bases(basis),
         date=None if date is None else as_date(date, "date"),
         frequency=whole(frequency, "frequency", 1, MAX_FREQUENCY),
         present_values=switch(present_values, "present_values"),
@@ -67,6 +63,26 @@ def value(
         reserve_held=optional_formula(reserve_held, "reserve_held"),
         compiled=None if compiled is None else switch(compiled, "compiled"),
     )
-    size = None if batch_size is None else whole(batch_size, "batch_size", 1, 10**7)
-    means = Means(size, None if threads is None else whole(threads, "threads", 1, 1024), client, progress)
+    means = means_of(batch_size, threads, client, progress)
     return value_book(job, policies, reading, order, means, out, choose(csv_style, CSV_STYLES, "csv_style"))
+
+
+def offered_products(products: Products) -> dict[str | None, Product]:
+    """By what a `product` column may call them; None stands for a blank."""
+    if isinstance(products, Mapping):
+        return {name: product(source) for name, source in products.items()}
+    if isinstance(products, list | tuple):
+        return {chosen.name: chosen for chosen in map(product, products)}
+    return {} if products is None else {None: product(products)}  # type: ignore[arg-type]
+
+
+def offered_bases(bases: Bases) -> dict[str | None, Basis]:
+    """By product; None stands for all that have no basis of their own."""
+    if isinstance(bases, Mapping):
+        return {name: read_basis(source) for name, source in bases.items()}
+    return {} if bases is None else {None: read_basis(bases)}
+
+
+def means_of(batch_size: int | None, threads: int | None, client: Any, progress: bool | None) -> Means:
+    size = None if batch_size is None else whole(batch_size, "batch_size", 1, 10**7)
+    return Means(size, None if threads is None else whole(threads, "threads", 1, 1024), client, progress)

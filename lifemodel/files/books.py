@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from attrs import evolve
+from attrs import evolve, frozen
 
 from lifemodel.engine import plan_of
 from lifemodel.errors import LifemodelError, choose, within
@@ -22,8 +22,12 @@ from lifemodel.names import find, fold
 from lifemodel.portfolio.columns import BookColumn, columns_of
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.notes import in_words
+from lifemodel.portfolio.question import Question
+from lifemodel.portfolio.run import Gathered, Run
 from lifemodel.portfolio.survey import product_names, repeated_ids
-from lifemodel.portfolio.valuation import Run, Valuation
+from lifemodel.portfolio.valuation import Valuation
+from lifemodel.portfolio.valuing import Valuing
 from lifemodel.profit.projector import sources
 from lifemodel.sheets.records import Records
 
@@ -31,6 +35,16 @@ if TYPE_CHECKING:
     import polars as pl
 
 _MOST_PRODUCTS = 500
+
+
+@frozen
+class Answered:
+    """A question run on a whole book. `scan` gives the rows that were not rejected, with their figures."""
+
+    run: Run
+    found: Gathered
+    scan: Callable[[], "pl.LazyFrame"]
+    notes: tuple[str, ...]
 
 
 def value_book(
@@ -42,6 +56,20 @@ def value_book(
     out: str | Path | None,
     csv_style: str = "plain",
 ) -> Valuation:
+    done = ask_book(Valuing(), evolve(asked, order=order or ()), source, options, means, out, csv_style)
+    ledger = done.found.totals.ledger if done.run.job.projects else None
+    return Valuation(done.found.rows, done.found.rejected, done.notes, done.run, done.scan, ledger)
+
+
+def ask_book(
+    question: Question,
+    asked: Job,
+    source: "pl.DataFrame | str | Path",
+    options: dict[str, Any],
+    means: Means,
+    out: str | Path | None = None,
+    csv_style: str = "plain",
+) -> Answered:
     """`asked` holds the products and bases as the user named them. Faults of the whole book are refused first."""
     import polars as pl
 
@@ -49,26 +77,24 @@ def value_book(
     if out is not None:
         check_results(out)
     unchanged = _watch(source)
-    book, products = open_book(source, asked.known, options)
+    book, products = open_book(source, asked.known, options, question.columns(asked))
     if out is not None:
         check_results(out, book.rows)
     job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
-    job = evolve(job, bases=_bases(asked, job), order=_order(job, order))
+    job = evolve(job, bases=_bases(asked, job), order=_order(job, asked.order))
     notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None)]
-    run = Run(job, book, repeated_ids(book), means, unchanged)
+    run = Run(question, job, book, repeated_ids(book), means, unchanged)
     if out is None:
         frames: list[pl.DataFrame] = []
-        rows, rejected, ledger, more = run.gather(None, lambda _, frame: frames.append(frame))
-        scan: Callable[[], pl.LazyFrame] = pl.concat(frames).lazy
-    else:
-        with result_file(out, csv_style=csv_style) as results:
-            # A cluster's workers write a folder's parts themselves; they cannot see this machine's scratch files.
-            if is_folder(out) or means.client is None:
-                rows, rejected, ledger, more = run.gather(results.parts, lambda *_: None)
-            else:
-                rows, rejected, ledger, more = run.gather(None, results.parts)
-        scan, more = results.scan, [*more, *results.notes]
-    return Valuation(rows, rejected, (*notes, *more), run, scan, ledger if job.projects else None)
+        found = run.gather(None, lambda _, frame: frames.append(frame))
+        return Answered(run, found, pl.concat(frames).lazy, (*notes, *in_words(job, found.totals.tally)))
+    with result_file(out, csv_style=csv_style) as results:
+        # A cluster's workers write a folder's parts themselves; they cannot see this machine's scratch files.
+        if is_folder(out) or means.client is None:
+            found = run.gather(results.parts, lambda *_: None)
+        else:
+            found = run.gather(None, results.parts)
+    return Answered(run, found, results.scan, (*notes, *in_words(job, found.totals.tally), *results.notes))
 
 
 def _bases(asked: Job, job: Job) -> dict[str | None, Basis]:
@@ -122,7 +148,7 @@ def _basis_for(name: str | None, product: Product, bases: Mapping[str | None, Ba
         )
     with within(f"basis for '{name or product.name}'"):
         plan_of(product).second(bases[key])
-    return bases[key]
+        return product.second_order(bases[key])
 
 
 def _aliases(product: Product) -> list[str]:

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager
 from functools import partial
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import evolve, frozen
 
-from lifemodel.portfolio.batch import Results, value_batch
+from lifemodel.portfolio.batch import Results
 from lifemodel.portfolio.cluster import connected
 from lifemodel.portfolio.job import Book, Job, Loader
 from lifemodel.stopping import result_of, start, stop_if_asked
@@ -31,15 +31,15 @@ _SECONDS_TO_STOP = 0.5
 
 # Stores one batch's policies where it was valued, by the batch's number. Storing it twice must do no harm.
 Store = Callable[[int, "pl.DataFrame"], None]
+# Works out the results of one batch.
+Answer = Callable[["pl.DataFrame"], Results]
 # The number of rows in a batch, and their results.
 Valued = tuple[int, Results]
 
 
-def _task(
-    job: Job, repeats: Mapping[int, str], store: Store | None, number: int, rows: "Loader | pl.DataFrame"
-) -> Valued:
+def _task(answer: Answer, store: Store | None, number: int, rows: "Loader | pl.DataFrame") -> Valued:
     frame = rows() if callable(rows) else rows
-    results = value_batch(job, frame, repeats)
+    results = answer(frame)
     if store:
         store(number, results.policies)
         results = evolve(results, policies=results.policies.clear())
@@ -89,11 +89,9 @@ class Means:
     client: Any
     progress: bool | None
 
-    def results(
-        self, job: Job, book: Book, repeats: Mapping[int, str], store: Store | None
-    ) -> Generator[Valued, None, None]:
+    def results(self, job: Job, book: Book, answer: Answer, store: Store | None) -> Generator[Valued, None, None]:
         """Each batch is one task whose result is taken once, so a worker that dies costs only time."""
-        work = partial(_task, job, repeats, store)
+        work = partial(_task, answer, store)
         if self.client is None:
             count = self.threads or _cores()
             with closing(_Threads(count)) as threads:

@@ -1,7 +1,7 @@
 """What to do with each batch of a book. It is plain data, so that a worker on another machine can be handed it."""
 
 import datetime
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
@@ -48,7 +48,7 @@ class Job:
     bases: Mapping[str | None, Basis] = Factory(dict)
     date: datetime.date | None = None
     frequency: int = 1
-    order: tuple[str, ...] = ()  # the sources of profit that the user wants first
+    order: Sequence[str] = ()  # the sources of profit that the user wants first
     present_values: bool = False
     guaranteed: bool = False
     premium_gap: str | None = None

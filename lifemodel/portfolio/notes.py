@@ -57,7 +57,7 @@ def off_tariff(rows: Rows, history: History) -> Any:
     return wanted & choice_matters(plan, policies[PREMIUM], tariff)
 
 
-def tally(rows: Rows, history: History, reserve: Floats, off: Any) -> Tally:
+def tally(rows: Rows, history: History, reserve: Floats) -> Tally:
     """Of the rows that were valued."""
 
     def count(condition: Any) -> int:
@@ -77,7 +77,7 @@ def tally(rows: Rows, history: History, reserve: Floats, off: Any) -> Tally:
         quoted_but_undated=0
         if not quoted or any(map(is_reduction, history))
         else count(rows.cells.numbers(quoted) > 0),
-        off_tariff=count(off & ~rows.matured),
+        off_tariff=count(rows.off_tariff & ~rows.matured),
         poor_woolhouse=count(errors > _POOR),
         worst_woolhouse=float(np.max(errors, initial=0)),
         negative=len(negative),

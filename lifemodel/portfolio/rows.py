@@ -42,6 +42,7 @@ class Rows:
         self.policies = prepared(plan, self._given(), self.refusals)
         self.entry = self._entry_times()
         self.matured: Any = np.False_
+        self.off_tariff: Any = np.False_  # whether the reserve hangs on a premium_gap that nobody stated
 
     @property
     def state_names(self) -> Any:

@@ -1,8 +1,7 @@
 """The valuation of a book that users hold."""
 
 import datetime
-from collections.abc import Callable, Mapping
-from contextlib import closing
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,47 +11,12 @@ from attrs import evolve, frozen
 from lifemodel.codegen.expr import Floats
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.model import Basis, Product
-from lifemodel.portfolio import executors
-from lifemodel.portfolio.batch import figure_names, value_batch
-from lifemodel.portfolio.executors import Store
-from lifemodel.portfolio.job import Book, Job
-from lifemodel.portfolio.notes import Tally, in_words
+from lifemodel.portfolio.figures import figure_names
+from lifemodel.portfolio.run import Run
 from lifemodel.profit.ledger import PROFIT, Ledger
 
 if TYPE_CHECKING:
     import polars as pl
-
-
-@frozen
-class Run:
-    """A job, its book, and the means to run one on the other."""
-
-    job: Job
-    book: Book
-    repeats: Mapping[int, str]
-    means: executors.Means
-    unchanged: Callable[[], None]  # refuses if the book is no longer as it was
-
-    def gather(self, store: Store | None, take: Store) -> tuple[int, "pl.DataFrame", Ledger, list[str]]:
-        """The number of rows read, those rejected, the totals by period, and notes. `take` gets the others in order."""
-        import polars as pl
-
-        rows, rejected, ledger, tally = 0, [], Ledger(), Tally()
-        results = self.means.results(self.job, self.book, self.repeats, store)
-        with executors.progress(self.book.rows, self.means.progress) as advance, closing(results):
-            for number, (size, found) in enumerate(results):
-                take(number, found.policies)
-                rejected.append(found.rejected)
-                ledger.absorb(found.ledger)
-                tally.add(found.tally)
-                rows += size
-                advance(size)
-        if not rejected:
-            schema = dict.fromkeys(self.book.columns, pl.String) | {"_row": pl.Int64, "_problem": pl.String}
-            found = value_batch(self.job, pl.DataFrame(schema=schema), {})
-            (store or take)(0, found.policies)
-            rejected.append(found.rejected)
-        return rows, pl.concat(rejected), ledger, in_words(self.job, tally)
 
 
 @frozen(slots=False, eq=False, repr=False)
@@ -119,7 +83,8 @@ class Valuation:
         if ledger is None:
             self._run.unchanged()
             again = evolve(self._run, job=evolve(self._run.job, projects=True, present_values=False, guaranteed=False))
-            rows, rejected, ledger, _ = again.gather(None, lambda *_: None)
+            found = again.gather(None, lambda *_: None)
+            rows, rejected, ledger = found.rows, found.rejected, found.totals.ledger
             if (rows, rejected.height) != (self.rows, self.rejected.height):
                 reason = next(iter(set(rejected["reason"]) - set(self.rejected["reason"])), "the file has changed")
                 raise LifemodelError(f"{self.source}: the rows that were valued cannot all be projected: {reason}")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,7 +38,7 @@ _FIXED = (
 class Ledger:
     """Columns by (group, name). Row 0 is the moment of issue, and row k the k-th period."""
 
-    columns: defaultdict[Key, Floats] = Factory(lambda: defaultdict(lambda: np.zeros(0)))
+    columns: defaultdict[Key, Floats] = Factory(lambda: defaultdict(partial(np.zeros, 0)))
 
     def add(self, key: Key, rows: Ints | int, amounts: Floats | float) -> None:
         self._merge(key, sums(np.atleast_1d(rows), np.atleast_1d(amounts)))

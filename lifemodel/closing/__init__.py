@@ -1,0 +1,1 @@
+"""A year-end: solvency capital, the movement of reserves, and experience studies."""

@@ -1,0 +1,51 @@
+"""The usual question: each row's premium, reserve and other figures on the valuation date."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+
+from lifemodel.portfolio import notes
+from lifemodel.portfolio.cells import Cells
+from lifemodel.portfolio.columns import BookColumn
+from lifemodel.portfolio.figures import figure_names, figures_of
+from lifemodel.portfolio.history import History, apply_history, check_terms_at_issue, check_undated
+from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.projection import project_rows
+from lifemodel.portfolio.question import STATUSES, Totals
+from lifemodel.portfolio.rows import Rows
+
+
+def rows_on_the_date(job: Job, name: str | None, history: History, cells: Cells) -> Rows:
+    """Priced at issue, and taken through their history to the terms of the valuation date."""
+    rows = Rows(job, name, cells)
+    check_terms_at_issue(rows)
+    rows.price(split_all=bool(history))
+    rows.off_tariff = notes.off_tariff(rows, history)
+    apply_history(rows, history)
+    rows.place_in_time()
+    check_undated(rows)
+    return rows
+
+
+def statuses(rows: Rows) -> Any:
+    running = np.where(rows.matured, STATUSES.index("matured"), STATUSES.index("in force"))
+    return np.where(rows.ended, STATUSES.index("ended"), running)
+
+
+@frozen
+class Valuing:
+    def columns(self, job: Job) -> Sequence[BookColumn]:
+        return ()
+
+    def figure_names(self, job: Job) -> list[str]:
+        return ["t", "status", *figure_names(job)] if job.date else figure_names(job)
+
+    def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
+        rows = rows_on_the_date(job, name, history, cells)
+        found = figures_of(rows, history)
+        if job.projects:
+            found["best_estimate"] = project_rows(rows, found, totals.ledger)
+        totals.tally.add(notes.tally(rows, history, found["reserve"]))
+        return {"t": rows.t, "status": statuses(rows), **found}
