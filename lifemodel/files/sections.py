@@ -25,6 +25,7 @@ _SHAPES: dict[type[Flow], str] = {
     OnTransition: "a sum on a 'transition' or a 'role'",
 }
 _FLOW_KEYS = list(dict.fromkeys(field.name for shape in _SHAPES for field in public_fields(shape)))
+_DEEPEST_BY = 5
 _PLACES = ("state", "transition", "role")
 
 
@@ -154,10 +155,16 @@ def _free(options: dict[str, Any]) -> dict[str, Any]:
 def _table_entry(value: Any, base: Path) -> TableEntry:
     if isinstance(value, Mapping) and "formula" in value:
         return build(TableFormula, value)
-    if isinstance(value, Mapping) and "by" in value:
-        choices = named(lambda choice: _table(choice, base))({k: v for k, v in value.items() if k != "by"})
-        return TablesBy(value["by"], choices)
-    return _table(value, base)
+    return _chosen_table(value, base, 0)
+
+
+def _chosen_table(value: Any, base: Path, depth: int) -> Table | ClaimTable | TablesBy:
+    if not isinstance(value, Mapping) or "by" not in value:
+        return _table(value, base)
+    if depth >= _DEEPEST_BY:
+        raise LifemodelError(f"'by' is nested at most {_DEEPEST_BY} deep.")
+    choices = {word: table for word, table in value.items() if word != "by"}
+    return TablesBy(value["by"], named(lambda table: _chosen_table(table, base, depth + 1))(choices))
 
 
 def _table(value: Any, base: Path) -> Table | ClaimTable:

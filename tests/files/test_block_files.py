@@ -1,7 +1,8 @@
 """`use`, `remove` and partial flows in files; bases that extend others; and the library of blocks."""
 
+import polars as pl
 import pytest
-from builders import chance, close, force, refused
+from builders import chance, close, force, refused, with_basis
 
 import lifemodel as lm
 from lifemodel.files.toml import catalogue_names
@@ -100,6 +101,7 @@ def test_a_block_uses_others_by_paths_relative_to_itself(toml):
         ('flows.deces = { role = "death", transition = "actif -> décédé" }', ["not both"]),
         ('model.transitions = ["actif -> invalide"]', ["invalide"]),
         ("basis.interest = { shift = 0.01 }", ["shift", "curve"]),
+        ('basis.tables.q = { by = "a", x = { by = "a", y = "XK" } }', ["twice"]),
     ],
 )
 def test_a_mistake_names_the_file_and_the_key(toml, text, words):
@@ -114,6 +116,18 @@ def test_a_basis_extends_one_of_the_catalogue(toml):
     assert (basis.expenses, basis.tables, basis.interest) == (parent.expenses, parent.tables, parent.interest)
     with refused("leads back"):
         lm.basis(toml('extends = "mine.toml"'))
+
+
+def test_a_table_by_two_inputs(toml, tmp_path):
+    tables = '{ by = "sex", F = "TF00-02", M = { by = "smoker", yes = "TD88-90", no = "TH00-02" } }'
+    product = lm.product(toml(f'extends = "temporaire-deces"\nbasis.tables.q = {tables}'))
+    cases = {("F", "yes"): "TF00-02", ("M", "yes"): "TD88-90", ("M", "no"): "TH00-02"}
+    right = [lm.issue(with_basis("temporaire-deces", q), **POLICY).premium for q in cases.values()]
+    assert [lm.issue(product, **POLICY, sex=sex, smoker=smoker).premium for sex, smoker in cases] == close(right)
+    book = pl.DataFrame([POLICY | {"sex": sex, "smoker": smoker} for sex, smoker in cases])
+    assert lm.value(product, book).policies["premium"].to_list() == close(right)
+    lm.save(product, tmp_path / "saved.toml")
+    assert lm.product(tmp_path / "saved.toml") == product
 
 
 @pytest.mark.parametrize("name", catalogue_names("products", "blocks"))

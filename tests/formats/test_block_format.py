@@ -42,6 +42,11 @@ def test_a_product_that_uses_removes_and_amends():
     assert (str(product.reserve_held), product.premium_gap) == ("max(reserve, 0)", "loading")
 
 
+def test_a_table_chosen_by_two_inputs():
+    men = lm.TablesBy("smoker", {"yes": "TD88-90", "no": "TH00-02"})
+    assert lm.product(FOLDER / "tables.toml").basis.tables["q"] == lm.TablesBy("sex", {"F": "TF00-02", "M": men})
+
+
 def test_a_basis_that_extends_another():
     assert lm.basis(FOLDER / "basis.toml") == lm.Basis(
         interest=lm.curve(FOLDER / "curve.csv").shift(0.01).shift(-0.005),
