@@ -144,4 +144,4 @@ def _by_another_exit(product: Product, name: str, source: int, kept: str) -> Pro
         # Where the extra force is nil, or the exit's own is infinite, the exit keeps its whole sum.
         part = f"1 - {kept} / ({both}) if {kept} != 0 else 1"
         basis = changed(product.basis, transitions=product.basis.transitions | {name: Rate(force=both)})
-        return changed(product, flows=flows, basis=basis, formulas={**product.formulas, own_part: part})
+        return product.with_exact_flows(flows, basis=basis, formulas={**product.formulas, own_part: part})

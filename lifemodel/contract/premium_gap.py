@@ -52,7 +52,7 @@ def _with_excess_loading(product: Product, _source: str) -> Product:
         for name, flow in product.flows.items()
         if flow.kind == "premium" and "premium" in scope.check(flow.payment, "amount")
     }
-    return changed(product, inputs=product.inputs | {EXCESS: Input(default=0)}, flows=product.flows | loadings)
+    return product.with_exact_flows(product.flows | loadings, inputs=product.inputs | {EXCESS: Input(default=0)})
 
 
 def with_given_premium(

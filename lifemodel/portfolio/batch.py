@@ -9,7 +9,6 @@ from attrs import frozen
 from lifemodel.codegen.expr import Floats
 from lifemodel.engine import Ints, Refusals, pass_up
 from lifemodel.portfolio.cells import Cells
-from lifemodel.portfolio.figures import figure_names as figure_names
 from lifemodel.portfolio.history import History, by_history
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.question import STATUSES, Question, Totals

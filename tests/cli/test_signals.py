@@ -15,18 +15,18 @@ ENDLESS = """
 import os, signal, sys, threading
 import lifemodel as lm
 from lifemodel.cli import main
-from lifemodel.portfolio import executors
+from lifemodel.portfolio import run
 
-value_batch = executors.value_batch
+answer_batch = run.answer_batch
 
-def second_never_ends(job, frame, repeats):
+def second_never_ends(question, job, frame, repeats):
     if frame["id"][0] != "00000":
         os.kill(os.getpid(), signal.{name})
         threading.Event().wait()
-    return value_batch(job, frame, repeats)
+    return answer_batch(question, job, frame, repeats)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-executors.value_batch = second_never_ends
+run.answer_batch = second_never_ends
 {call}
 """
 COMMAND = "sys.argv[1:] = 'value mixte book.csv --out out.xlsx --threads 1 --batch-size 2'.split(); sys.exit(main())"
@@ -63,7 +63,7 @@ def test_a_batch_under_way_stops_with_its_run(monkeypatch):
     """In a notebook the process lives on, and must not go on working."""
     working, stopped = threading.Event(), threading.Event()
 
-    def endless(*_):
+    def endless(*_, **__):
         working.set()
         try:
             while True:
@@ -76,7 +76,7 @@ def test_a_batch_under_way_stops_with_its_run(monkeypatch):
         working.wait()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("lifemodel.portfolio.executors.value_batch", endless)
+    monkeypatch.setattr("lifemodel.portfolio.run.answer_batch", endless)
     monkeypatch.setattr("lifemodel.portfolio.executors.result_of", ctrl_c)
     with pytest.raises(KeyboardInterrupt):
         lm.value("mixte", endowments(2))

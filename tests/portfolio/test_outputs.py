@@ -207,7 +207,7 @@ def test_a_text_too_long_for_a_cell_is_cut_with_a_note(tmp_path, expected, lette
 
 
 def test_too_many_rows_for_excel_are_refused_before_the_work(tmp_path, monkeypatch):
-    monkeypatch.setattr("lifemodel.portfolio.executors.value_batch", None)
+    monkeypatch.setattr("lifemodel.portfolio.run.answer_batch", None)
     check_results(tmp_path / "out.xlsx", 1_048_575)
     book = pl.select(age=pl.repeat(40, 1_048_576), term=10, capital=1)
     with pytest.raises(lm.LifemodelError, match="1,048,576 rows do not fit"):
