@@ -2,7 +2,7 @@
 
     python tests/reports/message_finder.py
 
-prints the lines that translations/messages.toml lacks, ready to paste.
+prints the lines that the translations/messages*.toml files lack, ready to paste.
 """
 
 import ast
@@ -18,7 +18,7 @@ from lifemodel.reports.translations.messages import PART, templates
 PACKAGE = Path(lifemodel.__file__).parent
 # Here a fault is noted against its row, and the run goes on. What is raised stops it, so that no report is written.
 NOTING = ["sheets/*", "files/books.py", "files/result*", "files/data/polic*", "files/data/layout*", "portfolio/*"]
-NOTING += ["contract/*", "engine/*", "profit/*", "names.py"]
+NOTING += ["contract/*", "engine/*", "profit/*", "closing/*", "names.py"]
 # What these raise is caught, and becomes the reason for a row.
 CAUGHT = ["engine/duration/*", "errors.py:choose", "files/toml.py:locate", "contract/transformation.py"]
 # These hold only lists of words, parts of refusals, or text for the terminal or for one contract.
@@ -30,7 +30,7 @@ ELSEWHERE = [
     *("sheets/date_columns.py", "sheets/workbook.py", "sheets/grid.py", "sheets/blocks.py", "sheets/text.py"),
 ]
 # Single texts of those kinds, one to a line, with {} for each part.
-NEVER_REPORTED = Path(__file__).with_name("never_reported.txt")
+NEVER_REPORTED = sorted(Path(__file__).parent.glob("never_reported*.txt"))
 HOLE = "\0"
 
 
@@ -57,7 +57,8 @@ def shape(template):
 
 def missing():
     known = {shape(template.english) for template in templates()}
-    known.update(NEVER_REPORTED.read_text(encoding="utf-8").splitlines())
+    for path in NEVER_REPORTED:
+        known.update(path.read_text(encoding="utf-8").splitlines())
     return {text: place for place, text in messages() if shape(text) not in known}
 
 

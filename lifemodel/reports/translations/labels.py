@@ -1,13 +1,12 @@
-"""The names, descriptions and labels of the catalogue's products, from labels.toml."""
+"""The names, descriptions and labels of the catalogue's products, from the labels*.toml files."""
 
-import tomllib
 from functools import cache
-from importlib.resources import files
 
 from lifemodel.files.toml import catalogue_names
 from lifemodel.model import Product
 from lifemodel.names import fold
 from lifemodel.reports.language import Language
+from lifemodel.reports.translations.entries import entries
 
 _IMPLIED_LABEL = "Age at issue"  # the library gives it to `age` where a product does not declare that input
 
@@ -15,11 +14,9 @@ _IMPLIED_LABEL = "Age at issue"  # the library gives it to `age` where a product
 @cache
 def pairs() -> dict[str, tuple[str, str]]:
     """The English and the French of a text, found by either."""
-    text = files("lifemodel.reports.translations").joinpath("labels.toml").read_text(encoding="utf-8")
     found = {}
-    for group in tomllib.loads(text).values():
-        for english, french in group.items():
-            found[english] = found[french] = (english, french)
+    for _, english, french in entries("labels"):
+        found[english] = found[french] = (english, french)
     return found
 
 

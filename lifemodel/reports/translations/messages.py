@@ -1,21 +1,20 @@
 """Notes and reasons for rejection, in French.
 
 They are written in English where they arise, and travel as plain text through tables and between machines. So a
-report recognises them afterwards, by the templates in messages.toml. That file says how to add one.
+report recognises them afterwards, by the templates in the messages*.toml files. messages.toml says how to add one.
 """
 
 import datetime
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
-from importlib.resources import files
 
 from attrs import Factory, frozen
 
 from lifemodel.errors import REWORD_ADVICE
 from lifemodel.reports.language import Language
+from lifemodel.reports.translations.entries import entries
 
 PART = re.compile(r"\{(\w+)(?::(number|message|list))?\}")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]?\d+)?(?: ?%)?|inf|nan)")
@@ -59,9 +58,7 @@ def _pattern_of(part: re.Match[str]) -> str:
 
 @cache
 def templates() -> list[Template]:
-    text = files("lifemodel.reports.translations").joinpath("messages.toml").read_text(encoding="utf-8")
-    groups = tomllib.loads(text)
-    return [Template.of(group, english, french) for group in groups for english, french in groups[group].items()]
+    return [Template.of(group, english, french) for group, english, french in entries("messages")]
 
 
 @frozen
