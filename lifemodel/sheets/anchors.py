@@ -1,6 +1,7 @@
 """Find the header of the column of ages or maturities. A block of figures hangs on that cell, its anchor."""
 
 from collections.abc import Callable
+from itertools import takewhile
 from typing import NamedTuple
 
 from lifemodel.errors import LifemodelError, choose, within
@@ -38,7 +39,8 @@ def known_anchors(grid: Grid, axis: Axis) -> list[Anchor]:
     if anchors := _headed(grid, surest):
         return anchors
     for test in others:
-        if anchors := _headed(grid, test):
+        anchors = [anchor for anchor in _headed(grid, test) if _is_no_title(grid, anchor)]
+        if anchors:
             _refuse_rivals(grid, anchors, axis)
             return anchors
     if axis.known_by_units:
@@ -50,6 +52,15 @@ def known_anchors(grid: Grid, axis: Axis) -> list[Anchor]:
 def opening(grid: Grid) -> str:
     first = next((row for row in grid.rows if any(cell != "" for cell in row)), [])
     return f"The file begins: {listed(first)}."
+
+
+def _is_no_title(grid: Grid, anchor: Anchor) -> bool:
+    """A title such as "Âge de départ : 40" is alone in its row, or has the real header under it."""
+    if sum(cell != "" for cell in grid.rows[anchor.row]) < 2:
+        return False
+    under = (grid.text(row, anchor.position) for row in range(anchor.row + 1, len(grid.rows)))
+    between = takewhile(lambda text: split_key(text) is None, under)
+    return all(key(text) in ("", "x", "t", "ans", "enans", "years") for text in between)
 
 
 def _refuse_rivals(grid: Grid, anchors: list[Anchor], axis: Axis) -> None:

@@ -42,6 +42,8 @@ def test_tables(saved, text, options):
         ("Edad;qx\n60;0,2\n", {}, 'columns={"age"'),
         ("Edad;qx\n60;0,2\n", {"columns": {"age": "Años"}}, "no column 'Años'"),
         ("Edad;qx\n60;0,2\n", {"columns": {"sex": "Edad"}}, "unknown name 'sex'"),
+        ("Âge de départ;40\nAnnée;qx\n1;0,1\n2;0,2\n", {}, "no column headed age"),
+        ("Âge : 40\n;qx\n1;0,1\n2;0,2\n", {}, "no column headed age"),
         ("age;qx\n0;0,1\n1;1\n\nage;generation\n0;1960\n", {}, "different tables"),
         ("Âge en mois;qx\n0;0,2\n1;0,1\n", {}, "ages are in months"),
         ("Âge (jours);qx\n0;0,2\n1;0,1\n", {}, "ages are in days"),
