@@ -127,4 +127,4 @@ def main() -> None:
     totals = timings["lifemodel"].result.sum(axis=0) / COPIES
     print("premiums {:,.6f}, claims {:,.6f}, expenses {:,.6f}, commissions {:,.6f}".format(*totals))
     verdict("largest relative gap from lifelib, policy by policy", gaps["lifemodel"], at_most=1e-9)
-    verdict("CPU time over the loop's", timings["lifemodel"].cpu / timings["numba loop"].cpu, at_most=2)
+    verdict("CPU time over the loop's", timings["lifemodel"].cpu / timings["numba loop"].cpu, at_most=1.3)

@@ -9,12 +9,14 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from attrs import evolve, frozen
 
 from lifemodel.portfolio.batch import Results
 from lifemodel.portfolio.cluster import connected
+from lifemodel.portfolio.compiling import SURELY_PAYS_FROM, CompilingPays, Trial, WhileCompiling, compiled
 from lifemodel.portfolio.job import Book, Job, Loader
 from lifemodel.stopping import result_of, start, stop_if_asked
 
@@ -32,14 +34,14 @@ _SECONDS_TO_STOP = 0.5
 # Stores one batch's policies where it was valued, by the batch's number. Storing it twice must do no harm.
 Store = Callable[[int, "pl.DataFrame"], None]
 # Works out the results of one batch.
-Answer = Callable[["pl.DataFrame"], Results]
+Answer = Callable[[Job, "pl.DataFrame"], Results]
 # The number of rows in a batch, and their results.
 Valued = tuple[int, Results]
 
 
-def _task(answer: Answer, store: Store | None, number: int, rows: "Loader | pl.DataFrame") -> Valued:
+def _task(answer: Answer, job: Job, store: Store | None, number: int, rows: "Loader | pl.DataFrame") -> Valued:
     frame = rows() if callable(rows) else rows
-    results = answer(frame)
+    results = answer(job, frame)
     if store:
         store(number, results.policies)
         results = evolve(results, policies=results.policies.clear())
@@ -47,11 +49,14 @@ def _task(answer: Answer, store: Store | None, number: int, rows: "Loader | pl.D
 
 
 def _in_order(
-    submit: Callable[[int, Any], Any], result: Callable[[Any], Valued], batches: Iterable[object], ahead: int
+    submit: Callable[[int, Any], Any],
+    result: Callable[[Any], Valued],
+    batches: Iterable[tuple[int, object]],
+    ahead: int,
 ) -> Iterator[Valued]:
     """Only a few batches are under way at once, so memory does not grow with the book."""
     pending: deque[Any] = deque()
-    for number, batch in enumerate(batches):
+    for number, batch in batches:
         pending.append(submit(number, batch))
         if len(pending) > ahead:
             yield result(pending.popleft())
@@ -89,19 +94,35 @@ class Means:
     client: Any
     progress: bool | None
 
-    def results(self, job: Job, book: Book, answer: Answer, store: Store | None) -> Generator[Valued, None, None]:
+    def results(
+        self, job: Job, book: Book, answer: Answer, store: Store | None, bar: "Bar"
+    ) -> Generator[Valued, None, None]:
         """Each batch is one task whose result is taken once, so a worker that dies costs only time."""
-        work = partial(_task, answer, store)
-        if self.client is None:
-            count = self.threads or _cores()
-            with closing(_Threads(count)) as threads:
-                batches = book.batches(self._size(job, count))
-                yield from _in_order(partial(threads.submit, work), result_of, batches, ahead=count)
-        else:
+        if job.compiled is None and job.rows >= SURELY_PAYS_FROM:
+            job = evolve(job, compiled=True)
+        if self.client is not None:
             with connected(self.client) as cluster:
                 count = max(1, cluster.threads)
                 parts = book.parts(self._size(job, count))
-                yield from _in_order(partial(cluster.submit, work), cluster.result, parts, ahead=4 * count)
+                # A cluster's workers keep what they compile, and have too much to do for a trial to matter.
+                job = (
+                    evolve(job, compiled=job.rows >= _SMALLEST or job.follows_entries) if job.compiled is None else job
+                )
+                work = partial(_task, answer, job, store)
+                yield from _in_order(partial(cluster.submit, work), cluster.result, enumerate(parts), ahead=4 * count)
+            return
+        count = self.threads or _cores()
+        batches: Iterator[tuple[int, pl.DataFrame]] = enumerate(book.batches(self._size(job, count)))
+        with closing(_Threads(count)) as threads:
+            if job.compiled is None and (first := next(batches, None)):
+                trial = evolve(job, run_steps=Trial(job.rows, first[1].height))
+                try:
+                    yield result_of(threads.submit(_task, answer, trial, store, *first))
+                except CompilingPays:
+                    job, batches = evolve(job, compiled=True), chain([first], batches)
+            if job.compiled:
+                job = evolve(job, run_steps=compiled(bar.compiling))
+            yield from _in_order(partial(threads.submit, _task, answer, job, store), result_of, batches, ahead=count)
 
     def _size(self, job: Job, threads: int) -> int:
         """By default as large as pays, in a number of batches that keeps every thread busy."""
@@ -124,12 +145,18 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
+@frozen
+class Bar:
+    advance: Callable[[int], None]
+    compiling: WhileCompiling | None = None
+
+
 @contextmanager
-def progress(total: int | None, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+def progress(total: int | None, wanted: bool | None) -> Iterator[Bar]:
     """A bar on the standard error, by default only if that is a terminal."""
     has_console = sys.stderr is not None  # there is none under pythonw.exe
     if not has_console or not (sys.stderr.isatty() if wanted is None else wanted):
-        yield lambda _: None
+        yield Bar(lambda _: None)
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -138,4 +165,13 @@ def progress(total: int | None, wanted: bool | None) -> Iterator[Callable[[int],
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), transient=True
     ) as bar:
         task = bar.add_task("Valuing", total=total)
-        yield partial(bar.advance, task)
+
+        @contextmanager
+        def compiling(_seconds: float) -> Iterator[None]:
+            bar.update(task, description="Compiling, once for each product", refresh=True)
+            try:
+                yield
+            finally:
+                bar.update(task, description="Valuing")
+
+        yield Bar(partial(bar.advance, task), compiling)

@@ -8,20 +8,16 @@ from typing import TYPE_CHECKING, Protocol
 from attrs import Factory, frozen
 
 from lifemodel.codegen import python
-from lifemodel.codegen.expr import Column, Expr, Floats
-from lifemodel.codegen.program import Program
 from lifemodel.contract.premium_gap import plan_for, with_choice
 from lifemodel.engine import Plan, timed_states
 from lifemodel.formula import Formula
 from lifemodel.model import Basis, Product
+from lifemodel.portfolio import compiling
 
 if TYPE_CHECKING:
     import polars as pl
 
 Loader = Callable[[], "pl.DataFrame"]
-# From so many rows, compiling a step once takes less time than running it uncompiled.
-COMPILED_FROM = 20_000
-HEAVY_COMPILED_FROM = 50  # where each policy is followed through every time of entry into a state
 
 
 class Book(Protocol):
@@ -55,7 +51,8 @@ class Job:
     reserve_held: Formula | None = None
     projects: bool = False
     rows: int = 0
-    compiled: bool | None = None
+    compiled: bool | None = None  # None until the first batch has shown whether compiling pays
+    run_steps: python.Runner | None = None  # on this machine only, in place of the plain choice
 
     @property
     def known(self) -> dict[str | None, Product]:
@@ -80,15 +77,6 @@ class Job:
         return any(timed_states(plan.first.payments, plan.first.moves) for plan in map(self.plan, self.known))
 
     def runner(self) -> python.Runner:
-        """Chosen by the whole book and not by the batch, so that a row's figures do not depend on the batch."""
-        if self.compiled or (self.compiled is None and self.rows >= COMPILED_FROM):
-            return _compiled
-        light = python.on_floats if self.rows <= python.FEW_LANES else python.on_arrays
-        heavy = _compiled if self.compiled is None and self.rows >= HEAVY_COMPILED_FROM else python.run
-        return lambda program, values, lanes: (heavy if program.heavy else light)(program, values, lanes)
-
-
-def _compiled(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-    from lifemodel.codegen.compiled.runner import run
-
-    return run(program, values, lanes)
+        if self.run_steps:
+            return self.run_steps
+        return compiling.compiled(None) if self.compiled else compiling.uncompiled(self.rows)

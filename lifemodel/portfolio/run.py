@@ -38,19 +38,21 @@ class Run:
         import polars as pl
 
         rows, rejected, totals = 0, [], Totals()
-        answer = partial(answer_batch, self.question, self.job, repeats=self.repeats)
-        results = self.means.results(self.job, self.book, answer, store)
-        with executors.progress(self.book.rows, self.means.progress) as advance, closing(results):
+        answer = partial(answer_batch, self.question, repeats=self.repeats)
+        with (
+            executors.progress(self.book.rows, self.means.progress) as bar,
+            closing(self.means.results(self.job, self.book, answer, store, bar)) as results,
+        ):
             for number, (size, found) in enumerate(results):
                 take(number, found.policies)
                 rejected.append(found.rejected)
                 totals.add(found.totals)
                 rows += size
-                advance(size)
+                bar.advance(size)
         if not rejected:
             # An empty book still has its columns.
             schema = dict.fromkeys(self.book.columns, pl.String) | {"_row": pl.Int64, "_problem": pl.String}
-            found = answer(pl.DataFrame(schema=schema))
+            found = answer(self.job, pl.DataFrame(schema=schema))
             (store or take)(0, found.policies)
             rejected.append(found.rejected)
         return Gathered(rows, pl.concat(rejected), totals)
