@@ -31,7 +31,7 @@ from lifemodel.reports.notebook import enable_display as _enable_display
 
 _enable_display()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Basis",
     "Block",
