@@ -12,7 +12,7 @@ from attrs import Factory, define
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.catalogue import folder
 from lifemodel.files.data.tables import load_table
-from lifemodel.files.sections import flow_keys, read_expenses, read_flows, read_sections
+from lifemodel.files.sections import flow_keys, read_expenses, read_flows, read_sections, warn_of_high_inflation
 from lifemodel.files.toml import build, catalogue_names, is_shipped, keys, label, locate, public_fields, read_document
 from lifemodel.model import Basis, Block, Flow, Product, StateModel
 from lifemodel.model.adapting import adapted
@@ -80,6 +80,7 @@ def load_basis(source: object, base: Path | None = None, reading: _Reading | Non
         if "extends" in entries:
             with within("extends"):
                 parent = load_basis(entries.pop("extends"), path.parent, reading)
+        warn_of_high_inflation(entries.get("inflation"))
         return changed(_second_order(entries, path.parent, parent), source=label(path))
 
 
@@ -147,6 +148,8 @@ def product_from_data(data: object, path: Path, reading: _Reading | None = None)
         basis = keys(entries.get("basis", {}), _BASIS_KEYS)
         if basis.get("expenses"):
             raise LifemodelError("'expenses' belong in a second-order basis; here, write loadings as flows.")
+        if "inputs" in basis:
+            raise LifemodelError("a product's inputs go under [inputs], at the top of its file.")
     # What a block may hold is put together with the blocks. The rest is the file's alone.
     entries["basis"] = {key: basis.pop(key) for key in _BLOCK_BASIS_KEYS if key in basis}
     settings = {key: entries.pop(key) for key in list(entries) if key not in _BLOCK_KEYS}

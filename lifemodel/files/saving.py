@@ -42,7 +42,7 @@ def to_data(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: to_data(entry) for name, entry in value.items()}
     if isinstance(value, tuple):
-        return list(value)
+        return [to_data(entry) for entry in value]
     return fields_to_data(value) if attrs.has(type(value)) else value
 
 

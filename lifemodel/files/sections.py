@@ -14,6 +14,7 @@ from lifemodel.interest.curve import Curve
 from lifemodel.model import Flow, Force, Input, LumpSum, OnTransition, Preset, Rate, Stream, TableFormula, TablesBy
 from lifemodel.model.basis import TableEntry
 from lifemodel.model.fields import Named, named, number
+from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.states import arrow
 from lifemodel.mortality import ClaimTable, Table
 from lifemodel.names import find, suggestion
@@ -129,6 +130,12 @@ def _interest(value: object, base: Path, earlier: object) -> object:
         return curve if shift is None else curve.shift(_spread(shift))
 
 
+def warn_of_high_inflation(value: object) -> None:
+    if isinstance(value, float) and HIGHEST_PLAIN_RATE <= value < 1:
+        hint = f"inflation = {value:g} means {100 * value:g} % a year. For {value:g} %, write {value / 100:g}."
+        warnings.warn(hint, stacklevel=1)
+
+
 def _spread(value: object) -> float:
     spread = number(value)
     if HIGHEST_PLAIN_RATE <= abs(spread) < 1:
@@ -155,7 +162,22 @@ def _free(options: dict[str, Any]) -> dict[str, Any]:
 def _table_entry(value: Any, base: Path) -> TableEntry:
     if isinstance(value, Mapping) and "formula" in value:
         return build(TableFormula, value)
+    if isinstance(value, Mapping) and "by" not in value and not value.keys().isdisjoint(("keys", "rows", "between")):
+        return _keyed_table(dict(value), base)
     return _chosen_table(value, base, 0)
+
+
+def _keyed_table(entries: dict[str, Any], base: Path) -> KeyedTable:
+    if ("file" in entries) == ("rows" in entries):
+        raise LifemodelError("a table with keys has a 'file' or 'rows': one of them, and not both.")
+    if "rows" in entries:
+        entries.pop("value", None)  # it only names the last entry of each row
+        return build(KeyedTable, entries)
+    if "keys" not in entries:
+        raise LifemodelError("'keys' is missing.")
+    from lifemodel.files.data.keyed_tables import load_keyed_table
+
+    return load_keyed_table(entries.pop("file"), base=base, **_free(entries))
 
 
 def _chosen_table(value: Any, base: Path, depth: int) -> Table | ClaimTable | TablesBy:
@@ -170,6 +192,8 @@ def _chosen_table(value: Any, base: Path, depth: int) -> Table | ClaimTable | Ta
 def _table(value: Any, base: Path) -> Table | ClaimTable:
     if not isinstance(value, Mapping):
         return load_table(value, base=base)
+    if "keys" in value:
+        raise LifemodelError("a table with keys does not go under 'by'. Make that input one more of its keys.")
     if "rates" in value:
         kind = ClaimTable if "per" in value else Table
         entries = keys(value, [field.name for field in public_fields(kind) if field.name != "survivors"])

@@ -15,6 +15,7 @@ from lifemodel.names import fold
 
 MAX_LENGTH = 2_000
 MAX_DEPTH = 100
+MAX_KEYS = 8  # of a table
 
 # The fewest and the most arguments of each function.
 FUNCTIONS = {
@@ -170,7 +171,7 @@ def _convert(node: ast.expr, text: str, depth: int) -> Node:
         case ast.IfExp():
             return Operation("if", under(node.test, node.body, node.orelse))
         case ast.Call(func=ast.Name(id=name), keywords=[]):
-            fewest, most = FUNCTIONS.get(fold(name), (0, 2))
+            fewest, most = FUNCTIONS.get(fold(name), (0, MAX_KEYS))
             if not fewest <= len(node.args) <= most:
                 count = fewest if fewest == most else f"{fewest} to {most}"
                 raise _unreadable(text, f"{name}() takes {count} argument(s), not {len(node.args)}.")

@@ -4,6 +4,7 @@ from lifemodel.model.basis import Basis, Force, Rate, TableFormula, TablesBy
 from lifemodel.model.block import Block
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
 from lifemodel.model.inputs import Input
+from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.presets import Preset
 from lifemodel.model.product import LEVELS, Product
 from lifemodel.model.states import ROLES, StateModel
@@ -16,6 +17,7 @@ __all__ = [
     "Flow",
     "Force",
     "Input",
+    "KeyedTable",
     "LumpSum",
     "OnTransition",
     "Preset",

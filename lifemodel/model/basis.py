@@ -1,28 +1,32 @@
 """Interest, tables and transition rates; for a second-order basis, expenses too."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from attrs import field
 
-from lifemodel.errors import LifemodelError
+from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, as_formula
 from lifemodel.interest.curve import Curve
 from lifemodel.model.fields import (
     Checked,
     Named,
     between,
+    changed,
     checked,
     flag,
     frequency,
     frozen_value,
     instance,
     named,
+    number,
     one_of,
     text,
 )
 from lifemodel.model.flows import CLOCKS, Flow
+from lifemodel.model.inputs import Input
+from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.lookup import readers
 from lifemodel.model.states import arrow
 from lifemodel.mortality.claims import ClaimTable
@@ -83,11 +87,11 @@ class TablesBy(Checked):
                 yield {self.by: word, **choices}, chosen
 
 
-TableEntry = Table | ClaimTable | TableFormula | TablesBy
+TableEntry = Table | ClaimTable | TableFormula | TablesBy | KeyedTable
 
 
 def _table_entry(value: Any) -> Any:
-    return value if isinstance(value, TableFormula | TablesBy) else _table(value)
+    return value if isinstance(value, TableFormula | TablesBy | KeyedTable) else _table(value)
 
 
 as_tables = named(_table_entry)
@@ -100,10 +104,29 @@ def is_generational(entry: TableEntry) -> bool:
 
 
 def unit_of(entry: TableEntry) -> str | None:
-    """The month or year of a table by duration; None for a table by age."""
+    """The month or year of a table by duration; None for any other."""
     if isinstance(entry, TablesBy):
         return unit_of(next(iter(entry.tables.values())))
-    return None if isinstance(entry, Table) else entry.per
+    return None if isinstance(entry, Table | KeyedTable) else entry.per
+
+
+def choices_of_tables(tables: Named[TableEntry]) -> Iterator[tuple[str, TablesBy]]:
+    """Every `by`, nested ones included, after the name of its table."""
+    for name, entry in tables.items():
+        if isinstance(entry, TablesBy):
+            for level in entry.levels():
+                yield name, level
+
+
+def with_implied_choices(inputs: Named[Input], choice: TablesBy) -> Named[Input]:
+    """An input that chooses among tables, and lists no choices, has theirs."""
+    stated = inputs.get(choice.by, Input())
+    if stated.choices:
+        return inputs
+    # Without its choices, a default such as "F" was read as a formula.
+    default = None if stated.default is None else str(stated.default)
+    with within(f"inputs: {choice.by}"):
+        return inputs | {choice.by: changed(stated, choices=tuple(choice.tables), default=default)}
 
 
 @frozen_value(kw_only=True)
@@ -161,8 +184,17 @@ def as_interest(value: Any) -> Formula | Force | Curve:
     return interest
 
 
+def _inflation(value: Any) -> Formula:
+    formula = as_formula(value)
+    if (rate := formula.number) is not None and not -1 < rate < 1:
+        raise LifemodelError(f"{rate:g} means {100 * rate:g} % a year. For {rate:g} %, write {rate / 100:g}.")
+    return formula
+
+
 @frozen_value(kw_only=True)
 class Basis(Checked):
+    """Only a second-order basis has `expenses`, their `inflation`, and `inputs` besides the product's."""
+
     interest: Formula | Force | Curve = checked(as_interest)
     tables: Named[TableEntry] = checked(as_tables, ())
     transitions: Named[Rate] = checked(named(instance(Rate), arrow), ())
@@ -173,14 +205,30 @@ class Basis(Checked):
     method: str = checked(one_of("dormand_prince", "euler"), "dormand_prince")
     step: float | None = checked(between(1e-5, 1), None)
     expenses: Named[Flow] = checked(named(instance(Flow)), ())
+    inflation: Formula | None = checked(_inflation, None)
+    inputs: Named[Input] = checked(named(instance(Input)), ())
     source: str = field(default="", eq=False, repr=False)
     # Dated moves apply in the order written, so that order is part of the value.
     _order: tuple[Rate, ...] = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "_order", tuple(self.transitions.values()))
+        for _, choice in choices_of_tables(self.tables):
+            if choice.by in self.inputs:
+                object.__setattr__(self, "inputs", with_implied_choices(self.inputs, choice))
         if self.method == "euler" and self.step is None:
             raise LifemodelError("Euler's scheme needs a 'step', in years.")
         for name, expense in self.expenses.items():
             if expense.kind is not None:
                 raise LifemodelError(f"expenses: {name}: an expense has no 'kind'. Remove it.")
+
+    def given(self, values: Mapping[str, object]) -> "Basis":
+        """This basis for one contract: each of the `values` becomes the default of its input."""
+        inputs = {}
+        for written, value in values.items():
+            name = choose(written, self.inputs, "input of the basis")
+            spec = self.inputs[name]
+            with within(name):
+                default = choose(value, spec.words, "choice") if spec.words else number(value)
+            inputs[name] = changed(spec, default=default)
+        return changed(self, inputs=self.inputs | inputs) if inputs else self

@@ -20,8 +20,11 @@ class Flow(Checked):
     start: Formula | None = checked(as_formula, None)
     end: Formula | None = checked(as_formula, None)
     clock: str = checked(one_of(*CLOCKS), "issue")
+    inflate: bool = checked(flag, True)  # whether an expense follows the `inflation` of its basis
 
     def __attrs_post_init__(self) -> None:
+        if self.kind and not self.inflate:
+            raise LifemodelError("'inflate' is for an expense of a second-order basis. Remove it.")
         if self.amount is None and self.kind != "premium":
             raise LifemodelError(
                 "'amount' is missing. Only a premium may leave it out."

@@ -1,7 +1,7 @@
 """A product: flows on a state model, with its inputs and its first-order basis."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from attrs import Factory, evolve, field, frozen
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, Name, Number, as_formula
 from lifemodel.formula.rewrite import replaced
-from lifemodel.model.basis import Basis, Force, TablesBy
+from lifemodel.model.basis import Basis, Force, choices_of_tables, with_implied_choices
 from lifemodel.model.block import (
     BASIS_SECTIONS,
     BASIS_VALUES,
@@ -28,7 +28,7 @@ from lifemodel.model.inputs import Input
 from lifemodel.model.lookup import readers
 from lifemodel.model.placing import check_exceptions, placed_flows, placed_rates, rates_by_name
 from lifemodel.model.presets import Preset
-from lifemodel.model.scope import Scope
+from lifemodel.model.scope import YIELDING, Scope
 from lifemodel.model.states import Like, StateModel
 from lifemodel.names import find, fold
 
@@ -82,6 +82,8 @@ class Product(Checked):
         self._place_flows_and_rates()
         if self.basis.expenses:
             raise LifemodelError("basis: 'expenses' belong in a second-order basis; here, write loadings as flows.")
+        if self.basis.inputs or self.basis.inflation:
+            raise LifemodelError("basis: 'inputs' and 'inflation' belong in a second-order basis.")
         scope = self.scope()
         scope.check_definitions()
         for name, flow in self.flows.items():
@@ -153,8 +155,9 @@ class Product(Checked):
             raise LifemodelError("flows: a product needs at least one flow.")
 
     def scope(self, basis: Basis | None = None) -> Scope:
-        """The names that formulas may use, with the tables of `basis` (by default the product's own)."""
-        return Scope(self.inputs, self.formulas, (basis or self.basis).tables, self.model)
+        """The names that formulas may use, with the tables and inputs of `basis` (by default the product's own)."""
+        basis = basis or self.basis
+        return Scope(self.inputs | basis.inputs, self.formulas, basis.tables, self.model, basis.inputs)
 
     def with_surrender_value(self, formula: Formula) -> Formula:
         """`formula`, in which `surrender_value` is 0 if the product has none."""
@@ -235,8 +238,19 @@ class Product(Checked):
                         )
 
     def _check_second_order(self, basis: Basis) -> None:
+        for name in basis.inputs:
+            if name in self.inputs or name in self.formulas:
+                raise LifemodelError(
+                    f"inputs: {name}: the product has this name too. Remove it here, and the basis reads the "
+                    "product's; or rename it."
+                )
+            if fold(name) in ("term", *YIELDING):
+                raise LifemodelError(f"inputs: {name}: this name already has a meaning. Choose another.")
         scope = self.scope(basis)
         scope.check_names()
+        scope.check_inputs(basis.inputs)
+        if basis.inflation:
+            _check_all(scope, [("inflation", basis.inflation)], "date")
         self._check_basis(basis, scope)
         for name in self.basis.transitions:
             if name not in basis.transitions:
@@ -274,13 +288,8 @@ class Product(Checked):
 
     def _with_implied_inputs(self) -> Named[Input]:
         inputs = Named([("age", Input(label="Age at issue"))]) | self.inputs
-        for _, choice in _choices_of_tables(self.basis):
-            stated = inputs.get(choice.by, Input())
-            if not stated.choices:
-                # Without its choices, a default such as "F" was read as a formula.
-                default = None if stated.default is None else str(stated.default)
-                with within(f"inputs: {choice.by}"):
-                    inputs |= {choice.by: changed(stated, choices=tuple(choice.tables), default=default)}
+        for _, choice in choices_of_tables(self.basis.tables):
+            inputs = with_implied_choices(inputs, choice)
         # These two have a meaning of their own, under one spelling.
         return Named((fold(name) if fold(name) in ("age", "term") else name, spec) for name, spec in inputs.items())
 
@@ -295,9 +304,9 @@ class Product(Checked):
         interest = basis.interest.force if isinstance(basis.interest, Force) else basis.interest
         if isinstance(interest, Formula):
             _check_all(scope, [("interest", interest)], "interest")
-        for name, choice in _choices_of_tables(basis):
+        for name, choice in choices_of_tables(basis.tables):
             with within(f"tables: {name}"):
-                words = self.inputs[choose(choice.by, self.inputs, "input")].words
+                words = scope.inputs[choose(choice.by, scope.inputs, "input")].words
                 if set(map(fold, words)) != set(map(fold, choice.tables)):
                     raise LifemodelError(f"give one table for each choice of '{choice.by}': {', '.join(words)}.")
         forced = []
@@ -326,14 +335,6 @@ def assembled(parts: Block, parent: Product | None, basis_keys: dict[str, Any] |
     keys |= _taken(parts, PRODUCT_SECTIONS, PRODUCT_VALUES)
     keys |= {"model": model, "basis": basis, "written": Written(origins=parts.origins)}
     return changed(parent, **keys) if parent else Product(**keys)
-
-
-def _choices_of_tables(basis: Basis) -> Iterator[tuple[str, TablesBy]]:
-    """Every `by` of the basis, nested ones included, after the name of its table."""
-    for name, entry in basis.tables.items():
-        if isinstance(entry, TablesBy):
-            for level in entry.levels():
-                yield name, level
 
 
 def _taken(owner: object, sections: Iterable[str], values: Iterable[str]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import keyword
 from graphlib import CycleError, TopologicalSorter
 
-from attrs import field, frozen
+from attrs import Factory, field, frozen
 
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import FUNCTIONS, Call, Formula, Name, Node, Operation, Text, walk
@@ -11,6 +11,7 @@ from lifemodel.formula.parse import MAX_DEPTH
 from lifemodel.model.basis import Rate, TableEntry, TableFormula, TablesBy, is_generational, unit_of
 from lifemodel.model.fields import Named
 from lifemodel.model.inputs import Input
+from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.states import StateModel
 from lifemodel.names import fold, suggestion
 
@@ -19,7 +20,7 @@ _STAY = ("duration", "entry_age")
 _MONEY = ("reserve", "premium", "premiums_paid")
 BUILT_IN = (*_TIME, *_STAY, *_MONEY)
 # Names that a product may also use for something of its own, which then takes their place.
-_YIELDING = ("issue_year",)
+YIELDING = ("issue_year", "calendar_year")
 # Arguments of calls and columns of a portfolio.
 _TAKEN = ("solve_for", "id", "product", "count", "state", "birth_date", "issue_date", "entry_date")
 _FORBIDDEN = {"date": BUILT_IN, "interest": (*_STAY, *_MONEY), "rate": _MONEY, "amount": ()}
@@ -38,6 +39,7 @@ class Scope:
     formulas: Named[Formula]
     tables: Named[TableEntry]
     model: StateModel
+    basis_inputs: Named[Input] = Factory(Named)  # those of the `inputs` that belong to a second-order basis
     _seen: dict[str, tuple[frozenset[str], int]] = field(factory=dict, init=False)
 
     def check_names(self) -> None:
@@ -57,17 +59,30 @@ class Scope:
         self.check_names()
         for name in self.formulas:
             self._named(fold(name), ())
-        for name, spec in self.inputs.items():
+        self.check_inputs(self.inputs)
+
+    def check_inputs(self, inputs: Named[Input]) -> None:
+        """Check the defaults and the bounds of these inputs."""
+        for name, spec in inputs.items():
             for key in ("default", "min", "max"):
                 if isinstance(formula := getattr(spec, key), Formula):
                     with within(f"inputs: {name}: {key}"):
                         self.check(formula, "date")
-        self.default_order()
+        if inputs:
+            self.default_order()
+
+    def is_built_in(self, name: str) -> bool:
+        """Whether a name that gives way to a product's own has its usual meaning here."""
+        return name not in self.inputs and name not in self.formulas and name not in self.tables
+
+    def _calendar(self) -> tuple[str, ...]:
+        """The names of time that give way to a product's own, and have not."""
+        return ("calendar_year",) if self.is_built_in("calendar_year") else ()
 
     def check(self, formula: Formula, use: str) -> frozenset[str]:
         """Every name that `formula` reads, through named formulas too, if all are allowed in this `use`."""
         reads, _ = self._reads(formula.tree, ())
-        for name in _FORBIDDEN[use]:
+        for name in (*_FORBIDDEN[use], *(self._calendar() if use == "date" else ())):
             if name in reads:
                 raise LifemodelError(f"'{formula}' cannot use '{name}': {_WHY[use]}.")
         return reads
@@ -104,7 +119,7 @@ class Scope:
             with within(name if path else f"{'tables' if table else 'formulas'}: {name}"):
                 formula = table.formula if isinstance(table, TableFormula) else self.formulas[name]
                 self._seen[name] = self._reads(formula.tree, (*path, name))
-                if table and not self._seen[name][0].isdisjoint((*_TIME, *_MONEY)):
+                if table and not self._seen[name][0].isdisjoint((*_TIME, *_MONEY, *self._calendar())):
                     raise LifemodelError("a table's formula reads entry_age, duration and the inputs alone.")
         return self._seen[name]
 
@@ -119,8 +134,10 @@ class Scope:
             if isinstance(node, Operation):
                 words.update(map(id, self._compared_words(node, reads)))
             elif isinstance(node, Call):
-                words.update(map(id, self._call(node, path)))
+                word_arguments = self._call(node, path)
+                words.update(map(id, word_arguments))
                 reads.add(node.name)
+                reads.update(arg.name for arg in word_arguments if isinstance(arg, Name))
                 if isinstance(entry := self.tables.get(node.name), TablesBy):
                     reads.update(fold(level.by) for level in entry.levels())
                 elif isinstance(entry, TableFormula):
@@ -148,9 +165,9 @@ class Scope:
             raise LifemodelError(f"'{name}' needs brackets: {name}({'' if name == 'premiums_paid' else 'x'}).")
         if name in self.inputs and (words := self.inputs[name].words):
             raise LifemodelError(f"'{name}' is a word, not a number. Compare it: {name} == '{words[0]}'.")
-        if name not in self.inputs and name not in (*BUILT_IN, *_YIELDING):
+        if name not in self.inputs and name not in (*BUILT_IN, *YIELDING):
             raise LifemodelError(
-                f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *BUILT_IN, *_YIELDING])}"
+                f"unknown name '{name}'. {suggestion(name, [*self.inputs, *self.formulas, *BUILT_IN, *YIELDING])}"
             )
 
     def _compared_words(self, node: Operation, reads: set[str]) -> tuple[Node, ...]:
@@ -170,8 +187,11 @@ class Scope:
             self.model.state_index(node.args[0].value)
             return node.args
         if node.name == "premiums_paid":
-            if len(node.args) > 1 or any(self._reads(arg, path)[0] & set(BUILT_IN) for arg in node.args):
+            moving = {*BUILT_IN, *self._calendar()}
+            if len(node.args) > 1 or any(self._reads(arg, path)[0] & moving for arg in node.args):
                 raise LifemodelError("premiums_paid() takes at most one rate, worked out from the inputs.")
+        elif isinstance(table := self.tables.get(node.name), KeyedTable):
+            return self._keys(node, table)
         elif node.name in self.tables:
             expected = ["x"] if unit_of(self.tables[node.name]) is None else ["entry_age", "duration"]
             if len(node.args) != len(expected):
@@ -187,6 +207,35 @@ class Scope:
             known = [*self.tables, *FUNCTIONS, "reserve", "premiums_paid"]
             raise LifemodelError(f"unknown table or function '{node.name}'. {suggestion(node.name, known)}")
         return ()
+
+    def _keys(self, node: Call, table: KeyedTable) -> tuple[Node, ...]:
+        """Check the arguments of a table with keys; return those that are words."""
+        if len(node.args) != len(table.keys):
+            raise LifemodelError(f"read this table as {node.name}({', '.join(table.keys)}).")
+        words: list[Node] = []
+        for key, arg in zip(table.keys, node.args, strict=True):
+            choices = self.words_of(arg)
+            if table.words(key) and not choices:
+                raise LifemodelError(
+                    f"{node.name}: {table.not_numbers(key)} Give it a word in quotes, or an input that lists words "
+                    f"as its choices. The keys go in this order: {', '.join(table.keys)}."
+                )
+            if choices and not table.words(key) and not all(choice.isdigit() for choice in choices):
+                raise LifemodelError(
+                    f"{node.name}: the key '{key}' holds numbers, and is given a word. "
+                    f"The keys go in this order: {', '.join(table.keys)}."
+                )
+            if isinstance(arg, Text) and table.words(key):
+                choose(arg.value, table.words(key), f"value of {key}")
+            if choices:
+                words.append(arg)
+        return tuple(words)
+
+    def words_of(self, node: Node) -> tuple[str, ...]:
+        """The words that an argument may be; none if it is a number."""
+        if isinstance(node, Text):
+            return (node.value,)
+        return self.inputs[node.name].words if isinstance(node, Name) and node.name in self.inputs else ()
 
 
 def _too_deep() -> LifemodelError:

@@ -3,7 +3,7 @@
 To *lower* a formula is to turn its tree into an expression of `codegen`, in the variables of the policy and of time.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,12 @@ from lifemodel.codegen.python import evaluate
 from lifemodel.engine.plan.grid import Cut, Knots
 
 AGE, ISSUE_YEAR, BIRTH_YEAR = var("age"), var("issue_year"), var("birth_year")
+YEAR_END = var("year_end")  # the first 31 December, in years from issue; NaN with no date of issue
 PREMIUM = var("premium")  # the gross one
 OWN_PREMIUM = var("own_premium")  # in a premium flow: that of whichever level is being valued
 
+# A user's text in a refusal, such as a table's name; or what makes that text from the figure shown.
+Subject = str | Callable[[float], str]
 # Why each refused policy was refused, by its position.
 Refusals = dict[int, str]
 
@@ -49,11 +52,12 @@ class Fault:
     detail: str
     life: Expr = AGE  # the age at issue of the life whose age is shown
     in_rate: bool = False
-    subject: str = ""  # a user's text, such as a table's name, kept out of the template
+    subject: Subject = ""  # kept out of the template
 
     def message(self, value: float, t: float, age: float) -> str:
         t, age = round(t, 4) + 0.0, round(age + t, 4)
-        return f"{self.place}: " + self.detail.format(value=value, t=t, age=age, subject=self.subject)
+        subject = self.subject if isinstance(self.subject, str) else self.subject(value)
+        return f"{self.place}: " + self.detail.format(value=value, t=t, age=age, subject=subject)
 
 
 @frozen

@@ -1,5 +1,7 @@
 """From a formula's tree to arithmetic, on a given occasion."""
 
+import hashlib
+
 from attrs import Factory, define, evolve, frozen
 
 from lifemodel.codegen import expr as ex
@@ -8,6 +10,7 @@ from lifemodel.engine.plan.formulas import (
     AGE,
     BIRTH_YEAR,
     ISSUE_YEAR,
+    YEAR_END,
     Check,
     Fault,
     LoweredFormula,
@@ -24,10 +27,12 @@ from lifemodel.engine.plan.grid import (
     Cut,
     Pace,
 )
+from lifemodel.engine.plan.keyed import KeyedLookup, Word
 from lifemodel.engine.plan.lookups import AgeLookup, ClaimLookup
 from lifemodel.engine.plan.operations import WHEN, Failures, Occasion, Operations, failure, guarded, merged
 from lifemodel.formula import Call, Formula, Name, Node, Number, Operation, Text
 from lifemodel.model.basis import TableFormula, TablesBy
+from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.scope import Scope
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.names import fold
@@ -46,6 +51,10 @@ class Lowered:
 
 
 def input_variable(scope: Scope, name: str) -> Expr:
+    if name in scope.basis_inputs:
+        # Not by its rank: one policy may meet several bases, and must never read one's input as another's.
+        meaning = repr((fold(name), scope.inputs[name].words)).encode()
+        return var(f"basis_input_{hashlib.sha256(meaning).hexdigest()[:12]}")
     index = [fold(known) for known in scope.inputs].index(fold(name))
     return {"age": AGE, "issue_year": ISSUE_YEAR}.get(fold(name)) or var(f"input{index}")
 
@@ -59,6 +68,7 @@ class Lowerer:
     paid: dict[Expr, Paid] = Factory(dict)
     numbers: dict[tuple[str, int], tuple[Node, Expr]] = Factory(dict)
     lookups: dict[str, list[AgeLookup | ClaimLookup]] = Factory(dict)
+    keyed_lookups: dict[str, KeyedLookup] = Factory(dict)
 
     def place(self, key: str) -> str:
         return f"{self.source}: {key}" if self.source else key
@@ -115,6 +125,8 @@ class _Visit:
             case Name("issue_year") if "issue_year" not in scope.inputs:
                 unknown = ~ISSUE_YEAR.equals(ISSUE_YEAR)
                 return ISSUE_YEAR, {("it reads issue_year: give issue_year or issue_date.", ""): (unknown, ZERO)}
+            case Name("calendar_year") if scope.is_built_in("calendar_year"):
+                return self._calendar_year(occasion)
             case Name(name):
                 return input_variable(scope, name) if name in scope.inputs else self._built_in(name, occasion), {}
             case Call("reserve", (Text(state),)):
@@ -157,6 +169,16 @@ class _Visit:
             "premium": occasion.premium,
         }[name]
 
+    def _calendar_year(self, occasion: Occasion) -> tuple[Expr, Failures]:
+        """It changes on 31 December as `years` does on an anniversary, and with `years` if there is no date."""
+        year_end = where(YEAR_END.equals(YEAR_END), YEAR_END, 1)
+        self.operations.cuts[Cut(ONE, -year_end, periodic=True)] = None
+        assert occasion.years.op == "floor"
+        (read_at,) = occasion.years.args
+        unknown = ~ISSUE_YEAR.equals(ISSUE_YEAR)
+        failures: Failures = {("it reads calendar_year: give issue_date or issue_year.", ""): (unknown, ZERO)}
+        return ISSUE_YEAR + 1 + floor(read_at - year_end), failures
+
     def _logic(self, node: Operation, key: str, occasion: Occasion) -> tuple[Expr, Failures]:
         """A branch that is not taken cannot fail."""
         result, failures = self._any(node.args[0], key, occasion)
@@ -186,6 +208,8 @@ class _Visit:
 
     def _look_up(self, node: Call, key: str, occasion: Occasion) -> tuple[Expr, Failures]:
         scope, entry = self.owner.scope, self.owner.scope.tables[node.name]
+        if isinstance(entry, KeyedTable):
+            return self._by_keys(node, entry, key, occasion)
         args, failures = self._numbers(node.args, key, evolve(occasion, whole_age=len(node.args) == 1))
         if isinstance(entry, TableFormula):
             inside = evolve(occasion, entry_age=args[0], duration=args[1])
@@ -217,6 +241,22 @@ class _Visit:
         if node.args == (Name("x"),):
             failures = merged(failures, {_CLOSED_FROM: (TRUE, closed_from)})
         return value, failures
+
+    def _by_keys(self, node: Call, table: KeyedTable, key: str, occasion: Occasion) -> tuple[Expr, Failures]:
+        scope, lookups = self.owner.scope, self.owner.keyed_lookups
+        args: list[Expr | Word] = []
+        failures: Failures = {}
+        for arg in node.args:
+            if choices := scope.words_of(arg):
+                args.append(Word(input_variable(scope, arg.name) if isinstance(arg, Name) else ZERO, choices))
+            else:
+                figure, more = self.number(arg, key, occasion)
+                args.append(figure)
+                failures = merged(failures, more)
+        if node.name not in lookups:
+            lookups[node.name] = KeyedLookup(node.name, table)
+        value, more = lookups[node.name].read(args, self.operations, occasion)
+        return value, merged(failures, more)
 
 
 def _is_word(scope: Scope, name: str, word: str) -> Expr:

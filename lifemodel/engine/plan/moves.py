@@ -26,6 +26,7 @@ from lifemodel.engine.plan.operations import Occasion
 from lifemodel.engine.plan.timing import Timing, occasion_of
 from lifemodel.formula import Call, Name, walk
 from lifemodel.model import Rate
+from lifemodel.model.basis import unit_of
 
 MAX_FORCE = 10_000
 
@@ -202,7 +203,7 @@ def _reads_a_stay(rate: Rate, timing: Timing) -> bool:
         *(scope.formulas[n] for n in scope.check(rate.probability, "rate") if n in scope.formulas),
     ]
     calls = (node for formula in trees for node, _ in walk(formula.tree) if isinstance(node, Call))
-    return any(call.name in scope.tables and len(call.args) == 2 for call in calls)
+    return any(call.name in scope.tables and unit_of(scope.tables[call.name]) for call in calls)
 
 
 def _period_start(when: When, timing: Timing) -> Occasion:

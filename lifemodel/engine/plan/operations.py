@@ -5,7 +5,7 @@ from attrs import Factory, define, frozen
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, floor, substitute, where
 from lifemodel.codegen.shape import lines
-from lifemodel.engine.plan.formulas import AGE, PREMIUM, reads_solved_values
+from lifemodel.engine.plan.formulas import AGE, PREMIUM, Subject, reads_solved_values
 from lifemodel.engine.plan.grid import (
     ENTRY,
     INSTANT,
@@ -23,7 +23,7 @@ _MOST_JUMPS_A_YEAR = 100
 NEVER_FLIPS = INSTANT + 1
 WHEN = " at t = {t:g} (age {age:g})"
 # The ways in which a formula can fail: by (message, subject), the condition under which it does and the figure to show.
-Failures = dict[tuple[str, str], tuple[Expr, Expr]]
+Failures = dict[tuple[str, Subject], tuple[Expr, Expr]]
 
 
 @frozen

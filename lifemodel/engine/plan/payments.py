@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from attrs import evolve, frozen
 
-from lifemodel.codegen.expr import INFINITY, ONE, TRUE, ZERO, Expr, floor, where
+from lifemodel.codegen.expr import INFINITY, ONE, TRUE, ZERO, Expr, exp, floor, where
+from lifemodel.engine.plan.discounting import CURVE_DATE
 from lifemodel.engine.plan.events import MOVES, When
 from lifemodel.engine.plan.formulas import OWN_PREMIUM, PREMIUM, LoweredFormula
 from lifemodel.engine.plan.grid import CENTRE, HORIZON, LEFT, SAME, SPAN_MIDDLE, Cut, every, is_due, on, same
@@ -74,6 +75,7 @@ def _amounts(flow: Flow, parts: list[_Part], state: int, timing: Timing) -> dict
         occasion = evolve(occasion_of(part.when), state=state, premium=OWN_PREMIUM if is_premium else PREMIUM)
         amount = timing.lowerer.lower(flow.payment, f"{timing.key}: amount", occasion).formula
         paid = (-part.share if is_premium else part.share) * amount.value
+        paid *= exp(timing.inflation * (occasion.t - CURVE_DATE))
         amounts[part.when] = amount.only_if(part.applies, where(part.applies, paid, 0)).adding(cuts=part.cuts)
     return amounts
 

@@ -13,6 +13,7 @@ from lifemodel.engine.plan.discounting import CURVE_DATE, Interest, flat, lower_
 from lifemodel.engine.plan.formulas import AGE, PREMIUM, Check, Fault, LoweredFormula
 from lifemodel.engine.plan.graph import in_force
 from lifemodel.engine.plan.grid import SAME
+from lifemodel.engine.plan.inputs import LoweredInput, lower_basis_inputs
 from lifemodel.engine.plan.lowering import Lowerer, input_variable
 from lifemodel.engine.plan.moves import Move, lower_rate
 from lifemodel.engine.plan.payments import Payment, lower_flow
@@ -34,6 +35,7 @@ class LoweredBasis:
     payments: tuple[Payment, ...]
     checks: tuple[Check, ...]
     max_age: Expr
+    inputs: tuple[LoweredInput, ...] = ()  # those that a second-order basis has besides the product's
 
 
 class Plan:
@@ -77,8 +79,10 @@ class Plan:
             timing = Timing(rate, f"{prefix}transitions: {name}", lowerer)
             moves += lower_rate(self.product.model.transition(name), rate, timing, basis.fractional, born)
             checks += timing.checks
+        inflation = _force_of_inflation(basis, lowerer)
+        checks += inflation.checks
         for name, flow in flows:
-            timing = Timing(flow, f"{section}: {name}", lowerer)
+            timing = Timing(flow, f"{section}: {name}", lowerer, inflation=inflation.value if flow.inflate else ZERO)
             payments += lower_flow(name, flow, timing, has_term="term" in self.product.inputs)
             checks += timing.checks
         interest = lower_interest(basis.interest, lowerer, f"{prefix}interest", origin)
@@ -86,7 +90,14 @@ class Plan:
         for check in checks:
             if check.failed.value is not False:
                 once.setdefault(check.failed, check)
-        return LoweredBasis(interest, tuple(moves), tuple(payments), tuple(once.values()), ex.number(basis.max_age))
+        return LoweredBasis(
+            interest,
+            tuple(moves),
+            tuple(payments),
+            tuple(once.values()),
+            ex.number(basis.max_age),
+            inputs=lower_basis_inputs(lowerer),
+        )
 
     def payments(self, *kinds: str) -> tuple[Payment, ...]:
         return tuple(payment for payment in self.first.payments if payment.kind in kinds)
@@ -154,6 +165,14 @@ class Plan:
         while reach and years <= len(busy):
             reach, years = {move.target for move in basis.moves if move.source in reach} & busy, years + 1
         return INFINITY if reach else -ex.floor(SAME - ex.least(ex.greatest(*closings), basis.max_age) - years)
+
+
+def _force_of_inflation(basis: Basis, lowerer: Lowerer) -> LoweredFormula:
+    if basis.inflation is None:
+        return LoweredFormula(ZERO)
+    rate = lowerer.fixed(basis.inflation, "inflation")
+    fault = Fault(lowerer.place("inflation"), "the rate is {value:g}, outside -1 to 1. Write 2.5 % as 0.025.")
+    return evolve(rate.adding(Check(~(abs(rate.value) < 1), fault, rate.value)), value=ex.log(1 + rate.value))
 
 
 @lru_cache(maxsize=64)

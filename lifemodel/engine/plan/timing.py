@@ -31,6 +31,7 @@ class Timing:
     key: str
     lowerer: Lowerer
     checks: list[Check] = Factory(list)
+    inflation: Expr = ZERO  # the force at which its amounts grow from the valuation date
 
     def date(self, name: str, default: Expr) -> Expr:
         """The value of the key `name`, a formula of the inputs alone."""
