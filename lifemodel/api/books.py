@@ -7,7 +7,8 @@ from lifemodel.api.arguments import Date, Source, optional_formula, switch
 from lifemodel.api.products import basis as read_basis
 from lifemodel.api.products import product
 from lifemodel.contract.dates import as_date
-from lifemodel.errors import choose
+from lifemodel.contract.terms import as_number
+from lifemodel.errors import LifemodelError, choose
 from lifemodel.files.result_formats import CSV_STYLES
 from lifemodel.model import Basis, Product
 from lifemodel.model.fields import MAX_FREQUENCY, whole
@@ -15,6 +16,7 @@ from lifemodel.model.product import PREMIUM_GAPS
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.valuation import Valuation
+from lifemodel.profit.shifts import Shift
 
 if TYPE_CHECKING:
     import polars as pl
@@ -32,6 +34,8 @@ def value(
     basis: Bases = None,
     frequency: int = 1,
     order: Sequence[str] | None = None,
+    hurdle: float | None = None,
+    shifts: Shift | Sequence[Shift] | None = None,
     present_values: bool = False,
     guaranteed: bool = False,
     premium_gap: str | None = None,
@@ -48,15 +52,19 @@ def value(
     """Value a book: new business at issue or, with `date`, policies in force.
 
     A `product` column chooses among `products`, then the catalogue; `basis` may go by product too. `out` names a
-    file, or a folder for Parquet parts. Other options go to the reader: `columns=`, `words=`, `sheet=`, `dates=`.
+    file, or a folder for Parquet parts. `hurdle` adds each policy's NPV, and `shifts` its figures under each shift.
+    Other options go to the reader: `columns=`, `words=`, `sheet=`, `dates=`.
     """
     from lifemodel.files.books import value_book
 
+    if not basis and (hurdle is not None or shifts):
+        raise LifemodelError("hurdle= and shifts= need a second-order basis: value the book with basis=...")
     job = Job(
         products=offered_products(products),
         bases=offered_bases(basis),
         date=None if date is None else as_date(date, "date"),
         frequency=whole(frequency, "frequency", 1, MAX_FREQUENCY),
+        hurdle=_hurdle(hurdle),
         present_values=switch(present_values, "present_values"),
         guaranteed=switch(guaranteed, "guaranteed"),
         premium_gap=None if premium_gap is None else choose(premium_gap, PREMIUM_GAPS, "premium_gap"),
@@ -64,7 +72,22 @@ def value(
         compiled=None if compiled is None else switch(compiled, "compiled"),
     )
     means = means_of(batch_size, threads, client, progress)
-    return value_book(job, policies, reading, order, means, out, choose(csv_style, CSV_STYLES, "csv_style"))
+    style = choose(csv_style, CSV_STYLES, "csv_style")
+    return value_book(job, policies, reading, order, means, out, style, _shifts(shifts))
+
+
+def _hurdle(hurdle: float | None) -> float | None:
+    if hurdle is not None and not -1 < as_number(hurdle, "hurdle") < 1:
+        raise LifemodelError(f"hurdle = {hurdle:g} is outside -1 to 1. Write 8 % as 0.08.")
+    return None if hurdle is None else float(hurdle)
+
+
+def _shifts(shifts: Shift | Sequence[Shift] | None) -> list[Shift]:
+    several = [] if shifts is None else list(shifts) if isinstance(shifts, list | tuple) else [shifts]
+    for shift in several:
+        if not isinstance(shift, Shift):
+            raise LifemodelError(f"each shift is a Shift, such as lm.Shift('interest', add=-0.01), not {shift!r:.60}.")
+    return several  # type: ignore[return-value]
 
 
 def offered_products(products: Products) -> dict[str | None, Product]:

@@ -14,6 +14,7 @@ from lifemodel.errors import LifemodelError, choose
 from lifemodel.files.data.policies import usual_headers
 from lifemodel.files.results import write_table
 from lifemodel.names import find
+from lifemodel.profit.shifts import usual_shifts
 from lifemodel.sheets.headers import key
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument("--present-values", action="store_true", help="add each flow's present value")
     arguments.add_premium_gap(parser)
     arguments.add_projection(parser, required=False)
+    parser.add_argument("--hurdle", metavar="RATE", help="add each policy's NPV at this rate, and the book's measures")
+    parser.add_argument("--sensitivities", action="store_true", help="move interest, expenses and each transition")
     arguments.add_reserve_held(parser)
     add_book(parser)
     add_format(parser)
@@ -102,6 +105,15 @@ def _groups(args: argparse.Namespace) -> list[str]:
     return [choose(find(by, names) or headers.get(key(by), by), names, "column") for by in args.by]
 
 
+def _profit_options(args: argparse.Namespace) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if args.hurdle is not None:
+        options["hurdle"] = arguments.number(args.hurdle, "--hurdle")
+    if getattr(args, "sensitivities", False):
+        options["shifts"] = usual_shifts([lm.basis(source) for source in _bases(args.basis or []).values()])
+    return options
+
+
 def valuation(args: argparse.Namespace, policies: str, **options: Any) -> lm.Valuation:
     book = lm.value(
         _codes(args),
@@ -111,6 +123,7 @@ def valuation(args: argparse.Namespace, policies: str, **options: Any) -> lm.Val
         **arguments.given(args, "date", "frequency", "order", "threads", "batch_size"),
         **arguments.given(args, "premium_gap", "reserve_held", "guaranteed"),
         **given_options(args, _READING),
+        **_profit_options(args),
         **options,
     )
     for note in book.notes:
@@ -135,6 +148,8 @@ def run(args: argparse.Namespace) -> None:
         book = valuation(args, args.policies, **arguments.given(args, "out", "present_values", "csv_style"))
         facts = _facts(book)
         tables = _tables(args, book, groups)
+        if args.sensitivities:
+            tables["sensitivities"] = book.sensitivities
         if args.cash_flows:
             flows = beside_margins(book.cash_flows, book.margins) if book.bases else book.cash_flows
             _write(args, flows, args.cash_flows)
@@ -146,13 +161,16 @@ def run(args: argparse.Namespace) -> None:
 
 def _facts(book: lm.Valuation) -> dict[str, Any]:
     totals = book.totals.row(0, named=True)
-    return {
+    facts = {
         "date": book.date or "at issue",
         "rows": book.rows,
         "valued": book.rows - book.rejected.height,
         "rejected": book.rejected.height,
         **{name: totals[name] for name in _HEADLINES if name in totals},
     }
+    if "npv" in totals:
+        facts |= {"npv": book.npv, "irr": book.irr, "profit_margin": book.profit_margin}
+    return facts
 
 
 def _tables(args: argparse.Namespace, book: lm.Valuation, groups: list[str]) -> dict[str, "pl.DataFrame"]:

@@ -25,10 +25,12 @@ from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.notes import in_words
 from lifemodel.portfolio.question import Question
 from lifemodel.portfolio.run import Gathered, Run
+from lifemodel.portfolio.sensitivities import shifted_bases
 from lifemodel.portfolio.survey import product_names, repeated_ids
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.portfolio.valuing import Valuing
 from lifemodel.profit.projector import sources
+from lifemodel.profit.shifts import Shift
 from lifemodel.sheets.records import Records
 
 if TYPE_CHECKING:
@@ -55,8 +57,9 @@ def value_book(
     means: Means,
     out: str | Path | None,
     csv_style: str = "plain",
+    shifts: Sequence[Shift] = (),
 ) -> Valuation:
-    done = ask_book(Valuing(), evolve(asked, order=order or ()), source, options, means, out, csv_style)
+    done = ask_book(Valuing(), evolve(asked, order=order or ()), source, options, means, out, csv_style, shifts)
     ledger = done.found.totals.ledger if done.run.job.projects else None
     return Valuation(done.found.rows, done.found.rejected, done.notes, done.run, done.scan, ledger)
 
@@ -69,6 +72,7 @@ def ask_book(
     means: Means,
     out: str | Path | None = None,
     csv_style: str = "plain",
+    shifts: Sequence[Shift] = (),
 ) -> Answered:
     """`asked` holds the products and bases as the user named them. Faults of the whole book are refused first."""
     import polars as pl
@@ -82,6 +86,7 @@ def ask_book(
         check_results(out, book.rows)
     job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
     job = evolve(job, bases=_bases(asked, job), order=_order(job, asked.order))
+    job = evolve(job, shifted_bases=shifted_bases(job, shifts) if job.bases else {})
     notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None)]
     run = Run(question, job, book, repeated_ids(book), means, unchanged)
     if out is None:

@@ -28,7 +28,18 @@ def figure_names(job: Job) -> list[str]:
         names.append("reserve_held")
     if job.guaranteed:
         names += ["surrender_value", *filter(None, map(paid_up_column, job.known.values()))]
+    if job.hurdle is not None:
+        names.append("npv")
+    names += [shifted_name(figure, shift) for shift in job.shifted_bases for figure in moved_by_shifts(job)]
     return list(dict.fromkeys(names))
+
+
+def moved_by_shifts(job: Job) -> list[str]:
+    return ["best_estimate"] if job.hurdle is None else ["best_estimate", "npv"]
+
+
+def shifted_name(figure: str, shift: str) -> str:
+    return f"{figure}: {shift}"
 
 
 def figures_of(rows: Rows, history: History) -> dict[str, Floats]:

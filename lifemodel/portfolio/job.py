@@ -49,6 +49,9 @@ class Job:
     guaranteed: bool = False
     premium_gap: str | None = None
     reserve_held: Formula | None = None
+    hurdle: float | None = None
+    # By the name of each shift, the bases that it gives.
+    shifted_bases: Mapping[str, Mapping[str | None, Basis]] = Factory(dict)
     projects: bool = False
     rows: int = 0
     compiled: bool | None = None  # None until the first batch has shown whether compiling pays

@@ -1,10 +1,12 @@
 """The rows of one product in a batch: from their columns to policies with a premium, and where each life stands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import copy
 from functools import partial
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.contract.dates import Days, days, years_between
@@ -16,6 +18,7 @@ from lifemodel.contract.pricing import Equation, balance, contractual_level
 from lifemodel.contract.readings import Position, held_formula
 from lifemodel.contract.selection import for_some, update_some
 from lifemodel.engine import AGE, HORIZON, ISSUE_YEAR, PREMIUM, SAME, Index, Policies, Refusals, rows_of, timed_states
+from lifemodel.model import Basis
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.outlook import premiums_matter
@@ -43,6 +46,12 @@ class Rows:
         self.entry = self._entry_times()
         self.matured: Any = np.False_
         self.off_tariff: Any = np.False_  # whether the reserve hangs on a premium_gap that nobody stated
+
+    def on_basis(self, name: str | None, bases: Mapping[str | None, Basis]) -> "Rows":
+        """The same rows, and the same refusals, on another second-order basis."""
+        other = copy(self)
+        other.job, other.second = evolve(self.job, bases=bases), self.plan.second(bases[name])
+        return other
 
     @property
     def state_names(self) -> Any:

@@ -10,10 +10,11 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.errors import LifemodelError, choose
+from lifemodel.interest.returns import irr_roots
 from lifemodel.model import Basis, Product
-from lifemodel.portfolio.figures import figure_names
+from lifemodel.portfolio.figures import figure_names, moved_by_shifts, shifted_name
 from lifemodel.portfolio.run import Run
-from lifemodel.profit.ledger import PROFIT, Ledger
+from lifemodel.profit.ledger import KINDS, PROFIT, Ledger
 
 if TYPE_CHECKING:
     import polars as pl
@@ -104,6 +105,49 @@ class Valuation:
             raise LifemodelError("margins need a second-order basis: value the book with basis=...")
         ledger, t, first_row = self._projection
         return ledger.margins(t, first_row)
+
+    @property
+    def npv(self) -> float:
+        """The book's profits to come, discounted at the hurdle."""
+        if self._run.job.hurdle is None:
+            raise LifemodelError("the NPV, IRR and profit margin need a rate: value the book with basis= and hurdle=.")
+        return float(self.totals["npv"][0])
+
+    @property
+    def profit_margin(self) -> float | None:
+        """The NPV over the present value of the premiums to come, at the hurdle; None with no premium."""
+        npv, premiums = self.npv, float(self._projection[0].get(("total", "premiums_at_hurdle"), 1)[0])
+        return npv / premiums if premiums else None
+
+    @cached_property
+    def irr_roots(self) -> tuple[float, ...]:
+        """Every rate at which the book's profits are worth nothing."""
+        if not self.bases:
+            raise LifemodelError("profits need a second-order basis: value the book with basis=...")
+        ledger, t, _ = self._projection
+        profits = ledger.get(PROFIT, len(t))
+        # What is below the solver's tolerance is rounding, and must make no root.
+        handled = max(np.abs(column).max(initial=0) for key, column in ledger.columns.items() if key[0] in KINDS)
+        return irr_roots(t, np.where(np.abs(profits) > 1e-8 * handled, profits, 0.0))
+
+    @property
+    def irr(self) -> float | None:
+        """The internal rate of return; None if there is none, as for most books in force, or there are several."""
+        return self.irr_roots[0] if len(self.irr_roots) == 1 else None
+
+    @cached_property
+    def sensitivities(self) -> "pl.DataFrame":
+        """A row for the basis as it is, then one for each shift: the best estimate, any NPV, and their changes."""
+        import polars as pl
+
+        job, totals = self._run.job, self.totals.row(0, named=True)
+        if not job.shifted_bases:
+            raise LifemodelError("sensitivities need shifts: value the book with basis= and shifts=[lm.Shift(...)].")
+        table = {"shift": pl.Series(["base", *job.shifted_bases])}
+        for figure in moved_by_shifts(job):
+            table[figure] = pl.Series([totals[figure], *(totals[shifted_name(figure, x)] for x in job.shifted_bases)])
+            table[f"{figure}_change"] = table[figure] - totals[figure]
+        return pl.DataFrame(table)
 
     def __repr__(self) -> str:
         rejected = self.rejected.height

@@ -9,12 +9,13 @@ from attrs import frozen
 from lifemodel.portfolio import notes
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.columns import BookColumn
-from lifemodel.portfolio.figures import figure_names, figures_of
+from lifemodel.portfolio.figures import figure_names, figures_of, moved_by_shifts, shifted_name
 from lifemodel.portfolio.history import History, apply_history, check_terms_at_issue, check_undated
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.projection import project_rows
 from lifemodel.portfolio.question import STATUSES, Totals
 from lifemodel.portfolio.rows import Rows
+from lifemodel.profit.ledger import Ledger
 
 
 def rows_on_the_date(job: Job, name: str | None, history: History, cells: Cells) -> Rows:
@@ -45,6 +46,11 @@ class Valuing:
     def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
         rows = rows_on_the_date(job, name, history, cells)
         found = figures_of(rows, history)
+        # Shifts come first, so that a row that one of them refuses is in no total.
+        for shift, bases in job.shifted_bases.items():
+            moved = dict(found)
+            moved["best_estimate"] = project_rows(rows.on_basis(name, bases), moved, Ledger())
+            found |= {shifted_name(figure, shift): moved[figure] for figure in moved_by_shifts(job)}
         if job.projects:
             found["best_estimate"] = project_rows(rows, found, totals.ledger)
         totals.tally.add(notes.tally(rows, history, found["reserve"]))

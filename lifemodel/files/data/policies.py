@@ -34,6 +34,8 @@ FIXED_COLUMNS: dict[str, Kind] = {
     "issue_date": "date",
     "state": "text",
     "entry_date": "date",
+    "previous_state": "text",
+    "previous_entry_date": "date",
     "premium": "number",
 }
 # Words in an input's name or label that show it to be a time, or a sum of money.

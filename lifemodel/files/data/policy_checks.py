@@ -15,7 +15,7 @@ from lifemodel.sheets.likeness import Spare, likeliest
 from lifemodel.sheets.records import Records
 
 # Without these columns nothing is assumed: a row that needs one is refused. Only a misspelt name is asked about.
-_NEVER_ASSUMED = ("birth_date", "issue_date", "entry_date", "issue_year")
+_NEVER_ASSUMED = ("birth_date", "issue_date", "entry_date", "issue_year", "previous_state", "previous_entry_date")
 _YES = frozenset(("oui", "o", "yes", "y", "vrai", "true", "x", "1"))
 _MISSPELT = 0.88
 _MOST_STATES = 60  # a column with more distinct values than this holds something else

@@ -14,6 +14,8 @@ _SYNONYMS = (
     "issue_date, date d'effet, effet, date de prise d'effet, date de souscription, date d'émission, effective date",
     "state, état, état de l'assuré",
     "entry_date, date d'entrée, date d'entrée dans l'état, date de survenance",
+    "previous_state, état précédent, état antérieur, ancien état",
+    "previous_entry_date, date d'entrée précédente, date d'entrée dans l'état précédent",
     "premium, prime, prime annuelle, prime commerciale, cotisation, cotisation annuelle, annual premium",
     "age, âge à la souscription, âge de souscription, âge à l'adhésion, âge à l'entrée, âge à l'effet, age at entry, "
     "entry age, issue age, age at issue",
