@@ -46,6 +46,7 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument("--cash-flows", metavar="FILE", help="write the projected cash flows, and any margins")
     parser.add_argument("--by", action="append", default=[], metavar="COLUMN", help="give totals by this column")
     parser.add_argument("--present-values", action="store_true", help="add each flow's present value")
+    parser.add_argument("--claims-only", action="store_true", help="value the claims in payment alone, flow by flow")
     arguments.add_premium_gap(parser)
     arguments.add_projection(parser, required=False)
     parser.add_argument("--hurdle", metavar="RATE", help="add each policy's NPV at this rate, and the book's measures")
@@ -145,7 +146,7 @@ def answer_for_rejected(args: argparse.Namespace, book: lm.Valuation) -> None:
 def run(args: argparse.Namespace) -> None:
     with writing(tables=[args.out, args.rejected, args.cash_flows], reads=[args.policies]):
         groups = _groups(args)
-        book = valuation(args, args.policies, **arguments.given(args, "out", "present_values", "csv_style"))
+        book = valuation(args, args.policies, **arguments.given(args, "out", "present_values", "claims_only", "csv_style"))
         facts = _facts(book)
         tables = _tables(args, book, groups)
         if args.sensitivities:

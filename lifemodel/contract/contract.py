@@ -11,6 +11,7 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract import conversion, journey, risk, schedule
+from lifemodel.contract.claims import of_claim
 from lifemodel.contract.dates import age_at_issue, as_date, date_at, days, is_date, time_on
 from lifemodel.contract.entry import entry_times
 from lifemodel.contract.guaranteed import guaranteed_values
@@ -72,9 +73,26 @@ class Contract:
         until = self._phases[-1][1]
         return self.terms.horizon if until is None else until
 
-    def reserve(self, t: Any, state: str | None = None, level: str | None = None, duration: Time | None = None) -> Any:
-        """The reserve after the payments in arrears and before those in advance; by default the contractual one."""
+    def reserve(
+        self,
+        t: Any,
+        state: str | None = None,
+        level: str | None = None,
+        duration: Time | None = None,
+        *,
+        claims_only: bool = False,
+    ) -> Any:
+        """The reserve after the payments in arrears and before those in advance; by default the contractual one.
+
+        With `claims_only`, that of the claim alone: it ends on return to the first state, and holds no premium.
+        """
         chosen = None if level is None else choose(level, LEVELS, "level")
+
+        def for_claim(terms: Terms, times: Floats, index: int, entry: Floats) -> Floats:
+            return np.asarray(terms.read([of_claim(terms.plan, terms.plan.reserve(chosen))], times, index, entry)[0])
+
+        if _switch(claims_only, "claims_only"):
+            return self._read(t, state, duration, for_claim)
         return self._read(t, state, duration, lambda terms, *point: terms.reserve(*point, chosen))
 
     def surrender_value(self, t: Any, state: str | None = None, duration: Time | None = None) -> Any:
@@ -85,10 +103,13 @@ class Contract:
         parsed = as_formula(formula)
         return self._read(t, state, duration, lambda terms, *point: terms.evaluate(parsed, "formula", *point))
 
-    def present_values(self, t: Time = 0, state: str | None = None, duration: Time | None = None) -> dict[str, float]:
+    def present_values(
+        self, t: Time = 0, state: str | None = None, duration: Time | None = None, *, claims_only: bool = False
+    ) -> dict[str, float]:
         """The value at `t` of each flow to come, on the first-order basis, with the gross premium."""
         terms, point = self._at(t, state, duration)
-        values = schedule.present_values(terms, np.array([point.t]), point.state, np.array([point.entry]))
+        times, entry = np.array([point.t]), np.array([point.entry])
+        values = schedule.present_values(terms, times, point.state, entry, _switch(claims_only, "claims_only"))
         return {name: float(value[0]) for name, value in values.items()}
 
     def probability(self, state: str, t: Any) -> Any:
@@ -340,6 +361,12 @@ def _dates_of_birth(product: Product, changes: Mapping[str, object]) -> dict[str
         if name and is_date(value) and (not isinstance(value, str) or _DATE.fullmatch(value.strip())):
             births[name] = as_date(value, name)
     return births
+
+
+def _switch(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise LifemodelError(f"{name} is True or False, not {value!r:.60}.")
+    return bool(value)
 
 
 def _is_list(t: object) -> bool:

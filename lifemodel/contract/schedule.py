@@ -6,6 +6,7 @@ import numpy as np
 from attrs import evolve
 
 from lifemodel.codegen.expr import Floats
+from lifemodel.contract.claims import of_claim
 from lifemodel.contract.readings import prepaid_at
 from lifemodel.contract.terms import Terms
 from lifemodel.engine import MOMENT, NO_INTEREST, SAME, Plan, PresentValue, are_certain, is_past_tables
@@ -38,8 +39,10 @@ def as_paid(plan: Plan, name: str) -> int:
     return -1 if plan.product.flows[name].kind == "premium" else 1
 
 
-def present_values(terms: Terms, t: Floats, state: int, entry: Floats) -> dict[str, Floats]:
+def present_values(terms: Terms, t: Floats, state: int, entry: Floats, claims_only: bool = False) -> dict[str, Floats]:
     wanted = flow_values(terms.plan)
+    if claims_only:
+        wanted = {name: of_claim(terms.plan, value) for name, value in wanted.items()}
     # Each flow takes an equation in each state, and the memory that their code needs grows with those solved at once.
     at_once, every = max(4, 200 // len(terms.plan.states)), list(wanted.values())
     lots = [every[first : first + at_once] for first in range(0, len(every), at_once)]

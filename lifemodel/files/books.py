@@ -11,7 +11,7 @@ from lifemodel.engine import plan_of
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.data.layouts import held_to, read_layout
 from lifemodel.files.data.policies import column_names, open_policies
-from lifemodel.files.data.policy_checks import check_columns, refuse_shared_headers
+from lifemodel.files.data.policy_checks import PREMIUMS_SOLVED, check_columns, refuse_shared_headers
 from lifemodel.files.products import load_product
 from lifemodel.files.results import check_results, is_folder, result_file
 from lifemodel.files.targets import check_apart
@@ -88,6 +88,8 @@ def ask_book(
     job = evolve(job, bases=_bases(asked, job), order=_order(job, asked.order))
     job = evolve(job, shifted_bases=shifted_bases(job, shifts) if job.bases else {})
     notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None)]
+    if job.claims_only and PREMIUMS_SOLVED in notes:
+        notes.remove(PREMIUMS_SOLVED)
     run = Run(question, job, book, repeated_ids(book), means, unchanged)
     if out is None:
         frames: list[pl.DataFrame] = []

@@ -53,8 +53,8 @@ def _series(name: str, column: Floats) -> "pl.Series":
 
     if name == "status":
         return pl.Series(name, STATUSES).gather(column.astype(np.uint32))
-    # There may be no réduction to quote.
-    return pl.Series(name, column, nan_to_null=name.startswith("paid_up_"))
+    # There may be no réduction to quote, and a claim may be valued with no premium.
+    return pl.Series(name, column, nan_to_null=name == "premium" or name.startswith("paid_up_"))
 
 
 def _figures(

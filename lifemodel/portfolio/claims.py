@@ -17,7 +17,7 @@ def claim_figure_names(job: Job) -> list[str]:
     """Refuses the figures that follow a life beyond its claim."""
     others = {
         "basis": bool(job.bases),
-        "cash flows": job.projects,
+        "cash_flows": job.projects,
         "guaranteed": job.guaranteed,
         "reserve_held": job.reserve_held is not None,
     }

@@ -8,6 +8,7 @@ from lifemodel.contract.pricing import contractual_level
 from lifemodel.contract.readings import Position, formula_at
 from lifemodel.contract.schedule import as_paid, flow_values
 from lifemodel.engine import NO_INTEREST, PREMIUM, Index, Policies, PresentValue, Refusals, paid_between, read
+from lifemodel.portfolio.claims import claim_figure_names, claim_figures
 from lifemodel.portfolio.columns import paid_up_column
 from lifemodel.portfolio.history import History, is_reduction
 from lifemodel.portfolio.job import Job
@@ -18,6 +19,8 @@ from lifemodel.profit.held import held_at
 
 def figure_names(job: Job) -> list[str]:
     """The columns of money that a valuation adds to the user's, in order."""
+    if job.claims_only:
+        return claim_figure_names(job)
     names = ["premium", "reserve"]
     if job.bases:
         names.append("best_estimate")
@@ -44,6 +47,8 @@ def shifted_name(figure: str, shift: str) -> str:
 
 def figures_of(rows: Rows, history: History) -> dict[str, Floats]:
     """All but the best estimate, which needs a projection."""
+    if rows.job.claims_only:
+        return claim_figures(rows)
     found = {"premium": rows.policies[PREMIUM], **_reserves(rows, history), "premium_due": _premiums_due(rows)}
     reserve, plan = found["reserve"], rows.plan
 

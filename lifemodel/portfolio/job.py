@@ -47,6 +47,7 @@ class Job:
     order: Sequence[str] = ()  # the sources of profit that the user wants first
     present_values: bool = False
     guaranteed: bool = False
+    claims_only: bool = False
     premium_gap: str | None = None
     reserve_held: Formula | None = None
     hurdle: float | None = None

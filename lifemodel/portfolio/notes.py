@@ -7,6 +7,7 @@ import numpy as np
 from attrs import Factory, define
 
 from lifemodel.codegen.expr import Floats
+from lifemodel.contract.claims import of_claim
 from lifemodel.contract.premium_gap import choice_matters, tariff_premium
 from lifemodel.contract.readings import Position
 from lifemodel.contract.selection import figure_for_some, sound
@@ -98,6 +99,8 @@ def _woolhouse_errors(rows: Rows, reserve: Floats) -> Any:
     plan, exact = rows.plan, exact_reserve(rows.plan)
     if exact is None:
         return 0.0
+    if rows.job.claims_only:
+        exact = of_claim(plan, exact)
 
     def error(some: Policies, at: Position, index: Index, failed: Refusals) -> Floats:
         right = read(plan, [exact], some, at.t, failed, at.state, at.entry).values[0]
@@ -110,6 +113,8 @@ def _woolhouse_errors(rows: Rows, reserve: Floats) -> Any:
 
 def in_words(job: Job, found: Tally) -> list[str]:
     notes = []
+    if job.claims_only:
+        notes.append("these reserves are for the claims in payment alone, with neither later claims nor premiums")
     if found.blanks:
         filled = ", ".join(f"{how} ({_rows(count)})" for how, count in sorted(found.blanks.items()))
         notes.append(f"in blank cells: {filled}")
@@ -131,7 +136,7 @@ def in_words(job: Job, found: Tally) -> list[str]:
             f"Woolhouse's approximation is 3 % to {100 * found.worst_woolhouse:.0f} % from the real instalments: "
             f"{_rows(found.poor_woolhouse)}. For exact instalments, restate the flow without its key 'approximation'"
         )
-    if found.negative and job.holds_reserves:
+    if found.negative and (job.holds_reserves or job.claims_only):
         notes.append(
             "negative reserves are netted in the total of reserve: "
             f"{_rows(found.negative)}, for {found.negative_sum:,.2f}"

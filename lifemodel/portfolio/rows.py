@@ -9,6 +9,7 @@ import numpy as np
 from attrs import evolve
 
 from lifemodel.codegen.expr import Column, Expr, Floats
+from lifemodel.contract.claims import claims_read_premium
 from lifemodel.contract.dates import Days, days, years_between
 from lifemodel.contract.entry import entry_times
 from lifemodel.contract.inputs import check_start, states_in_force
@@ -44,6 +45,7 @@ class Rows:
         self._check_entry_dates()
         self.policies = prepared(plan, self._given(), self.refusals)
         self.entry = self._entry_times()
+        self.needs_premium = not job.claims_only or claims_read_premium(plan)
         self.matured: Any = np.False_
         self.off_tariff: Any = np.False_  # whether the reserve hangs on a premium_gap that nobody stated
 
@@ -110,10 +112,11 @@ class Rows:
     @property
     def solved(self) -> Any:
         """Whether each premium is solved for. A product that reads no premium has none."""
-        return np.isnan(self.given_premium) & reads_premium(self.plan)
+        return np.isnan(self.given_premium) & reads_premium(self.plan) & self.needs_premium
 
     def price(self, split_all: bool) -> None:
         """Solve for each premium that is not given, and split by level those that are, if a figure depends on it."""
+        self.needs_premium |= split_all
         plan, blank = self.plan, self.solved
         given = self.given_premium if reads_premium(plan) else np.nan_to_num(self.given_premium)
         policies = self.policies.having({PREMIUM: given, plan.premium(contractual_level(plan)): given})
@@ -128,7 +131,7 @@ class Rows:
     @property
     def premium_matters(self) -> Any:
         """Whether each row's reserve may still read its premium."""
-        return premiums_matter(self.plan, self.policies, self.t, self.state)
+        return self.needs_premium and premiums_matter(self.plan, self.policies, self.t, self.state)
 
     def place_in_time(self) -> None:
         """Under the terms of the valuation date: which policies have matured, and whether each life can be there."""

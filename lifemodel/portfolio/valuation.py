@@ -70,6 +70,7 @@ class Valuation:
             figures[name] = (pl.col(name) * (in_force if name == "premium" else count)).sum()
             if name == "premium_due":
                 figures["in_force"] = in_force.sum()
+        figures.setdefault("in_force", in_force.sum())
         keys = list(dict.fromkeys(choose(column, names, "column") for column in columns))
         figures = {f"total {name}" if name in keys else name: total for name, total in figures.items()}
         if not keys:

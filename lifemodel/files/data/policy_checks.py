@@ -31,6 +31,9 @@ class Doubt:
     readable: bool = True  # False if it only bears on the name, as a date of death does on the state
 
 
+PREMIUMS_SOLVED = "with no premium column, each premium is solved for at issue"
+
+
 def check_columns(book: Records, products: Collection[Product], in_force: bool) -> list[str]:
     """Refuse a column that is missing, or that seems meant for one that is; give notes on what plays no part."""
     for name in missing(book, products, in_force):
@@ -214,7 +217,7 @@ def _notes(book: Records, products: Collection[Product], in_force: bool) -> Iter
     if unused := ", ".join(repr(spare.name) for spare in book.spares()):
         yield f"kept, but not used in any figure: {unused}"
     if in_force and "premium" not in book.columns:
-        yield "with no premium column, each premium is solved for at issue"
+        yield PREMIUMS_SOLVED
     for name, product in {product.name: product for product in products}.items():
         if defaults := ", ".join(f"{what} = {value}" for what, value in defaults_taken(book, product).items()):
             yield f"with no column of their own, {name} takes these defaults: {defaults}"
