@@ -1,6 +1,6 @@
 """Interest, tables and transition rates; for a second-order basis, expenses too."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -232,3 +232,15 @@ class Basis(Checked):
                 default = choose(value, spec.words, "choice") if spec.words else number(value)
             inputs[name] = changed(spec, default=default)
         return changed(self, inputs=self.inputs | inputs) if inputs else self
+
+
+def given_to_each(bases: Sequence[Basis], values: Mapping[str, object]) -> tuple[Basis, ...]:
+    """Each basis takes those of the `values` that it has an input for. Every value must find one."""
+    known = [name for basis in bases for name in basis.inputs]
+    for name in values:
+        if not known:
+            raise LifemodelError(f"unknown option '{name}', and the basis has no inputs of its own.")
+        choose(name, known, "input of the basis")
+    return tuple(
+        basis.given({name: value for name, value in values.items() if name in basis.inputs}) for basis in bases
+    )
