@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 from attrs import frozen
 
-from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, build, clamp, data, number, total, where
+from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, build, clamp, data, number, substitute, total, where
 from lifemodel.engine.plan.formulas import reads_solved_values
-from lifemodel.engine.plan.grid import ENTRY, SAME
+from lifemodel.engine.plan.grid import ENTRY, INSTANT, SAME, SPAN_MIDDLE
 from lifemodel.engine.plan.operations import WHEN, Failures, Occasion, Operations, merged
 from lifemodel.model.keyed import BLANK, Key, KeyedTable, cell_name, comparable, key_text
 from lifemodel.names import fold
@@ -66,7 +66,8 @@ class _Axis:
         position = clamp(reached - 1, 0, self.size - 1)
         key = build("gather", self.array, position)
         if self.between == "step":
-            return [_Neighbour(position)], {(_NO_CELL, self._outside_text): (reached < 1, x)}
+            shown = substitute(x, {INSTANT: SPAN_MIDDLE})  # a step holds still over a span, so it is checked once there
+            return [_Neighbour(position)], {(_NO_CELL, self._outside_text): (reached < 1, shown)}
         if self.between is None:
             return [_Neighbour(position)], {(_NO_MATCH, self._figure_text): (~(abs(x - key) <= SAME), x)}
         following = clamp(reached, 0, self.size - 1)
