@@ -259,7 +259,7 @@ class Product(Checked):
                     "State it, if only as force = 0."
                 )
         for name, rate in basis.transitions.items():
-            if rate.after != getattr(self.basis.transitions.get(name), "after", None):
+            if rate.after and rate.after != getattr(self.basis.transitions.get(name), "after", None):
                 raise LifemodelError(f"transitions: {name}: 'after' is contractual and must be as in the product.")
         for name, expense in basis.expenses.items():
             with within(f"expenses: {name}"):
@@ -317,9 +317,9 @@ class Product(Checked):
                 if formula := rate.force or rate.probability:
                     with within("force" if rate.force else "probability"):
                         scope.check_unit(scope.check(formula, "rate"), rate)
-                if rate.after:
+                if rate.after and rate.after.number is not None:
                     if source in forced:
-                        raise LifemodelError("a state has at most one move with 'after'.")
+                        raise LifemodelError("a state has at most one move whose 'after' is a plain number.")
                     forced.append(source)
 
 

@@ -80,6 +80,21 @@ def equal_parts(certain: Sequence[Expr]) -> list[Expr]:
     return [count / ex.greatest(total(counts), 1) for count in counts]
 
 
+def with_one_forced_move(moves: Sequence[Move], transitions: Sequence[str]) -> list[Move]:
+    """Of the moves forced out of a state the earliest is made and, on a tie, the last among the `transitions`."""
+
+    def overruled(move: Move, other: Move) -> Expr:
+        wins_a_tie = transitions.index(other.name) > transitions.index(move.name)
+        return other.after <= move.after + SAME if wins_a_tie else other.after < move.after - SAME
+
+    forced = [move for move in moves if move.when is When.FORCED_MOVES]
+    settled = {}
+    for move in forced:
+        rivals = [other for other in forced if other.source == move.source and other is not move]
+        settled[move] = evolve(move, certain=move.certain & ~any_of(overruled(move, other) for other in rivals))
+    return [settled.get(move, move) for move in moves]
+
+
 def lower_rate(
     name: str, rate: Rate, timing: Timing, fractional: str, birth_years: Mapping[str, Expr]
 ) -> Iterator[Move]:

@@ -15,12 +15,13 @@ from lifemodel.engine.plan.graph import in_force
 from lifemodel.engine.plan.grid import SAME
 from lifemodel.engine.plan.inputs import LoweredInput, lower_basis_inputs
 from lifemodel.engine.plan.lowering import Lowerer, input_variable
-from lifemodel.engine.plan.moves import Move, lower_rate
+from lifemodel.engine.plan.moves import Move, lower_rate, with_one_forced_move
 from lifemodel.engine.plan.payments import Payment, lower_flow
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.timing import Timing
 from lifemodel.errors import within
 from lifemodel.model import LEVELS, Basis, Flow, Product
+from lifemodel.model.fields import changed
 from lifemodel.names import fold
 
 T = TypeVar("T")
@@ -76,9 +77,13 @@ class Plan:
         moves, payments, checks = list[Move](), list[Payment](), list[Check]()
         born = {fold(name): year for name, year in self.birth_years.items()}
         for name, rate in basis.transitions.items():
+            # `after` is contractual, so a second-order basis need not repeat it.
+            if (contractual := self.product.basis.transitions.get(name)) and contractual.after and not rate.after:
+                rate = changed(rate, after=contractual.after)
             timing = Timing(rate, f"{prefix}transitions: {name}", lowerer)
             moves += lower_rate(self.product.model.transition(name), rate, timing, basis.fractional, born)
             checks += timing.checks
+        moves = with_one_forced_move(moves, self.product.model.transitions)
         inflation = _force_of_inflation(basis, lowerer)
         checks += inflation.checks
         for name, flow in flows:
