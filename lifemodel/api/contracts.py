@@ -1,7 +1,7 @@
 """One contract: its issue, its profit test and its scheme."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from lifemodel.api.arguments import Date, Source, optional_formula
@@ -15,6 +15,7 @@ from lifemodel.contract.premium_gap import with_choice
 from lifemodel.contract.pricing import Equation
 from lifemodel.contract.terms import Terms
 from lifemodel.model import Basis, Product
+from lifemodel.model.basis import given_to_each
 from lifemodel.profit.profit_test import ProfitTest
 
 if TYPE_CHECKING:
@@ -56,11 +57,17 @@ def profit_test(
     frequency: int = 1,
     order: Sequence[str] | None = None,
     reserve_held: str | float | None = None,
+    inputs: Mapping[str, float | str] | None = None,
+    **named_inputs: Any,
 ) -> ProfitTest:
-    """Project a contract on a second-order basis. A converted contract may take a basis for each of its products."""
+    """Project a contract on a second-order basis. A converted contract may take a basis for each of its products.
+
+    The basis's own inputs are given by name, as in sex="F"; or in `inputs`, if one is named as an argument here.
+    """
     several = second_order if isinstance(second_order, list | tuple) and second_order else [second_order]
     held = optional_formula(reserve_held, "reserve_held")
-    return ProfitTest(load(contract), tuple(basis(x) for x in several), hurdle, frequency, order, held)  # type: ignore[arg-type]
+    bases = given_to_each([basis(x) for x in several], {**(inputs or {}), **named_inputs})  # type: ignore[arg-type]
+    return ProfitTest(load(contract), bases, hurdle, frequency, order, held)
 
 
 def euler(contract: Contract, step: float) -> Contract:

@@ -14,7 +14,14 @@ if TYPE_CHECKING:
 
 
 def table(source: Source | Table | ClaimTable, **options: Any) -> Any:
-    """A `Table` or a `ClaimTable`, by its name in the catalogue or from a file; `sheet=`, `column=`, `unit=`..."""
+    """A `Table` or a `ClaimTable`, by its name in the catalogue or from a file; `sheet=`, `column=`, `unit=`...
+
+    With `keys=`, it is a `KeyedTable`, such as a rate card; `value=`, `between=`, `across=`...
+    """
+    if "keys" in options and not isinstance(source, Table | ClaimTable):
+        from lifemodel.files.data.keyed_tables import load_keyed_table
+
+        return load_keyed_table(source, **options)
     return source if isinstance(source, Table | ClaimTable) else tables.load_table(source, **options)
 
 

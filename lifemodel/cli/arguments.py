@@ -96,16 +96,32 @@ def issue(args: argparse.Namespace, product: lm.Product, inputs: dict[str, Any],
 
 
 def contract(args: argparse.Namespace, solve_for: str | None = None) -> lm.Contract:
+    for_basis = _basis_inputs(args)
+    stated = {name: text for name, text in pairs(args.inputs).items() if name not in for_basis}
     if is_contract_file(args.product):
-        if args.inputs or solve_for:
+        if stated or solve_for:
             raise LifemodelError(f"{args.product} is a saved contract, whose inputs are settled. Give none.")
         seeks_premium = getattr(args, "target_npv", None) or getattr(args, "target_margin", None)
         if args.premium_gap and not seeks_premium:
             raise LifemodelError(f"{args.product} is a saved contract, and --premium-gap applies at issue.")
         return lm.load(args.product)
     product = lm.product(args.product)
-    inputs = {name: typed(product, name, text) for name, text in pairs(args.inputs).items()}
+    for source in args.basis if for_basis else ():
+        if any(name in product.inputs for name in lm.basis(source).inputs):
+            product.check_second_order(lm.basis(source))  # which says that they share a name
+    inputs = {name: typed(product, name, text) for name, text in stated.items()}
     return issue(args, product, inputs, solve_for)
+
+
+def _basis_inputs(args: argparse.Namespace) -> dict[str, float | str]:
+    """Those of the inputs typed that belong to a second-order basis."""
+    found: dict[str, float | str] = {}
+    for source in getattr(args, "basis", None) or ():
+        own = lm.basis(source).inputs
+        for name, text in pairs(args.inputs).items():
+            if name in own:
+                found[name] = text if own[name].words else number(text, name)
+    return found
 
 
 def add_transformation(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -189,4 +205,5 @@ def add_hurdle(parser: argparse.ArgumentParser) -> None:
 
 def profit_test(args: argparse.Namespace, tested: lm.Contract) -> lm.ProfitTest:
     hurdle = None if args.hurdle is None else number(args.hurdle, "--hurdle")
-    return lm.profit_test(tested, args.basis, hurdle=hurdle, **given(args, "frequency", "order", "reserve_held"))
+    options = given(args, "frequency", "order", "reserve_held")
+    return lm.profit_test(tested, args.basis, hurdle=hurdle, inputs=_basis_inputs(args), **options)

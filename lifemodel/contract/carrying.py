@@ -21,6 +21,7 @@ from lifemodel.engine import (
     HORIZON,
     ISSUE_YEAR,
     SAME,
+    YEAR_END,
     EarlierTerms,
     Index,
     Plan,
@@ -72,7 +73,7 @@ def with_preset(
 
 def inputs_kept(old_plan: Plan, old: Policies, plan: Plan) -> dict[Expr, Column]:
     """Another product keeps its own tariff: only what it has no default for, and words such as a sex, carry over."""
-    values: dict[Expr, Column] = {x: old.values[x] for x in (ISSUE_YEAR, BIRTH_YEAR)}
+    values: dict[Expr, Column] = {x: old.values[x] for x in (ISSUE_YEAR, YEAR_END, BIRTH_YEAR)}
     before = old_plan.product.inputs
     for name, spec in plan.product.inputs.items():
         if name not in before or not (spec.default is None or spec.words or name in ("age", "issue_year")):
@@ -103,9 +104,8 @@ def carried_over(
     if into:
         values = inputs_kept(old_plan, old, plan)
     else:
-        values = {
-            x: old.values[x] for x in (ISSUE_YEAR, BIRTH_YEAR, *plan.variables.values(), *plan.birth_years.values())
-        }
+        kept = (ISSUE_YEAR, YEAR_END, BIRTH_YEAR, *plan.variables.values(), *plan.birth_years.values())
+        values = {x: old.values[x] for x in kept}
     values |= {plan.variables[name]: value for name, value in change.values.items() if name != "premium"}
     for name, year in plan.birth_years.items():
         if name in change.values or name == change.solve_for:

@@ -9,7 +9,7 @@ from attrs import evolve
 
 from lifemodel.codegen.expr import Column, Expr
 from lifemodel.contract.carrying import inputs_kept, values_set
-from lifemodel.contract.dates import age_at_issue, days
+from lifemodel.contract.dates import age_at_issue, days, first_year_end
 from lifemodel.contract.inputs import check_start, completed
 from lifemodel.contract.issuing import issued
 from lifemodel.contract.premium_gap import plan_for
@@ -19,7 +19,7 @@ from lifemodel.contract.readings import Position
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import Terms
 from lifemodel.contract.transformation import Point, Transformation, check_no_new_premiums, state_in
-from lifemodel.engine import AGE, HORIZON, ISSUE_YEAR, MOMENT, PREMIUM, SAME, Plan, Policies, premiums_paid
+from lifemodel.engine import AGE, HORIZON, ISSUE_YEAR, MOMENT, PREMIUM, SAME, YEAR_END, Plan, Policies, premiums_paid
 from lifemodel.errors import LifemodelError
 from lifemodel.model import LEVELS, Preset, Product
 from lifemodel.names import find
@@ -79,6 +79,7 @@ def _as_of_today(
     if birth_date and date:
         values[AGE] = age_at_issue(days(birth_date), days(date), plan.product.basis.age_rule)
     values[ISSUE_YEAR] = float(date.year) if date else values[ISSUE_YEAR] + math.floor(elapsed + SAME)
+    values[YEAR_END] = first_year_end(days(date))
     return values
 
 

@@ -71,6 +71,12 @@ def years_between(start: Days, end: Days) -> Floats:
     return _periods_between(start, end, months=1) / 12
 
 
+def first_year_end(issue: Days) -> Floats:
+    """The first 31 December on or after the day of issue, in years from it."""
+    last_day = (issue.astype("datetime64[Y]") + 1).astype("datetime64[D]") - 1
+    return years_between(issue, last_day)
+
+
 def age_on(birth: Days, date: Days) -> Floats:
     """Whole birthdays, plus the share of the running year in days."""
     return _periods_between(birth, date, months=12)

@@ -1,12 +1,12 @@
 """From what users give to the numbers of the plan: defaults, bounds and the end of cover, for one policy or many."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lifemodel.codegen.expr import Column, Expr
+from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.contract.selection import refuse
 from lifemodel.engine import (
     AGE,
@@ -14,6 +14,7 @@ from lifemodel.engine import (
     HORIZON,
     ISSUE_YEAR,
     SAME,
+    YEAR_END,
     LoweredBasis,
     LoweredFormula,
     Plan,
@@ -23,6 +24,7 @@ from lifemodel.engine import (
     is_past_tables,
 )
 from lifemodel.formula import Formula
+from lifemodel.model import Input
 
 
 def _term(plan: Plan, name: str, key: str) -> LoweredFormula | None:
@@ -42,20 +44,39 @@ def default_of(plan: Plan, policies: Policies, name: str, refusals: Refusals) ->
 def with_defaults(plan: Plan, given: Policies, refusals: Refusals) -> Policies:
     """Fill in what is absent or NaN; refuse a policy that lacks a required input."""
     policies = given.having(
-        {x: given.values.get(x, np.nan) for x in (ISSUE_YEAR, BIRTH_YEAR, *plan.variables.values())}
+        {x: given.values.get(x, np.nan) for x in (ISSUE_YEAR, YEAR_END, BIRTH_YEAR, *plan.variables.values())}
     )
     for name in plan.keep("default order", plan.lowerer.scope.default_order):
-        column = policies.values[plan.variables[name]]
-        if np.count_nonzero(missing := np.isnan(column)):
-            failed = Refusals()
-            default = default_of(plan, policies, name, failed)
-            for i in failed:
-                if np.broadcast_to(missing, given.size)[i]:
-                    refusals.setdefault(i, failed[i])
-            column = np.where(missing, default, column)
-            refuse(refusals, given.size, np.isnan(column), lambda n=name: _missing(plan, n))
-            policies = policies.having({plan.variables[name]: column})
+        default, why = partial(default_of, plan, policies, name), partial(_missing, name, plan.product.inputs[name])
+        policies = _filled(policies, plan.variables[name], default, why, refusals)
     return _with_birth_years(plan, policies)
+
+
+def _filled(
+    policies: Policies, variable: Expr, default: Callable[[Refusals], Any], why: Callable[[], str], refusals: Refusals
+) -> Policies:
+    """The policies, with the `default` where an input is not given. One that is still without it is refused."""
+    column = policies.values.get(variable, np.nan)
+    if not np.count_nonzero(missing := np.isnan(column)):
+        return policies
+    failed = Refusals()
+    column = np.where(missing, default(failed), column)
+    for i in failed:
+        if np.broadcast_to(missing, policies.size)[i]:
+            refusals.setdefault(i, failed[i])
+    refuse(refusals, policies.size, np.isnan(column), why)
+    return policies.having({variable: column})
+
+
+def with_basis_inputs(basis: LoweredBasis, policies: Policies, refusals: Refusals) -> Policies:
+    """Fill in the defaults of a second-order basis's own inputs, and check their bounds."""
+    for own in basis.inputs:
+        default = partial(policies.work_out, own.default) if own.default else lambda _: np.nan
+        policies = _filled(policies, own.variable, default, partial(_missing, own.name, own.spec), refusals)
+    for own in basis.inputs:
+        low, high = (policies.work_out(bound, refusals) if bound else None for bound in (own.min, own.max))
+        _check_input(own.name, own.spec, policies[own.variable], low, high, refusals)
+    return policies
 
 
 def _with_birth_years(plan: Plan, policies: Policies) -> Policies:
@@ -70,8 +91,7 @@ def _with_birth_years(plan: Plan, policies: Policies) -> Policies:
     return policies.having(years)
 
 
-def _missing(plan: Plan, name: str) -> str:
-    spec = plan.product.inputs[name]
+def _missing(name: str, spec: Input) -> str:
     fix = "Give it, or birth_date and issue_date" if name == "age" else f"Give {name}={'|'.join(spec.words) or '...'}"
     return f"the input '{name}'{f' ({spec.label})' if spec.label else ''} is missing. {fix}."
 
@@ -84,26 +104,30 @@ def bounds_of(plan: Plan, policies: Policies, name: str, refusals: Refusals) -> 
 
 def check_bounds(plan: Plan, policies: Policies, names: Collection[str], refusals: Refusals) -> None:
     for name in names:
-        spec, value = plan.product.inputs[name], policies.values[plan.variables[name]]
         low, high = bounds_of(plan, policies, name, refusals)
         low = 0.0 if low is None and name == "age" else low
+        _check_input(name, plan.product.inputs[name], policies[plan.variables[name]], low, high, refusals)
 
-        def check(failed: Any, rule: str, bound: Any = 0, name: str = name, value: Column = value) -> None:
-            refuse(refusals, policies.size, failed, lambda x, b: f"{name} = {x:.10g} {rule.format(b)}.", value, bound)
 
-        check(np.isinf(value), "is not a finite number")
-        if low is not None:
-            check(value < low - SAME, "is below its minimum, {:.10g}", low)
-        if high is not None:
-            check(value > high + SAME, "is above its maximum, {:.10g}", high)
-        if spec.whole:
-            check(value != np.floor(value), "must be a whole number")
-        if spec.choices and not spec.words:
-            check(~np.isin(value, spec.choices), "must be one of " + ", ".join(f"{c:g}" for c in spec.choices))
+def _check_input(name: str, spec: Input, value: Floats, low: Any, high: Any, refusals: Refusals) -> None:
+    def check(failed: Any, rule: str, bound: Any = 0) -> None:
+        refuse(refusals, len(value), failed, lambda x, b: f"{name} = {x:.10g} {rule.format(b)}.", value, bound)
+
+    check(np.isinf(value), "is not a finite number")
+    if low is not None:
+        check(value < low - SAME, "is below its minimum, {:.10g}", low)
+    if high is not None:
+        check(value > high + SAME, "is above its maximum, {:.10g}", high)
+    if spec.whole:
+        check(value != np.floor(value), "must be a whole number")
+    if spec.choices and not spec.words:
+        check(~np.isin(value, spec.choices), "must be one of " + ", ".join(f"{c:g}" for c in spec.choices))
 
 
 def with_horizon(plan: Plan, policies: Policies, refusals: Refusals, *others: LoweredBasis) -> Policies:
-    """Add the end of cover, and check the dates that flows and rates work out from the inputs."""
+    """Add the end of cover, and the inputs of the `others`; check the dates that flows and rates work out."""
+    for basis in others:
+        policies = with_basis_inputs(basis, policies, refusals)
     policies = policies.having({HORIZON: policies.work_out(plan.horizon(*others), refusals)})
     for basis in (plan.first, *others):
         policies.work_out(LoweredFormula(HORIZON, basis.checks), refusals)

@@ -6,9 +6,9 @@ import numpy as np
 
 from lifemodel.codegen.expr import Column, Expr
 from lifemodel.contract import inputs
-from lifemodel.contract.dates import Days, age_at_issue, year_of
+from lifemodel.contract.dates import Days, age_at_issue, first_year_end, year_of
 from lifemodel.contract.selection import for_some, refuse
-from lifemodel.engine import AGE, BIRTH_YEAR, ISSUE_YEAR, Plan, Policies, Refusals
+from lifemodel.engine import AGE, BIRTH_YEAR, ISSUE_YEAR, YEAR_END, Plan, Policies, Refusals
 
 
 def with_dates(plan: Plan, given: Policies, issue: Days, births: Mapping[str, Days], refusals: Refusals) -> Policies:
@@ -20,6 +20,7 @@ def with_dates(plan: Plan, given: Policies, issue: Days, births: Mapping[str, Da
     why = "issue_year {:g} is not the year of issue_date, {:g}. Give one or the other."
     refuse(refusals, given.size, np.abs(stated - dated) > 0, why.format, stated, dated)
     values: dict[Expr, Column] = {ISSUE_YEAR: np.where(np.isnan(stated), dated, stated)}
+    values[YEAR_END] = first_year_end(issue)
     for name, birth in births.items():
         values |= _life(plan, given, name, birth, issue, refusals)
     return given.having(values)

@@ -12,6 +12,7 @@ from lifemodel.contract.premium_gap import plan_for
 from lifemodel.contract.pricing import Equation
 from lifemodel.contract.schedule import yearly
 from lifemodel.contract.terms import Terms
+from lifemodel.engine import YEAR_END
 from lifemodel.errors import LifemodelError
 from lifemodel.model.fields import changed
 
@@ -27,7 +28,8 @@ def by_euler(contract: Contract, step: float) -> Contract:
     values = {**terms.inputs, "premium": terms.premiums.gross, "issue_year": terms.issue_year}
     given = given_policy(product, {name: x for name, x in values.items() if name != unknown}, contract.birth_date)
     years = {plan_for(product).birth_years[name]: year for name, year in terms.other_birth_years.items()}
-    policy, _ = issued(product, given.having(years), unknown, Equation())
+    dated = given.having(years).having({YEAR_END: terms.policies.values[YEAR_END]})
+    policy, _ = issued(product, dated, unknown, Equation())
     return evolve(contract, at_issue=Terms.of(product, policy))
 
 

@@ -19,6 +19,7 @@ from lifemodel.engine import (
     ISSUE_YEAR,
     MOMENT,
     SAME,
+    YEAR_END,
     EarlierTerms,
     Plan,
     Policies,
@@ -96,6 +97,7 @@ class Terms:
     premium_gap_share: float = field(default=0.0, repr=False)  # of the premium, taken as a collection loading
     restart: bool = field(default=False, repr=False)  # whether the product was issued anew at `since`
     prepaid: float = field(default=0.0, repr=False)  # the single premium that the reserve carried has paid
+    year_end: float | None = field(default=None, repr=False)  # the first 31 December, in years from `origin`
 
     @classmethod
     def of(cls, product: Product, policy: Policies, **history: Any) -> "Terms":
@@ -106,6 +108,7 @@ class Terms:
             return float(policy[variable][0])
 
         issued, born = figure(ISSUE_YEAR), figure(BIRTH_YEAR)
+        year_end = figure(YEAR_END)
         by_age = {name: issued - np.floor(figure(plan.variables[name]) + SAME) for name in plan.birth_years}
         return cls(
             product,
@@ -113,6 +116,7 @@ class Terms:
             Premiums(*(figure(plan.premium(level)) for level in LEVELS)),
             issue_year=None if math.isnan(issued) else issued,
             birth_year=None if math.isnan(born) else born,
+            year_end=None if math.isnan(year_end) else year_end,
             other_birth_years={
                 name: figure(year) for name, year in plan.birth_years.items() if abs(figure(year) - by_age[name]) > 0
             },
@@ -137,6 +141,7 @@ class Terms:
         values |= {plan.variables[name]: coded(self.product, name, self.inputs[name]) for name in self.product.inputs}
         values |= {plan.birth_years[name]: year for name, year in self.other_birth_years.items()}
         values |= self.premiums.by_variable(plan)
+        values[YEAR_END] = math.nan if self.year_end is None else self.year_end
         if EXCESS in plan.variables:
             values[plan.variables[EXCESS]] = self.premium_gap_share
         if self.prepaid:

@@ -33,7 +33,7 @@ from lifemodel.engine.evaluation import are_certain, entries_differ, evaluate_fo
 from lifemodel.engine.forward import Projection, ValuedLives, project
 from lifemodel.engine.kolmogorov import Lives
 from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, Interest, constant_interest
-from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, LoweredFormula, Refusals
+from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, YEAR_END, LoweredFormula, Refusals
 from lifemodel.engine.plan.graph import in_force, reachable
 from lifemodel.engine.plan.grid import HORIZON, MOMENT, SAME
 from lifemodel.engine.plan.linearity import (
@@ -65,6 +65,7 @@ __all__ = [
     "PREMIUM",
     "SAME",
     "TRIAL",
+    "YEAR_END",
     "EarlierTerms",
     "Index",
     "Interest",

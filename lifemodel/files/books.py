@@ -19,7 +19,7 @@ from lifemodel.files.toml import catalogue_names
 from lifemodel.formula import Name
 from lifemodel.model import Basis, Product
 from lifemodel.names import find, fold
-from lifemodel.portfolio.columns import BookColumn, columns_of
+from lifemodel.portfolio.columns import BookColumn, columns_of, columns_of_basis
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.notes import in_words
@@ -81,13 +81,14 @@ def ask_book(
     if out is not None:
         check_results(out)
     unchanged = _watch(source)
-    book, products = open_book(source, asked.known, options, question.columns(asked))
+    for_bases = [column for basis in asked.bases.values() for column in columns_of_basis(basis)]
+    book, products = open_book(source, asked.known, options, [*question.columns(asked), *for_bases])
     if out is not None:
         check_results(out, book.rows)
     job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
     job = evolve(job, bases=_bases(asked, job), order=_order(job, asked.order))
     job = evolve(job, shifted_bases=shifted_bases(job, shifts) if job.bases else {})
-    notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None)]
+    notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None, job.bases.values())]
     if job.claims_only and PREMIUMS_SOLVED in notes:
         notes.remove(PREMIUMS_SOLVED)
     run = Run(question, job, book, repeated_ids(book), means, unchanged)

@@ -1,5 +1,6 @@
 """A contract with its history, to TOML and back. It holds the figures as quoted: nothing is solved again."""
 
+import datetime
 import os
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from attrs import asdict, evolve
 
 from lifemodel.contract.contract import Contract
-from lifemodel.contract.dates import as_date, day_by_count_of_days, time_on
+from lifemodel.contract.dates import as_date, day_by_count_of_days, days, first_year_end, time_on
 from lifemodel.contract.terms import Premiums, Terms, as_number, coded, decoded
 from lifemodel.contract.transformation import Transformation
 from lifemodel.errors import LifemodelError, choose, within
@@ -60,9 +61,9 @@ def load_contract(path: Path) -> Contract:
         if "at_issue" not in document:
             raise LifemodelError("this is not a saved contract: it has no [at_issue].")
         data = keys(document, ["at_issue", "history", "solved_for", *_DATES])
-        with within("at_issue"):
-            first = _terms(data["at_issue"], path, 0.0, None)
         issue, birth = (as_date(data[name], name) if name in data else None for name in _DATES)
+        with within("at_issue"):
+            first = _terms(data["at_issue"], path, 0.0, None, issue)
         contract = Contract(first, (), issue, birth, data.get("solved_for"))
         history = data.get("history", [])
         for number, entry in enumerate(history if isinstance(history, list) else [None], 1):
@@ -83,11 +84,12 @@ def _event(data: object, path: Path, contract: Contract) -> Transformation:
         raise LifemodelError(
             f"date = {entries['date']} is not at = {amounts['at']:g}. To move a transformation, quote it again."
         )
+    day = contract._date_at(amounts["at"]) if contract.issue_date else None
     return Transformation(
         kind=text(entries["kind"]),
         state=choose(entries["state"], before.plan.states, "state"),
         before=before,
-        after=_terms(entries["after"], path, amounts["at"], before) if "after" in entries else None,
+        after=_terms(entries["after"], path, amounts["at"], before, day) if "after" in entries else None,
         solved_for=entries.get("solved_for"),
         **amounts,
     )
@@ -104,7 +106,8 @@ def _recounted(contract: Contract, before: Terms, at: float, duration: float) ->
     return {"at": moved, "duration": moved if duration == at else min(duration, moved)}
 
 
-def _terms(data: object, path: Path, since: float, earlier: Terms | None) -> Terms:
+def _terms(data: object, path: Path, since: float, earlier: Terms | None, day: datetime.date | None) -> Terms:
+    """The terms that began at the time `since`, which was that `day`."""
     entries = keys(
         data,
         ["product", "inputs", "premiums", "other_birth_years", "restart", *_YEARS, *_PREMIUM_DETAILS],
@@ -129,7 +132,10 @@ def _terms(data: object, path: Path, since: float, earlier: Terms | None) -> Ter
     with within("restart"):
         restart = flag(entries.get("restart", False))
     details = {name: as_number(entries.get(name, 0.0), name) for name in _PREMIUM_DETAILS}
-    return Terms(product, inputs, premiums, issued, born, since, earlier, others, restart=restart, **details)
+    terms = Terms(product, inputs, premiums, issued, born, since, earlier, others, restart=restart, **details)
+    if earlier and not restart:
+        return evolve(terms, year_end=earlier.year_end)
+    return evolve(terms, year_end=float(first_year_end(days(day))[0])) if day else terms
 
 
 def is_contract_file(source: str) -> bool:

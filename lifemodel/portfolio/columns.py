@@ -4,7 +4,7 @@ from typing import Literal
 
 from attrs import frozen
 
-from lifemodel.model import Product
+from lifemodel.model import Basis, Product
 from lifemodel.names import fold
 
 
@@ -28,6 +28,11 @@ def columns_of(product: Product) -> list[BookColumn]:
     for column in columns:
         by_name.setdefault(fold(column.name), column)
     return list(by_name.values())
+
+
+def columns_of_basis(basis: Basis) -> list[BookColumn]:
+    """Those for a second-order basis's own inputs."""
+    return [BookColumn(name, "text" if spec.words else "number", spec.label) for name, spec in basis.inputs.items()]
 
 
 def _input_column(product: Product, name: str) -> BookColumn:

@@ -106,6 +106,8 @@ def apply_history(rows: Rows, history: History) -> None:
         for wanted, amounts in ((np.isnan(quoted), None), (~np.isnan(quoted), quoted)):
             policies = update_some(policies, wanted, rows.refusals, partial(_transformed, rows, preset, t, amounts))
         rows.policies = evolve(policies, earlier=EarlierTerms(rows.plan, old, t))
+    if history:
+        rows.read_basis_inputs()
 
 
 def _time_of(rows: Rows, preset: str) -> Any:

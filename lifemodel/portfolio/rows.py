@@ -12,7 +12,7 @@ from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.contract.claims import claims_read_premium
 from lifemodel.contract.dates import Days, days, years_between
 from lifemodel.contract.entry import entry_times
-from lifemodel.contract.inputs import check_start, states_in_force
+from lifemodel.contract.inputs import check_start, states_in_force, with_basis_inputs
 from lifemodel.contract.premium_gap import with_given_premium
 from lifemodel.contract.preparation import prepared, reads_premium, with_dates
 from lifemodel.contract.pricing import Equation, balance, contractual_level
@@ -44,6 +44,7 @@ class Rows:
         self.t = self._elapsed()
         self._check_entry_dates()
         self.policies = prepared(plan, self._given(), self.refusals)
+        self.read_basis_inputs()
         self.entry = self._entry_times()
         self.needs_premium = not job.claims_only or claims_read_premium(plan)
         self.matured: Any = np.False_
@@ -102,6 +103,15 @@ class Rows:
         births: dict[str, Days] = {"age": cells.dates("birth_date")} if "birth_date" in cells else {}
         births |= {name: cells.dates(name) for name in plan.birth_years if cells.holds_dates(name)}
         return with_dates(plan, given, self.issue, births, self.refusals) if births or "issue_date" in cells else given
+
+    def read_basis_inputs(self) -> None:
+        """Add the second-order basis's own inputs. A transformation does not carry them, so they are read after it."""
+        if self.second is None:
+            return
+        cells, values = self.cells, {}
+        for own in self.second.inputs:
+            values[own.variable] = cells.codes(own.name, own.spec.words) if own.spec.words else cells.numbers(own.name)
+        self.policies = with_basis_inputs(self.second, self.policies.having(values), self.refusals)
 
     def _entry_times(self) -> Column:
         if self.job.date is None or "entry_date" not in self.cells:

@@ -7,7 +7,7 @@ from attrs import frozen
 
 from lifemodel.errors import LifemodelError
 from lifemodel.files.data.policy_headers import OTHER_LIVES, STATE_WORDS, TELLING_DATES
-from lifemodel.model import Product
+from lifemodel.model import Basis, Product
 from lifemodel.names import find, fold
 from lifemodel.sheets.fields import Field
 from lifemodel.sheets.headers import key, words
@@ -34,9 +34,11 @@ class Doubt:
 PREMIUMS_SOLVED = "with no premium column, each premium is solved for at issue"
 
 
-def check_columns(book: Records, products: Collection[Product], in_force: bool) -> list[str]:
+def check_columns(
+    book: Records, products: Collection[Product], in_force: bool, bases: Collection[Basis] = ()
+) -> list[str]:
     """Refuse a column that is missing, or that seems meant for one that is; give notes on what plays no part."""
-    for name in missing(book, products, in_force):
+    for name in missing(book, [*products, *bases], in_force):
         if name == "age":
             _refuse_no_age(book)
         if name == "term" and "maturity_date" in book.fields:
@@ -44,7 +46,7 @@ def check_columns(book: Records, products: Collection[Product], in_force: bool) 
         book.require(name)
     for doubt in doubts(book, products):
         raise LifemodelError(f"{book.name}: {_question(doubt)}")
-    return list(_notes(book, products, in_force))
+    return [*_notes(book, products, in_force), *_notes_on_bases(book, bases)]
 
 
 def refuse_shared_headers(book: Records, products: Mapping[str | None, Product]) -> None:
@@ -72,7 +74,7 @@ def _is_filled(book: Records, code: str | None, name: str) -> bool:
     return any(batch[name].filter(batch["product"].eq_missing(code)).count() for batch in book.batches(200_000))
 
 
-def missing(book: Records, products: Collection[Product], in_force: bool) -> list[str]:
+def missing(book: Records, products: Collection[Product | Basis], in_force: bool) -> list[str]:
     """The columns that the book must have and lacks."""
     by_dates = "birth_date" in book.columns and "age" not in book.columns
     needed = ["issue_date"] if in_force or by_dates else []
@@ -81,7 +83,7 @@ def missing(book: Records, products: Collection[Product], in_force: bool) -> lis
     return [name for name in dict.fromkeys(needed) if not _is_given(book, name)]
 
 
-def defaults_taken(book: Records, product: Product) -> dict[str, str]:
+def defaults_taken(book: Records, product: Product | Basis) -> dict[str, str]:
     """The inputs that have no column, each with its default."""
     optional = {name: spec.default for name, spec in product.inputs.items() if spec.default is not None}
     return {name: str(default) for name, default in optional.items() if not _is_given(book, name)}
@@ -220,4 +222,10 @@ def _notes(book: Records, products: Collection[Product], in_force: bool) -> Iter
         yield PREMIUMS_SOLVED
     for name, product in {product.name: product for product in products}.items():
         if defaults := ", ".join(f"{what} = {value}" for what, value in defaults_taken(book, product).items()):
+            yield f"with no column of their own, {name} takes these defaults: {defaults}"
+
+
+def _notes_on_bases(book: Records, bases: Collection[Basis]) -> Iterator[str]:
+    for name, basis in {basis.source or "basis": basis for basis in bases}.items():
+        if defaults := ", ".join(f"{what} = {value}" for what, value in defaults_taken(book, basis).items()):
             yield f"with no column of their own, {name} takes these defaults: {defaults}"
