@@ -10,7 +10,8 @@ import numpy as np
 from attrs import evolve
 
 from lifemodel.codegen.expr import Floats
-from lifemodel.contract.terms import Terms, alone
+from lifemodel.contract.selection import alone
+from lifemodel.contract.terms import Terms
 from lifemodel.contract.transformation import Transformation, state_in
 from lifemodel.engine import SAME, Lives, project, timed_states
 from lifemodel.names import find

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.readings import prepaid_at
 from lifemodel.contract.roots import find_roots
-from lifemodel.contract.terms import OTHER_PREMIUM, Terms, alone, as_number
+from lifemodel.contract.selection import alone
+from lifemodel.contract.terms import OTHER_PREMIUM, Terms, as_number
 from lifemodel.contract.transformation import Point
 from lifemodel.engine import Ints, Stays, discount_factors, draw_stays, read, sums, value_stays
 from lifemodel.errors import LifemodelError

@@ -126,10 +126,6 @@ def check_no_new_premiums(old: Terms, new: Terms, t: float) -> None:
         )
 
 
-def still_pays(terms: Terms, t: float) -> bool:
-    return terms.still_pays(t)
-
-
 def preset_of(product: Product, name: str) -> Preset:
     if name not in product.transformations:
         offered = ", ".join(product.transformations) or "none"
