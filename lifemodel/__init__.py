@@ -1,11 +1,12 @@
 """Price, reserve, transform and profit-test life products written as short files."""
 
-from lifemodel import classical, interest, mortality
+from lifemodel import classical, economy, interest, mortality
 from lifemodel.api.books import value
 from lifemodel.api.contracts import convergence, euler, issue, profit_test
 from lifemodel.api.data import bonds, curve, experience, improvement_scale, table
 from lifemodel.api.products import basis, block, cantelli, product, state_model
 from lifemodel.api.reports import plot, report
+from lifemodel.api.scenarios import scenarios
 from lifemodel.api.storing import load, save
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
@@ -60,6 +61,7 @@ __all__ = [
     "classical",
     "convergence",
     "curve",
+    "economy",
     "euler",
     "experience",
     "improvement_scale",
@@ -72,6 +74,7 @@ __all__ = [
     "profit_test",
     "report",
     "save",
+    "scenarios",
     "state_model",
     "table",
     "value",
