@@ -38,6 +38,7 @@ def read_sections(entries: dict[str, Any], base: Path, earlier_interest: object 
         "interest": lambda value: _interest(value, base, earlier_interest),
         "tables": named(lambda value: _table_entry(value, base)),
         "transitions": named(lambda value: build(Rate, value), arrow),
+        "behaviour": named(lambda value: build(Rate, value)),
     }
     read = {}
     for key, value in entries.items():

@@ -193,7 +193,7 @@ def _inflation(value: Any) -> Formula:
 
 @frozen_value(kw_only=True)
 class Basis(Checked):
-    """Only a second-order basis has `expenses`, their `inflation`, and `inputs` besides the product's."""
+    """Only a second-order basis has `expenses`, their `inflation`, `behaviour`, and `inputs` besides the product's."""
 
     interest: Formula | Force | Curve = checked(as_interest)
     tables: Named[TableEntry] = checked(as_tables, ())
@@ -207,12 +207,13 @@ class Basis(Checked):
     expenses: Named[Flow] = checked(named(instance(Flow)), ())
     inflation: Formula | None = checked(_inflation, None)
     inputs: Named[Input] = checked(named(instance(Input)), ())
+    behaviour: Named[Rate] = checked(named(instance(Rate)), ())  # how often lives ask for each preset
     source: str = field(default="", eq=False, repr=False)
     # Dated moves apply in the order written, so that order is part of the value.
     _order: tuple[Rate, ...] = field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        object.__setattr__(self, "_order", tuple(self.transitions.values()))
+        object.__setattr__(self, "_order", (*self.transitions.values(), *self.behaviour.values()))
         for _, choice in choices_of_tables(self.tables):
             if choice.by in self.inputs:
                 object.__setattr__(self, "inputs", with_implied_choices(self.inputs, choice))
@@ -221,6 +222,9 @@ class Basis(Checked):
         for name, expense in self.expenses.items():
             if expense.kind is not None:
                 raise LifemodelError(f"expenses: {name}: an expense has no 'kind'. Remove it.")
+        for name, rate in self.behaviour.items():
+            if rate.after or rate.dependent or rate.clock != "issue":
+                raise LifemodelError(f"behaviour: {name}: 'after', 'dependent' and 'clock' go with transitions only.")
 
     def given(self, values: Mapping[str, object]) -> "Basis":
         """This basis for one contract: each of the `values` becomes the default of its input."""

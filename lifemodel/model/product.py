@@ -10,7 +10,7 @@ from attrs import Factory, evolve, field, frozen
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, Name, Number, as_formula
 from lifemodel.formula.rewrite import replaced
-from lifemodel.model.basis import Basis, Force, choices_of_tables, with_implied_choices
+from lifemodel.model.basis import Basis, Force, Rate, choices_of_tables, with_implied_choices
 from lifemodel.model.block import (
     BASIS_SECTIONS,
     BASIS_VALUES,
@@ -84,6 +84,8 @@ class Product(Checked):
             raise LifemodelError("basis: 'expenses' belong in a second-order basis; here, write loadings as flows.")
         if self.basis.inputs or self.basis.inflation:
             raise LifemodelError("basis: 'inputs' and 'inflation' belong in a second-order basis.")
+        if self.basis.behaviour:
+            raise LifemodelError("basis: 'behaviour' belongs in a second-order basis: the tariff counts on none.")
         scope = self.scope()
         scope.check_definitions()
         for name, flow in self.flows.items():
@@ -264,6 +266,10 @@ class Product(Checked):
         for name, expense in basis.expenses.items():
             with within(f"expenses: {name}"):
                 self._check_flow(expense, scope)
+        for name, rate in basis.behaviour.items():
+            if name in self.transformations:
+                with within(f"behaviour: {name}"):
+                    _check_rate(rate, scope)
 
     def _place_flows_and_rates(self) -> None:
         # A changed copy of a product is handed plain flows and rates. Those left as they were keep their wording.
@@ -313,10 +319,7 @@ class Product(Checked):
         for name, rate in basis.transitions.items():
             with within(f"transitions: {name}"):
                 source, _ = self.model.ends(name)
-                _check_all(scope, rate.dates(), "date")
-                if formula := rate.force or rate.probability:
-                    with within("force" if rate.force else "probability"):
-                        scope.check_unit(scope.check(formula, "rate"), rate)
+                _check_rate(rate, scope)
                 if rate.after and rate.after.number is not None:
                     if source in forced:
                         raise LifemodelError("a state has at most one move whose 'after' is a plain number.")
@@ -339,6 +342,13 @@ def assembled(parts: Block, parent: Product | None, basis_keys: dict[str, Any] |
 
 def _taken(owner: object, sections: Iterable[str], values: Iterable[str]) -> dict[str, Any]:
     return {key: getattr(owner, key) for key in (*sections, *values)}
+
+
+def _check_rate(rate: Rate, scope: Scope) -> None:
+    _check_all(scope, rate.dates(), "date")
+    if formula := rate.force or rate.probability:
+        with within("force" if rate.force else "probability"):
+            scope.check_unit(scope.check(formula, "rate"), rate)
 
 
 def _check_all(scope: Scope, formulas: Iterable[tuple[str, Formula]], use: str) -> None:

@@ -49,6 +49,7 @@ class Move:
     after: Expr = INFINITY  # the duration at which it is forced
     past: Expr = FALSE  # whether its table has ended, in the current span
     closed_from: Expr = INFINITY  # the time from which it has, until the end of cover
+    frequency: Expr = ONE  # of its dates, in a year
 
     @property
     def free(self) -> frozenset[Expr]:
@@ -96,10 +97,18 @@ def with_one_forced_move(moves: Sequence[Move], transitions: Sequence[str]) -> l
 
 
 def lower_rate(
-    name: str, rate: Rate, timing: Timing, fractional: str, birth_years: Mapping[str, Expr]
+    name: str,
+    rate: Rate,
+    timing: Timing,
+    fractional: str,
+    birth_years: Mapping[str, Expr],
+    ends: tuple[int, int] | None = None,
 ) -> Iterator[Move]:
-    """`birth_years` holds the year of birth of each other life, by the name of the input that gives her age."""
-    source, target = timing.lowerer.scope.model.ends(name)
+    """`birth_years` holds the year of birth of each other life, by the name of the input that gives her age.
+
+    A move that is no transition of the model gives its `ends`.
+    """
+    source, target = ends or timing.lowerer.scope.model.ends(name)
     if rate.after:
         after = timing.date("after", ZERO)
         timing.require(after > MOMENT, "after", "{value:g} is no time to spend in a state.", after)
@@ -146,6 +155,7 @@ def lower_rate(
         start=start,
         end=end,
         life=life,
+        frequency=timing.frequency(),
         dependent=rate.dependent,
         from_entry=rate.clock == "entry",
         past=_held(flowing.past) & active,

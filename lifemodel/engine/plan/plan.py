@@ -22,7 +22,7 @@ from lifemodel.engine.plan.timing import Timing
 from lifemodel.errors import within
 from lifemodel.model import LEVELS, Basis, Flow, Product
 from lifemodel.model.fields import changed
-from lifemodel.names import fold
+from lifemodel.names import find, fold
 
 T = TypeVar("T")
 
@@ -37,6 +37,7 @@ class LoweredBasis:
     checks: tuple[Check, ...]
     max_age: Expr
     inputs: tuple[LoweredInput, ...] = ()  # those that a second-order basis has besides the product's
+    behaviour: tuple[Move, ...] = ()  # the rates at which lives in the first state ask for the product's presets
 
 
 class Plan:
@@ -84,6 +85,13 @@ class Plan:
             moves += lower_rate(self.product.model.transition(name), rate, timing, basis.fractional, born)
             checks += timing.checks
         moves = with_one_forced_move(moves, self.product.model.transitions)
+        behaviour = list[Move]()
+        for name, rate in basis.behaviour.items():
+            preset, formula = find(name, self.product.transformations), rate.force or rate.probability
+            if preset and formula and formula.number != 0:
+                timing = Timing(rate, f"behaviour: {name}", lowerer)
+                behaviour += lower_rate(preset, rate, timing, basis.fractional, born, ends=(0, 0))
+                checks += timing.checks
         inflation = _force_of_inflation(basis, lowerer)
         checks += inflation.checks
         for name, flow in flows:
@@ -102,6 +110,7 @@ class Plan:
             tuple(once.values()),
             ex.number(basis.max_age),
             inputs=lower_basis_inputs(lowerer),
+            behaviour=tuple(behaviour),
         )
 
     def payments(self, *kinds: str) -> tuple[Payment, ...]:
