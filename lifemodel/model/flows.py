@@ -21,8 +21,11 @@ class Flow(Checked):
     end: Formula | None = checked(as_formula, None)
     clock: str = checked(one_of(*CLOCKS), "issue")
     inflate: bool = checked(flag, True)  # whether an expense follows the `inflation` of its basis
+    revisable: bool = checked(flag, False)  # whether Solvency II's revision shock applies to it
 
     def __attrs_post_init__(self) -> None:
+        if self.revisable and self.kind != "benefit":
+            raise LifemodelError("'revisable' marks a benefit, such as an annuity that may be revised. Remove it.")
         if self.kind and not self.inflate:
             raise LifemodelError("'inflate' is for an expense of a second-order basis. Remove it.")
         if self.amount is None and self.kind != "premium":

@@ -73,6 +73,7 @@ class Product(Checked):
     reserve: str = checked(one_of(*LEVELS), "gross")
     reserve_held: Formula | None = checked(as_formula, None)
     premium_gap: str | None = checked(one_of(*PREMIUM_GAPS), None)
+    module: str = checked(one_of("life", "health"), "life")  # of Solvency II's standard formula
     description: str = checked(text, "")
     source: str = field(default="", eq=False, repr=False)
     written: Written = field(factory=Written, eq=False, repr=False)

@@ -12,6 +12,7 @@ from lifemodel.model.basis import Rate, TableEntry, TableFormula, TablesBy, is_g
 from lifemodel.model.fields import Named
 from lifemodel.model.inputs import Input
 from lifemodel.model.keyed import KeyedTable
+from lifemodel.model.shocks import SHIFT_CALLS
 from lifemodel.model.states import StateModel
 from lifemodel.names import fold, suggestion
 
@@ -203,7 +204,7 @@ class Scope:
                         f"'{node.name}' is by generation, and must know whose age it is given. Write {node.name}(x); "
                         'for another life, add age = "its_age" to the transition.'
                     )
-        elif node.name not in FUNCTIONS:
+        elif node.name not in FUNCTIONS and node.name not in SHIFT_CALLS:
             known = [*self.tables, *FUNCTIONS, "reserve", "premiums_paid"]
             raise LifemodelError(f"unknown table or function '{node.name}'. {suggestion(node.name, known)}")
         return ()

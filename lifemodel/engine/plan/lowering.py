@@ -26,6 +26,7 @@ from lifemodel.engine.plan.grid import (
     SPAN_MIDDLE,
     Cut,
     Pace,
+    on,
 )
 from lifemodel.engine.plan.keyed import KeyedLookup, Word
 from lifemodel.engine.plan.lookups import AgeLookup, ClaimLookup
@@ -34,11 +35,13 @@ from lifemodel.formula import Call, Formula, Name, Node, Number, Operation, Text
 from lifemodel.model.basis import TableFormula, TablesBy
 from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.scope import Scope
+from lifemodel.model.shocks import IN_WINDOW, STOPPED_AT_1
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.names import fold
 
 # Two facts about tables travel with the failures, since they too hold only in the branch that is taken.
 _PAST, _CLOSED_FROM = ("past", ""), ("closed from", "")
+_STOPPED = ("stopped at 1", "")  # and so does this, about a shifted probability
 
 
 @frozen
@@ -48,6 +51,7 @@ class Lowered:
     formula: LoweredFormula
     past: Expr  # whether it reads a closed table past its last age
     closed_from: Expr  # the age from which it surely does
+    stopped: Expr | None = None  # if it is a shifted probability, whether it has stopped at 1
 
 
 def input_variable(scope: Scope, name: str) -> Expr:
@@ -69,6 +73,7 @@ class Lowerer:
     numbers: dict[tuple[str, int], tuple[Node, Expr]] = Factory(dict)
     lookups: dict[str, list[AgeLookup | ClaimLookup]] = Factory(dict)
     keyed_lookups: dict[str, KeyedLookup] = Factory(dict)
+    valuation_date: Expr = ZERO  # in years from issue: the window of a shift counts from it
 
     def place(self, key: str) -> str:
         return f"{self.source}: {key}" if self.source else key
@@ -78,6 +83,7 @@ class Lowerer:
         value, failures = visit.number(formula.tree, key, occasion)
         past, _ = failures.pop(_PAST, (FALSE, ZERO))
         surely, closed_from = failures.pop(_CLOSED_FROM, (FALSE, ZERO))
+        stopped, _ = failures.pop(_STOPPED, (None, ZERO))
         # Sums and products of finite numbers stay finite in practice, and the step checks its results anyway.
         if not in_rate and any(node.op in ("div", "exp", "pow") for node in ex.ordered([value], lambda _: True)):
             failures["the result is too large or not a number" + WHEN + ".", ""] = (~(abs(value) < 1e300), ZERO)
@@ -89,7 +95,7 @@ class Lowerer:
         lowered = LoweredFormula(
             value, checks, tuple(visit.operations.cuts), tuple(visit.operations.switches), tuple(visit.paid)
         )
-        return Lowered(lowered, past, closed_from if surely is TRUE else INFINITY)
+        return Lowered(lowered, past, closed_from if surely is TRUE else INFINITY, stopped)
 
     def fixed(self, formula: Formula, key: str) -> LoweredFormula:
         """A formula of the inputs alone."""
@@ -131,6 +137,10 @@ class _Visit:
                 return input_variable(scope, name) if name in scope.inputs else self._built_in(name, occasion), {}
             case Call("reserve", (Text(state),)):
                 return reserve_in(scope.model.state_index(state)), {}
+            case Call(name, args) if name == IN_WINDOW:
+                return self._in_window(*self._numbers(args, key, occasion)[0]), {}
+            case Call(name, args) if name == STOPPED_AT_1:
+                return self._stopped_at_1(args, key, occasion)
             case Call(name) if name in scope.tables:
                 return self._look_up(node, key, occasion)
             case Call(name, args):
@@ -198,6 +208,19 @@ class _Visit:
             else:
                 result = where(goes_on, _number(other), _number(result))
         return result, failures
+
+    def _in_window(self, start: Expr, end: Expr) -> Expr:
+        """Like the window of a flow or of a rate, it takes a dated event by the date on which it happens."""
+        first, last = self.owner.valuation_date + start, self.owner.valuation_date + end
+        self.operations.cuts.update({on(first): None, on(last): None})
+        return (first < SPAN_MIDDLE) & (last > SPAN_MIDDLE)
+
+    def _stopped_at_1(self, args: tuple[Node, ...], key: str, occasion: Occasion) -> tuple[Expr, Failures]:
+        (shifted, before), failures = self._numbers(args, key, occasion)
+        bounded, _ = self.operations.function("min", [shifted, ONE], occasion)
+        stopped = {_STOPPED: ((shifted > 1 + 1e-12) & (before < 1), ZERO)}
+        # A probability that was above 1 before the shift is still a fault.
+        return where(before > 1, before, bounded), merged(failures, stopped)
 
     def _paid(self, rate: Expr, occasion: Occasion) -> tuple[Expr, Failures]:
         n = len(self.owner.paid)

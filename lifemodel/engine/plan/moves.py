@@ -50,6 +50,7 @@ class Move:
     past: Expr = FALSE  # whether its table has ended, in the current span
     closed_from: Expr = INFINITY  # the time from which it has, until the end of cover
     frequency: Expr = ONE  # of its dates, in a year
+    stopped: Expr | None = None  # if its probability is shifted, whether that has stopped at 1
 
     @property
     def free(self) -> frozenset[Expr]:
@@ -62,15 +63,32 @@ def competing_chances(moves: Sequence[Move], present: Sequence[Expr]) -> tuple[l
     Each move takes its share of the lives that those before it left, or of all of them if it is `dependent`.
     If some moves are certain, they share all the lives equally.
     """
-    chances, staying = [], ONE
-    for move, applies in zip(moves, present, strict=True):
-        chance = where(applies, move.rate.value, 0) * (ONE if move.dependent else staying)
-        chances.append(chance)
-        staying = staying - chance
+    chances, staying = _in_turn(moves, present, room_for_dependent(moves, present))
     certain = [move.certain & applies for move, applies in zip(moves, present, strict=True)]
     all_leave = any_of(certain)
     chances = [where(all_leave, part, chance) for part, chance in zip(equal_parts(certain), chances, strict=True)]
     return chances, where(all_leave, 0, staying)
+
+
+def _in_turn(moves: Sequence[Move], present: Sequence[Expr], room: Expr) -> tuple[list[Expr], Expr]:
+    chances, staying = [], ONE
+    for move, applies in zip(moves, present, strict=True):
+        chance = where(applies, move.rate.value, 0) * (room if move.dependent else staying)
+        chances.append(chance)
+        staying = staying - chance
+    return chances, staying
+
+
+def room_for_dependent(moves: Sequence[Move], present: Sequence[Expr]) -> Expr:
+    """What multiplies the dependent probabilities: 1, unless a shift has left too few lives for them all."""
+    dependent = [rank for rank, move in enumerate(moves) if move.dependent]
+    if not dependent or all(move.stopped is None for move in moves):
+        return ONE
+    # The lives left after the last of them fall in a straight line as they grow.
+    count = dependent[-1] + 1
+    _, with_none = _in_turn(moves[:count], present[:count], ZERO)
+    _, with_all = _in_turn(moves[:count], present[:count], ONE)
+    return where(with_all < 0, with_none / ex.greatest(with_none - with_all, 1e-300), 1)
 
 
 def equal_parts(certain: Sequence[Expr]) -> list[Expr]:
@@ -137,13 +155,16 @@ def lower_rate(
     flowing = read(occasion_of(When.CONTINUOUS))
     if rate.timing == "continuous":
         when = When.CONTINUOUS
+        stopped = None if flowing.stopped is None else _held(flowing.stopped)
         if rate.force:
             lowered, certain = _force(flowing, timing, life, active)
         else:
             lowered, certain = _spread(rate, flowing, timing, life, active, fractional)
     else:
         when = When.OPENING_MOVES if rate.timing == "start_of_period" else When.CLOSING_MOVES
-        lowered, certain = _dated(rate, read(_period_start(when, timing)), timing, life, active, when)
+        on_its_date = read(_period_start(when, timing))
+        stopped = on_its_date.stopped
+        lowered, certain = _dated(rate, on_its_date, timing, life, active, when)
     start, end = timing.bounds()
     yield Move(
         name,
@@ -160,6 +181,7 @@ def lower_rate(
         from_entry=rate.clock == "entry",
         past=_held(flowing.past) & active,
         closed_from=INFINITY if rate.end else ex.greatest(flowing.closed_from - life, start),
+        stopped=stopped,
     )
 
 

@@ -38,6 +38,7 @@ class LoweredBasis:
     max_age: Expr
     inputs: tuple[LoweredInput, ...] = ()  # those that a second-order basis has besides the product's
     behaviour: tuple[Move, ...] = ()  # the rates at which lives in the first state ask for the product's presets
+    inflation: Expr = ZERO  # the force at which its expenses grow
 
 
 class Plan:
@@ -67,7 +68,7 @@ class Plan:
         def lower() -> LoweredBasis:
             with within(basis.source or "second-order basis"):
                 complete = self.product.second_order(basis)
-            lowerer = Lowerer(self.product.scope(complete), basis.source, self.lowerer.paid)
+            lowerer = Lowerer(self.product.scope(complete), basis.source, self.lowerer.paid, valuation_date=CURVE_DATE)
             return self._lower(complete, lowerer, "", "expenses", complete.expenses.items(), CURVE_DATE)
 
         return self.keep(("second", basis, basis.source), lower)
@@ -111,6 +112,7 @@ class Plan:
             ex.number(basis.max_age),
             inputs=lower_basis_inputs(lowerer),
             behaviour=tuple(behaviour),
+            inflation=inflation.value,
         )
 
     def payments(self, *kinds: str) -> tuple[Payment, ...]:
