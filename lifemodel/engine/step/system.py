@@ -18,6 +18,7 @@ from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.step.behaviour import FIRST_STATE, Option, options_of
 from lifemodel.errors import LifemodelError
 
 MOST_UNKNOWNS = 2_000
@@ -35,6 +36,11 @@ class Unknown:
     # premiums_paid() needs the premiums to come in the first state, whatever state the life is in. So that unknown
     # is carried by every group that reads it, and runs from the issue, not from the group's own entry.
     for_premiums_paid: bool = False
+
+    @property
+    def options(self) -> tuple[Option, ...]:
+        """The transformations that a life in this state may ask for."""
+        return options_of(self.present_value) if self.state == FIRST_STATE else ()
 
     @property
     def is_one(self) -> bool:
@@ -164,7 +170,8 @@ class System:
         payments = tuple(
             p for p in value.payments if p.state in reach and (p.target is None or (p.state, p.target) in ways)
         )
-        if not payments and not self._ends_with_something(value, reach):
+        options = options_of(value) if FIRST_STATE in reach else ()
+        if not payments and not options and not self._ends_with_something(value, reach):
             return None
 
         # All that the value in this state depends on. A premium or a reserve counts only if an amount reads it.
@@ -172,6 +179,7 @@ class System:
         reads_reserve = any(reserve_in(other) in free for other in range(len(self.plan.states)))
         content = (
             (state, payments, moves, value.interest, value.closing, value.moments, value.arrival, value.one_path),
+            options,
             value.premium if OWN_PREMIUM in free else None,
             value.reserve_read if reads_reserve else None,
             tuple((x, tried) for x, tried in value.trial if x in free or OWN_PREMIUM in free),
@@ -204,6 +212,12 @@ class System:
         if not value.ends_with_the_stay:
             for move in unknown.moves:
                 yield self.unknown(value, move.target)
+        for option in unknown.options:
+            for other in option.values_read():
+                yield self.unknown(other, unknown.state)
+            for state in range(len(self.plan.states)):
+                if reserve_in(state) in option.terms.charge(option.move.when).free:
+                    yield self.unknown(self.plan.reserve(), state)
         for correction in value.corrections:
             yield self.unknown(correction, unknown.state)
         if isinstance(value.closing, PresentValue):

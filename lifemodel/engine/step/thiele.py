@@ -6,6 +6,8 @@ Time runs backwards. With V_j the value in state j, b the payments, μ a force a
     over a dated payment     V_j <- V_j + b_j                                          `_over_payments`
     over dated moves         V_j <- V_j + Σ_k p_jk (b_jk + V_k - V_j)                  `_over_moves`
 
+A life that may transform its contract has one more way out of the first state: see behaviour.py.
+
 Each public method takes the values at one point of the current interval, from LEFT to RIGHT, and returns those at an
 earlier point, or their slopes. builder.py puts them in a loop over the intervals, and moments.py does the algebra.
 Every expression must hold for every policy and date, so a payment that is not due is there, with an amount of nil.
@@ -13,6 +15,8 @@ Every expression must hold for every policy and date, so a payment that is not d
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+
+from attrs import frozen
 
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, any_of, total, var, where
@@ -25,6 +29,7 @@ from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.timing import occasion_of
 from lifemodel.engine.step import moments
+from lifemodel.engine.step.behaviour import FIRST_STATE, Option
 from lifemodel.engine.step.entries import weights
 from lifemodel.engine.step.moments import Value
 from lifemodel.engine.step.system import Group, System, Unknown
@@ -37,6 +42,18 @@ ENTERING = var("entering")  # how it enters then: an `Entering`
 EXIT_TIME, EXIT_MOVE = var("exit_time"), var("exit_move")
 
 Values = dict[Unknown, Value]
+
+# A reserve that should be nil may be below nil by this share of the unit contract's, through the step's error.
+_RHO_SLACK = 1e-8
+
+
+@frozen
+class _Requests:
+    """The rates at which lives ask for a transformation and get it, or are refused; and the ρ that they get."""
+
+    met: Expr
+    refused: Expr
+    rho: Expr
 
 
 class Equations:
@@ -63,7 +80,7 @@ class Equations:
 
     def closing(self, values: Values) -> Values:
         """From the reading of the reserve at RIGHT, back to just before that date."""
-        return self._over_events(values, BEFORE_READING)
+        return self._over_events(self._over_options(values, When.CLOSING_MOVES), BEFORE_READING)
 
     def between_dates(self, values: Values) -> Values:
         """The change of each value for each year gone back, at INSTANT."""
@@ -80,6 +97,9 @@ class Equations:
             interest = self._use(unknown.present_value.interest.force)
             slopes[unknown] = moments.growth(value, interest, outgo, exits)
             self.forces_out.append(total(force for force, _ in exits))
+            for option in unknown.options:
+                if option.move.when is When.CONTINUOUS:
+                    slopes[unknown] = moments.plus(slopes[unknown], self._gain_from(option, value, seen))
         return slopes
 
     def has_only_interest(self) -> bool:
@@ -88,6 +108,7 @@ class Equations:
             unknown.present_value.interest.exact
             and not unknown.payments_at(When.CONTINUOUS)
             and not unknown.moves_at(When.CONTINUOUS)
+            and all(option.move.when is not When.CONTINUOUS for option in unknown.options)
             for unknown in self.group.unknowns
         )
 
@@ -109,7 +130,8 @@ class Equations:
             values = self._after_certain_moves(values, set(values))
             values = self._over_moves(values, When.CONTINUOUS)
         values = {unknown: moments.substituted(value, at_left) for unknown, value in values.items()}
-        return self._with_corrections(self._over_events(values, AFTER_READING))
+        values = self._with_corrections(self._over_events(values, AFTER_READING))
+        return self._over_options(values, When.OPENING_MOVES)
 
     def take_formulas(self) -> list[LoweredFormula]:
         """The formulas used since the last call. The step must stop on their dates, and make their checks."""
@@ -178,6 +200,70 @@ class Equations:
                 corrected[unknown] = moments.plus(corrected[unknown], where(on_anniversary, amount, 0))
                 corrected[held] = (where(on_anniversary, 0, amount),)
         return corrected
+
+    # Transformations.
+
+    def _over_options(self, values: Values, when: When) -> Values:
+        """Back over the dated transformations, just before the reading of the reserve or just after it."""
+        earlier = dict(values)
+        for unknown in values:
+            for option in reversed(unknown.options):
+                if option.move.when is when:
+                    gain = self._gain_from(option, earlier[unknown], values)
+                    earlier[unknown] = moments.plus(earlier[unknown], gain)
+        return earlier
+
+    def _gain_from(self, option: Option, value: Value, values: Values) -> Expr:
+        """The rate of a transformation, times what it changes in a value."""
+        requests = self._requests(option, values)
+        fixed, unit = (self._in_first_state(part, values) for part in (option.fixed, option.unit))
+        gain = requests.met * (fixed + requests.rho * unit - value[0])
+        return gain + requests.refused if option.counts_refusals else gain
+
+    def _requests(self, option: Option, values: Values) -> _Requests:
+        move, terms, reserve = option.move, option.terms, self.system.plan.reserve()
+        may_ask = self._owes_premiums(option, values)
+        rate = self._use(move.rate, may_ask)
+        if move.when is When.CONTINUOUS:
+            detail = "the probability is 1 at age {age:g}. For all lives to transform at once, give it a timing."
+            self._check(Check(move.certain, Fault(f"behaviour: {move.name}", detail, in_rate=True)), may_ask)
+        else:
+            rate = where(may_ask & move.certain, 1, rate)
+
+        formula = terms.charge(move.when)
+        reserves = {
+            reserve_in(state): self._value_in(state, reserve, values, move.when, from_entry=False)[0]
+            for state in range(len(self.system.plan.states))
+            if reserve_in(state) in formula.free
+        }
+        charge = self._use(formula.replacing(reserves), rate > 0)
+        carried = self._in_first_state(reserve, values) - charge
+        unit_reserve = self._in_first_state(option.unit_reserve, values)
+        has_cover = unit_reserve > 0
+        rho = carried / where(has_cover, unit_reserve, 1)
+        least, most = terms.limits()
+        balances = has_cover & (charge >= 0) & (rho >= least - _RHO_SLACK) & (rho <= most) & terms.sets_allowed_values()
+        if move.when is When.CONTINUOUS:
+            # The rate jumps where terms start to balance, or stop.
+            self._use(LoweredFormula(ZERO, switches=(where(rate > 0, rho - least + _RHO_SLACK, 0),)))
+        met = where(balances, rate, 0)
+        return _Requests(met, rate - met, where(balances, ex.greatest(rho, least), 0))
+
+    def _owes_premiums(self, option: Option, values: Values) -> Expr:
+        """Whether some premium is still due. Going back, a continuous one is due before it adds up to anything."""
+        to_come = self.system.unknown(option.premiums_to_come, FIRST_STATE)
+        if to_come is None:
+            return FALSE
+        owed = values[to_come][0]
+        if option.move.when is When.CONTINUOUS:
+            for payment in to_come.payments_at(When.CONTINUOUS):
+                owed += self._amount(to_come, payment, When.CONTINUOUS, values, TRUE)
+        return owed < 0
+
+    def _in_first_state(self, value: PresentValue | None, values: Values) -> Expr:
+        if value is None:
+            return ZERO
+        return self._value_in(FIRST_STATE, value, values, When.CONTINUOUS, from_entry=False)[0]
 
     # Certain moves. Past the end of a closed table the force is infinite, so the move is made at once instead.
 
