@@ -15,6 +15,10 @@ Backwards
 Forwards
     project                      Lives followed from date to date, as a Projection, with ValuedLives on request
     draw_stays, value_stays      simulated lives, as Stays
+Lives that transform
+    behaving, refused_requests   present values in which lives ask for presets, unless there is an `obstacle`
+    paid_up_terms                the contract that a preset leaves; NOT_TRANSFORMED marks the other lives
+    chances_of_asking, is_dated, closes_its_period     of a behaviour's Move
 At one time
     evaluate_formula, are_certain, is_past_tables, entries_differ
 What a plan depends on
@@ -30,7 +34,7 @@ docs/architecture.md follows one product through these modules.
 
 from lifemodel.engine.backward import Reading, discount_factors, paid_between, premiums_paid, read, read_in_states
 from lifemodel.engine.evaluation import are_certain, entries_differ, evaluate_formula, is_past_tables
-from lifemodel.engine.forward import Projection, ValuedLives, project
+from lifemodel.engine.forward import Projection, project
 from lifemodel.engine.kolmogorov import Lives
 from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, Interest, constant_interest
 from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, YEAR_END, LoweredFormula, Refusals
@@ -46,13 +50,24 @@ from lifemodel.engine.plan.linearity import (
     reads_reserve,
     trial_pair,
 )
+from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.woolhouse import exact_reserve
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
+from lifemodel.engine.step.behaviour import behaving, refused_requests
+from lifemodel.engine.step.paid_up import paid_up_terms
 from lifemodel.engine.step.policies import EarlierTerms, Index, Ints, Policies, pass_up, rows_of, sums
 from lifemodel.engine.step.system import timed_states
+from lifemodel.engine.transforming import (
+    NOT_TRANSFORMED,
+    ValuedLives,
+    chances_of_asking,
+    closes_its_period,
+    is_dated,
+    obstacle,
+)
 
 __all__ = [
     "AGE",
@@ -61,6 +76,7 @@ __all__ = [
     "HORIZON",
     "ISSUE_YEAR",
     "MOMENT",
+    "NOT_TRANSFORMED",
     "NO_INTEREST",
     "PREMIUM",
     "SAME",
@@ -73,6 +89,7 @@ __all__ = [
     "Lives",
     "LoweredBasis",
     "LoweredFormula",
+    "Move",
     "Payment",
     "Plan",
     "Policies",
@@ -83,6 +100,9 @@ __all__ = [
     "Stays",
     "ValuedLives",
     "are_certain",
+    "behaving",
+    "chances_of_asking",
+    "closes_its_period",
     "constant_interest",
     "discount_factors",
     "draw_stays",
@@ -90,9 +110,12 @@ __all__ = [
     "evaluate_formula",
     "exact_reserve",
     "in_force",
+    "is_dated",
     "is_past_tables",
     "is_share_of_reserve",
+    "obstacle",
     "paid_between",
+    "paid_up_terms",
     "pass_up",
     "payable",
     "plan_of",
@@ -105,6 +128,7 @@ __all__ = [
     "reads_own_premium",
     "reads_premiums_paid",
     "reads_reserve",
+    "refused_requests",
     "rows_of",
     "sums",
     "timed_states",
