@@ -16,11 +16,11 @@ from lifemodel.codegen.program import Assign, Program, Statement, While
 from lifemodel.codegen.schedule import schedule
 
 
-def split_into_cases(program: Program) -> Program:
-    """The same program, for lanes that share the inputs of its extent."""
+def split_into_cases(program: Program, shared_inputs: Sequence[Expr] = ()) -> Program:
+    """The same program, for lanes that share these inputs, by default those of its extent."""
     assignments = list(_assignments(program.body, depth=0))
     unsettled = {variable for assign, _ in assignments if not assign.settled for variable in assign.values}
-    varying = varying_variables(schedule(program, masked=False), program.extent)
+    varying = varying_variables(schedule(program, masked=False), shared_inputs or program.extent)
 
     rewritten: dict[Assign, Assign] = {}
     for assign, depth in assignments:

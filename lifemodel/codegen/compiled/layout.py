@@ -10,7 +10,8 @@ from collections.abc import Iterator, Sequence
 from attrs import frozen
 
 from lifemodel.codegen.expr import Expr
-from lifemodel.codegen.schedule import Block, Loop, Schedule, blocks
+from lifemodel.codegen.program import Program, Statement, While
+from lifemodel.codegen.schedule import Block, Loop, Schedule, blocks, schedule
 
 # A processor with narrower registers takes two or four instructions for a vector, and is no slower for it.
 VECTOR_LANES = 8
@@ -42,10 +43,14 @@ class Repeat:
 
 
 class Layout:
-    """`shared_inputs` are the inputs that are the same in all the lanes of a bundle, which has at most `lanes`."""
+    """`shared_inputs` are the inputs that are the same in all the lanes of a bundle, which has at most `lanes`.
 
-    def __init__(self, plan: Schedule, shared_inputs: Sequence[Expr], lanes: int) -> None:
+    The input `counter`, if there is one, rises by 1 from each lane of a bundle to the next.
+    """
+
+    def __init__(self, plan: Schedule, shared_inputs: Sequence[Expr], lanes: int, counter: Expr | None = None) -> None:
         self.plan = plan
+        self.counter = counter
         self.lanes = lanes
         self.size = 0  # of the workspace so far, in bytes
         self.tables = [known for known in plan.knowns if known.op == "data"]
@@ -115,6 +120,25 @@ def varying_variables(plan: Schedule, shared_inputs: Sequence[Expr]) -> set[Expr
         if found <= varying:
             return varying
         varying |= found
+
+
+def steering_inputs(program: Program) -> list[Expr]:
+    """The inputs on which it depends how often a loop goes round. A rare loop does no harm to a lane that has left."""
+    plan = schedule(program, masked=False)
+    steering = set(_conditions_read(program.body))
+    assignments = [pair for block in blocks(plan.body) for pair in block.values.items()]
+    while True:
+        found = set().union(*(value.free for variable, value in assignments if variable in steering))
+        if found <= steering:
+            return [x for x in plan.inputs if x in steering]
+        steering |= found
+
+
+def _conditions_read(body: Sequence[Statement]) -> Iterator[Expr]:
+    for statement in body:
+        if isinstance(statement, While) and not statement.rare:
+            yield from statement.condition.free
+            yield from _conditions_read(statement.body)
 
 
 def _parts(body: Sequence[Part | Repeat]) -> Iterator[Part]:

@@ -1,5 +1,6 @@
 """Run a program as machine code, and tell beforehand what compiling it would cost."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeAlias
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from lifemodel.codegen.compiled import cache, machine, source
 from lifemodel.codegen.compiled.cases import split_into_cases
-from lifemodel.codegen.compiled.layout import CACHE_LINE_BYTES, NUMBER_BYTES, Layout
+from lifemodel.codegen.compiled.layout import CACHE_LINE_BYTES, NUMBER_BYTES, VECTOR_LANES, Layout, steering_inputs
 from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.codegen.program import Program
 from lifemodel.codegen.python import evaluate
@@ -46,6 +47,42 @@ def run(
     return translation.run(bundles, values, while_compiling)
 
 
+def run_crossed(
+    program: Program, values: Mapping[Expr, Column], counter: Expr, shape: tuple[int, int], varying: Sequence[Expr]
+) -> Floats:
+    """Run rows of lanes that differ only by `counter`, which numbers them from 0, and by the inputs in `varying`.
+
+    `shape` is the number of rows, and of lanes in each: a whole number of vectors. An input in `varying` has that
+    shape, and any other has a number for each row. The result goes by output, row and lane.
+
+    What is the same throughout a row is worked out once for it, and a table read at `counter` is read a vector at a
+    time. How often a loop goes round must depend on neither.
+    """
+    rows, count = shape
+    if count % VECTOR_LANES:
+        raise ValueError(f"a row of {count} lanes is no whole number of vectors")
+
+    def translate(program: Program) -> _Translation:
+        shared = [x for x in schedule(program, masked=False).inputs if x is not counter and x not in varying]
+        if not set(steering_inputs(program)) <= set(shared):
+            raise ValueError("the lanes of a row would not go round their loops together")
+        return _Translation(program, shared, counter)
+
+    translation = program.translated(f"compiled across {counter} with {varying}", translate)
+    # Equal bundles, so that the last of a row is not left with a few lanes.
+    size = math.ceil(count / math.ceil(count / _BUNDLE_IN_STEP) / VECTOR_LANES) * VECTOR_LANES
+    bundles = _bundles(np.arange(rows * count), [count] * rows, size)
+    columns: dict[Expr, Column] = {}
+    for x in translation.plan.inputs:
+        if x is counter:
+            columns[x] = np.tile(np.arange(count, dtype=np.float64), rows)
+        elif x in varying:
+            columns[x] = np.broadcast_to(values[x], shape).ravel()
+        else:
+            columns[x] = np.repeat(values[x], count) if np.size(values[x]) > 1 else values[x]
+    return translation.run(bundles, columns, nullcontext).reshape(-1, rows, count)
+
+
 def is_compiled(program: Program, values: Mapping[Expr, Column], lanes: int) -> bool:
     """Whether `run` would find its machine code in the cache, in memory or on disk."""
     return cache.holds(_translation_for(program, values, lanes).source)
@@ -68,12 +105,12 @@ class _Bundles:
 class _Translation:
     """A program's source, and the user's numbers and tables that go with it."""
 
-    def __init__(self, program: Program, shared_inputs: Sequence[Expr]) -> None:
+    def __init__(self, program: Program, shared_inputs: Sequence[Expr], counter: Expr | None = None) -> None:
         if shared_inputs:
-            program = split_into_cases(program)
+            program = split_into_cases(program, shared_inputs)
         self.plan = schedule(program, masked=not shared_inputs)
         lanes = _BUNDLE_IN_STEP if shared_inputs else _BUNDLE
-        layout = Layout(self.plan, shared_inputs, lanes)
+        layout = Layout(self.plan, shared_inputs, lanes, counter)
         numbers = [known for known in self.plan.knowns if known.op != "data"]
         self.number_places = np.array([layout.offset(known) // NUMBER_BYTES for known in numbers], np.intp)
         self.numbers = np.array([known.value for known in numbers], np.float64)
@@ -144,10 +181,16 @@ def _in_step(program: Program, values: Mapping[Expr, Column], lanes: int) -> tup
     condition, simpler_program = program.in_step
     if not np.all(evaluate([condition], values)[0]):
         return None
-    bundles = _bundles_by_extent(program, values, lanes)
+    # Lanes in step cannot leave a loop on their own, so they must also agree on whatever else steers one.
+    shared_inputs = simpler_program.translated("shared inputs", _extent_and_steering)
+    bundles = _bundles_that_share(shared_inputs, values, lanes)
     if bundles is None:
         return None
-    return _translation(simpler_program, program.extent), bundles
+    return _translation(simpler_program, shared_inputs), bundles
+
+
+def _extent_and_steering(program: Program) -> list[Expr]:
+    return list(dict.fromkeys([*program.extent, *steering_inputs(program)]))
 
 
 def _bundles_by_length(program: Program, values: Mapping[Expr, Column], lanes: int) -> _Bundles:
@@ -158,21 +201,23 @@ def _bundles_by_length(program: Program, values: Mapping[Expr, Column], lanes: i
     return _bundles(np.argsort(lengths, kind="stable"), [lanes], _BUNDLE)
 
 
-def _bundles_by_extent(program: Program, values: Mapping[Expr, Column], lanes: int) -> _Bundles | None:
-    """None if there are so many extents that the lanes would have little to share."""
-    extent_numbers = np.zeros(lanes, np.uint16)
-    for bound in program.extent:
-        column = values[bound]
+def _bundles_that_share(inputs: Sequence[Expr], values: Mapping[Expr, Column], lanes: int) -> _Bundles | None:
+    """None if these inputs take so many values that the lanes would have little to share."""
+    groups = np.zeros(lanes, np.uint16)
+    for x in inputs:
+        column = values[x]
         if isinstance(column, np.ndarray):
             distinct = np.unique(column)
-            if len(distinct) > _MOST_BOUNDS:
+            if len(distinct) > _MOST_BOUNDS or (int(groups.max()) + 1) * len(distinct) > np.iinfo(np.uint16).max:
                 return None
-            extent_numbers = (extent_numbers * len(distinct) + distinct.searchsorted(column)).astype(np.uint16)
-    counts = np.bincount(extent_numbers)
+            groups = (groups * len(distinct) + distinct.searchsorted(column)).astype(np.uint16)
+            # Numbered again with no gap, since one input often repeats another.
+            groups = (np.cumsum(np.bincount(groups) > 0) - 1).astype(np.uint16)[groups]
+    counts = np.bincount(groups)
     counts = counts[counts > 0]
     if len(counts) > _FEW_EXTENTS + lanes / _LANES_FOR_AN_EXTENT:
         return None
-    return _bundles(np.argsort(extent_numbers, kind="stable"), counts.tolist(), _BUNDLE_IN_STEP)
+    return _bundles(np.argsort(groups, kind="stable"), counts.tolist(), _BUNDLE_IN_STEP)
 
 
 def _bundles(order: NDArray[np.intp], counts: Sequence[int], most: int) -> _Bundles:

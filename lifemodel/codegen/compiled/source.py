@@ -189,6 +189,8 @@ class _PartWriter:
         return self.varying if varies else self.shared
 
     def _work_out(self, node: Expr) -> _Value:
+        if node.op == "gather" and (start := self._start_of_run(node.args[1])) is not None:
+            return self._consecutive(node.args[0], start)
         operands = [self._value(arg) for arg in node.args if arg.op != "data"]
         varies = any(operand.varies for operand in operands)
         code = self._code(varies)
@@ -209,6 +211,23 @@ class _PartWriter:
         else:
             text = primitives.operation(code, node.op, texts)
         return _Value(text, node.logical, varies)
+
+    def _start_of_run(self, position: Expr) -> Expr | None:
+        """If a position is a shared one plus the counter, the shared one."""
+        if position.op != "add" or position.args[1] is not self.layout.counter or position not in self.part.nodes:
+            return None
+        return None if self.layout.varies(position.args[0]) else position.args[0]
+
+    def _consecutive(self, table: Expr, start: Expr) -> _Value:
+        """The entries at `start` plus each lane's counter. They are side by side, and are loaded at once."""
+        assert self.layout.counter is not None
+        shared, varying = self.shared, self.varying
+        first_counter = shared.load("double", shared.address("%workspace", self.layout.offset(self.layout.counter)))
+        first = shared.arithmetic("fadd", self._value(start).text, first_counter)
+        position = shared.result(f"fptosi double {first} to i64")
+        run = shared.result(f"getelementptr double, ptr {self._table(table)[0]}, i64 {position}")
+        address = varying.result(f"getelementptr {varying.number}, ptr {run}, i64 %vector")
+        return _Value(varying.result(f"load {varying.number}, ptr {address}, align 8"), logical=False, varies=True)
 
     def _table(self, table: Expr) -> tuple[str, str]:
         """Its address and its length."""
