@@ -54,6 +54,7 @@ from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.shifting import leaving_now, moves_stopped
 from lifemodel.engine.plan.woolhouse import exact_reserve
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
 from lifemodel.engine.step.behaviour import behaving, refused_requests
@@ -113,6 +114,8 @@ __all__ = [
     "is_dated",
     "is_past_tables",
     "is_share_of_reserve",
+    "leaving_now",
+    "moves_stopped",
     "obstacle",
     "paid_between",
     "paid_up_terms",
