@@ -44,6 +44,9 @@ def run(args: argparse.Namespace) -> None:
 
 def _measures(test: lm.ProfitTest, for_a_reader: bool) -> dict[str, Any]:
     facts: dict[str, Any] = {"premium": test.contract.premium, "npv": test.npv}
+    if test.contract.terms.origin:
+        # The fair premium is one at issue, and a conversion's own premium came out of the reserve.
+        facts["premium"] = test.contract.at_issue.premiums.gross
     if for_a_reader:
         facts["irr"] = test.irr_note
         facts["profit_margin"] = None if test.profit_margin is None else f"{test.profit_margin:.2%}"

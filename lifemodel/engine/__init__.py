@@ -37,7 +37,16 @@ from lifemodel.engine.evaluation import are_certain, entries_differ, evaluate_fo
 from lifemodel.engine.forward import Projection, project
 from lifemodel.engine.kolmogorov import Lives
 from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, Interest, constant_interest
-from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, YEAR_END, LoweredFormula, Refusals
+from lifemodel.engine.plan.formulas import (
+    AGE,
+    BIRTH_YEAR,
+    ISSUE_YEAR,
+    OWN_PREMIUM,
+    PREMIUM,
+    YEAR_END,
+    LoweredFormula,
+    Refusals,
+)
 from lifemodel.engine.plan.graph import in_force, reachable
 from lifemodel.engine.plan.grid import HORIZON, MOMENT, SAME
 from lifemodel.engine.plan.linearity import (
@@ -55,7 +64,7 @@ from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.shifting import leaving_now, moves_stopped
-from lifemodel.engine.plan.woolhouse import exact_reserve
+from lifemodel.engine.plan.woolhouse import exact_reserve, without_lumps
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
 from lifemodel.engine.step.behaviour import behaving, refused_requests
 from lifemodel.engine.step.paid_up import paid_up_terms
@@ -79,6 +88,7 @@ __all__ = [
     "MOMENT",
     "NOT_TRANSFORMED",
     "NO_INTEREST",
+    "OWN_PREMIUM",
     "PREMIUM",
     "SAME",
     "TRIAL",
@@ -137,4 +147,5 @@ __all__ = [
     "timed_states",
     "trial_pair",
     "value_stays",
+    "without_lumps",
 ]
