@@ -1,6 +1,7 @@
 """What a valuation tells of its rows: counted batch by batch, then put in words."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class Tally:
     worst_woolhouse: float = 0.0
     negative: int = 0
     negative_sum: float = 0.0
+    stopped: Counter[str] = Factory(Counter)  # where a probability stops at 1, by the shift that takes it there
 
     def add(self, other: "Tally") -> None:
         self.blanks.update(other.blanks)
@@ -46,6 +48,7 @@ class Tally:
         self.worst_woolhouse = max(self.worst_woolhouse, other.worst_woolhouse)
         self.negative += other.negative
         self.negative_sum += other.negative_sum
+        self.stopped.update(other.stopped)
 
 
 def off_tariff(rows: Rows, history: History) -> Any:
@@ -58,8 +61,8 @@ def off_tariff(rows: Rows, history: History) -> Any:
     return wanted & choice_matters(plan, policies[PREMIUM], tariff)
 
 
-def tally(rows: Rows, history: History, reserve: Floats) -> Tally:
-    """Of the rows that were valued."""
+def tally(rows: Rows, history: History, reserve: Floats, stopped: Mapping[str, Any] | None = None) -> Tally:
+    """Of the rows that were valued. `stopped` gives, for each shift, those where a probability stops at 1."""
 
     def count(condition: Any) -> int:
         return len(sound(rows.size, condition, rows.refusals)) if np.any(condition) else 0
@@ -83,6 +86,7 @@ def tally(rows: Rows, history: History, reserve: Floats) -> Tally:
         worst_woolhouse=float(np.max(errors, initial=0)),
         negative=len(negative),
         negative_sum=float((reserve * rows.count)[negative].sum()) if len(negative) else 0.0,
+        stopped=+Counter({shift: count(where) for shift, where in (stopped or {}).items()}),
     )
 
 
@@ -135,6 +139,10 @@ def in_words(job: Job, found: Tally) -> list[str]:
         notes.append(
             f"Woolhouse's approximation is 3 % to {100 * found.worst_woolhouse:.0f} % from the real instalments: "
             f"{_rows(found.poor_woolhouse)}. For exact instalments, restate the flow without its key 'approximation'"
+        )
+    for shift, count in found.stopped.items():
+        notes.append(
+            f"under '{shift}', a probability stops at 1, or dependent ones are scaled down to sum to 1: {_rows(count)}"
         )
     if found.negative and (job.holds_reserves or job.claims_only):
         notes.append(

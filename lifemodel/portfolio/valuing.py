@@ -15,6 +15,7 @@ from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.projection import project_rows
 from lifemodel.portfolio.question import STATUSES, Totals
 from lifemodel.portfolio.rows import Rows
+from lifemodel.portfolio.sensitivities import rows_stopped
 from lifemodel.profit.ledger import Ledger
 
 
@@ -47,11 +48,13 @@ class Valuing:
         rows = rows_on_the_date(job, name, history, cells)
         found = figures_of(rows, history)
         # Shifts come first, so that a row that one of them refuses is in no total.
+        stopped = {}
         for shift, bases in job.shifted_bases.items():
-            moved = dict(found)
-            moved["best_estimate"] = project_rows(rows.on_basis(name, bases), moved, Ledger())
+            moved, shifted_rows = dict(found), rows.on_basis(name, bases)
+            moved["best_estimate"] = project_rows(shifted_rows, moved, Ledger())
+            stopped[shift] = rows_stopped(rows, shifted_rows)
             found |= {shifted_name(figure, shift): moved[figure] for figure in moved_by_shifts(job)}
         if job.projects:
             found["best_estimate"] = project_rows(rows, found, totals.ledger)
-        totals.tally.add(notes.tally(rows, history, found["reserve"]))
+        totals.tally.add(notes.tally(rows, history, found["reserve"], stopped))
         return {"t": rows.t, "status": statuses(rows), **found}

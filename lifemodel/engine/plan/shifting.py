@@ -32,7 +32,8 @@ def moves_stopped(moves: tuple[Move, ...], *shifted: Sequence[Move]) -> PresentV
 def leaving_now(value: PresentValue, name: str, source: int, target: int) -> PresentValue:
     """`value` for a life in `source` that moves to `target` as soon as it is read, and cannot come back."""
     afterwards = reachable([target], value.moves)
-    at_once = Move(name, source, target, When.FORCED_MOVES, LoweredFormula(ZERO), certain=TRUE)
+    # Like a move forced at a duration, it comes first after the reading of the reserve.
+    at_once = Move(name, source, target, When.FORCED_MOVES, LoweredFormula(ZERO), certain=TRUE, from_entry=True)
     moves = (at_once, *(move for move in value.moves if move.source in afterwards))
     payments = [p for p in value.payments if p.state in afterwards or (p.state, p.target) == (source, target)]
     return evolve(value, payments=tuple(payments), moves=moves)
