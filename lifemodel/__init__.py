@@ -7,7 +7,9 @@ from lifemodel.api.data import bonds, curve, experience, improvement_scale, tabl
 from lifemodel.api.products import basis, block, cantelli, product, state_model
 from lifemodel.api.reports import plot, report
 from lifemodel.api.scenarios import scenarios
+from lifemodel.api.solvency import solvency
 from lifemodel.api.storing import load, save
+from lifemodel.closing.solvency.result import Solvency
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
 from lifemodel.model import (
@@ -49,6 +51,7 @@ __all__ = [
     "ProfitTest",
     "Rate",
     "Shift",
+    "Solvency",
     "StateModel",
     "Stream",
     "TableFormula",
@@ -75,6 +78,7 @@ __all__ = [
     "report",
     "save",
     "scenarios",
+    "solvency",
     "state_model",
     "table",
     "value",
