@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from lifemodel.codegen.expr import Floats, where
+from lifemodel.codegen.expr import Column, Expr, Floats, where
 from lifemodel.engine.kolmogorov import Lives
 from lifemodel.engine.plan.discounting import NO_INTEREST
 from lifemodel.engine.plan.events import When
@@ -72,8 +72,8 @@ def obstacle(plan: Plan, second: LoweredBasis, move: Move) -> str | None:
         return "some flow uses Woolhouse's approximation"
     if reason := terms.obstacle():
         return reason
-    rates = [plan.first.interest.force, second.interest.force, *moves]
-    if any(not terms.changed.isdisjoint(rate.free) for rate in rates):
+    read_by_rates = plan.first.interest.force.free.union(second.interest.force.free, *(own.free for own in moves))
+    if not terms.changed.isdisjoint(read_by_rates):
         return "it changes an input that some rate reads"
     if not all(map(terms.splits, (*plan.payments("premium", "benefit"), *second.payments))):
         return "some expense is not a fixed amount plus one in proportion to the input that it solves for"
@@ -93,7 +93,14 @@ def chances_of_asking(move: Move, policies: Policies, t: Floats, refusals: Refus
     """The probability of a dated behaviour, for each policy on its date `t`."""
     other_end = t - MOMENT if closes_its_period(move) else t + MOMENT
     left, right, middle = np.minimum(t, other_end), np.maximum(t, other_end), (t + other_end) / 2
-    interval = {LEFT: left, RIGHT: right, SPAN_START: left, CENTRE: middle, SPAN_MIDDLE: middle, ENTRY: 0.0}
+    interval: dict[Expr, Column] = {
+        LEFT: left,
+        RIGHT: right,
+        SPAN_START: left,
+        CENTRE: middle,
+        SPAN_MIDDLE: middle,
+        ENTRY: 0.0,
+    }
     chance = evolve(move.rate, value=where(move.certain, 1, move.rate.value))
     return np.broadcast_to(policies.having(interval).work_out(chance, refusals, t), policies.size)
 

@@ -14,10 +14,11 @@ from lifemodel.contract.readings import held_formula
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import OTHER_PREMIUM, Terms
 from lifemodel.contract.transformation import Transformation
-from lifemodel.engine import CURVE_DATE, SAME, Lives, Policies, discount_factors
+from lifemodel.engine import CURVE_DATE, SAME, Lives, LoweredBasis, Policies, discount_factors
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula
 from lifemodel.model import Basis
+from lifemodel.profit.behaviour import FEWEST_REQUESTS, Behaviour, behaviour_of, notes_on_ignored_rates
 from lifemodel.profit.driver import Calendar, Event, Stretch, enter_event, enter_issue, enter_stretch, project_stretch
 from lifemodel.profit.held import held_at
 from lifemodel.profit.ledger import CASH_FLOW, CLOSING, EXCESS_HELD, OPENING, Ledger
@@ -32,6 +33,7 @@ class Phase:
     projector: Projector
     policies: Policies
     held: Formula | None
+    basis: Basis
 
 
 class ContractRun:
@@ -62,7 +64,9 @@ class ContractRun:
         ]
         self.ledger = Ledger()
         self.premiums = self.premiums_at_hurdle = self.end = 0.0
-        for source in self.order:
+        self.behaviour = self.phases[-1].projector.behaviour
+        self.refused = dict.fromkeys(self.behaviour.names, 0.0)
+        for source in (*self.order, *self.behaviour.names):
             self.ledger.add(("margin", source), 0, 0.0)
         self.opens = self._enter_issue()
         # The last period ends with the contract, which is only known once all lives have been followed.
@@ -87,6 +91,28 @@ class ContractRun:
         """Each period's, at issue."""
         return self.ledger.get(CASH_FLOW, len(self.t)) * self.discount
 
+    @property
+    def premiums_are_proportional(self) -> bool:
+        """Whether all that is paid in moves in proportion to the gross premium at issue."""
+        if any(event.paid_in for event in self.contract.history) or not self.contract.at_issue.premiums.gross:
+            return False
+        return all(not phase.terms.prepaid and phase.projector.premiums_are_proportional for phase in self.phases)
+
+    @property
+    def notes(self) -> list[str]:
+        """On the behaviours that were not followed, or not always."""
+        notes = notes_on_ignored_rates((phase.terms.product, phase.basis) for phase in self.phases)
+        if self.contract.history and any(phase.projector.basis.behaviour for phase in self.phases):
+            at = self.contract.history[-1].at
+            notes.append(f"behaviour: the contract's history is known up to t = {at:g}, so none applies before then")
+        for name, requests in self.refused.items():
+            if requests > FEWEST_REQUESTS:
+                notes.append(
+                    f"behaviour: where no terms balance for '{name}', the life stays as it is: "
+                    f"{requests:.2g} requests for each policy issued"
+                )
+        return notes
+
     def phase(self, terms: Terms) -> Phase:
         return next(phase for phase in self.phases if phase.terms is terms)
 
@@ -106,9 +132,18 @@ class ContractRun:
         # A second-order curve starts at the first issue.
         own = {OTHER_PREMIUM: self._premium_paid(terms), HURDLE: self.hurdle or 0.0, CURVE_DATE: -terms.origin}
         policies = alone(lambda refusals: with_horizon(terms.plan, terms.policies.having(own), refusals, second))
-        return Phase(
-            terms, Projector.of(terms.plan, second, self.order), policies, held_formula(terms.plan, reserve_held)
-        )
+        held = held_formula(terms.plan, reserve_held)
+        projector = Projector.of(terms.plan, second, self.order, self._behaviour(terms, second, held))
+        return Phase(terms, projector, policies, held, basis)
+
+    def _behaviour(self, terms: Terms, second: LoweredBasis, held: Formula | None) -> Behaviour:
+        """A contract's history says what its holder did until then, so lives behave under its last terms only."""
+        history = self.contract.history
+        last = history[-1].after if history else self.contract.at_issue
+        if terms is not last or terms.prepaid:
+            return Behaviour()
+        done = [event.kind for event in history if event.before.product == terms.product]
+        return behaviour_of(terms.plan, second, held, done)
 
     def _premium_paid(self, terms: Terms) -> float:
         own, at_issue = terms.premiums.gross, self.contract.at_issue.premiums.gross
@@ -156,6 +191,8 @@ class ContractRun:
         stretch = alone(partial(project_stretch, phase.projector, phase.policies, lives, calendar, *limits, phase.held))
         if until is not None or stretch.periods.lives[0, phase.projector.in_force].any():
             self.end = max(self.end, origin + float(stretch.t[-1, 0]))
+        for name, requests in stretch.periods.refused.items():
+            self.refused[name] += float(requests[0])
         self._entries.append(partial(self._enter_stretch, terms, stretch))
         return stretch.periods.last
 

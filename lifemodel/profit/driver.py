@@ -1,11 +1,11 @@
 """Project some policies and enter the result in a ledger: the one driver, for a contract and for a book."""
 
-import numpy as np
 from attrs import frozen
 
 from lifemodel.codegen.expr import Column, Floats
-from lifemodel.engine import HORIZON, MOMENT, SAME, Ints, Lives, Policies, Refusals
+from lifemodel.engine import Lives, Policies, Refusals
 from lifemodel.formula import Formula
+from lifemodel.profit.cohorts import with_cohorts
 from lifemodel.profit.ledger import (
     CASH_FLOW,
     CLOSING,
@@ -18,43 +18,10 @@ from lifemodel.profit.ledger import (
     Key,
     Ledger,
 )
-from lifemodel.profit.projector import Periods, Projector
-
-
-@frozen
-class Calendar:
-    """The ledger's periods: `frequency` a year, from the time `origin` of each policy."""
-
-    origin: Column
-    frequency: int
-
-    def row(self, t: Column) -> Ints:
-        """The period that ends at or after `t`."""
-        return np.asarray(np.ceil((t - self.origin - SAME) * self.frequency), np.intp)
-
-    def is_period_end(self, t: Column) -> np.ndarray:
-        return np.asarray(np.abs(t - self.origin - self.row(t) / self.frequency) <= SAME)
-
-
-@frozen
-class Stretch:
-    """Some lives under one set of terms, from one time to another. Its first and last periods may be cut short.
-
-    Arrays have a row for each period, or for each date, and a column for each policy.
-    """
-
-    projector: Projector
-    periods: Periods
-    rows: Ints  # the ledger's row for each period
-    t: Floats  # its dates, which stop at its end
-    period_ends: Floats  # where the ledger's periods end
-    opens: np.ndarray  # whether each period starts with the ledger's
-    closes: np.ndarray  # whether it ends with the ledger's
-
-    @property
-    def is_instant(self) -> bool:
-        """Whether it is only the sums at the term, in a period that the terms before it have closed already."""
-        return bool(np.all(self.closes[0] & (self.t[1] <= self.t[0] + SAME)))
+from lifemodel.profit.projector import Projector
+from lifemodel.profit.stretch import Calendar as Calendar
+from lifemodel.profit.stretch import Stretch as Stretch
+from lifemodel.profit.stretch import in_one_pass
 
 
 def project_stretch(
@@ -68,22 +35,11 @@ def project_stretch(
     refusals: Refusals,
 ) -> Stretch:
     """From `start`, which is in the same period for all, to `until`; or else to the end of cover, its sums included."""
-    end = policies[HORIZON] if until is None else np.full(policies.size, until)
-    # A period's end belongs to the next period, unless cover ends there.
-    last_row = max(1, int(calendar.row(end).max()))
-    first_row = min(int(calendar.row(start + 2 * SAME).max()), last_row)
-    rows = np.arange(first_row, last_row + 1)
-    edges = (
-        np.broadcast_to(calendar.origin, policies.size) + np.append(first_row - 1, rows)[:, None] / calendar.frequency
-    )
-    t = np.minimum(edges, end)
-    t[0] = start
-    at_end = t >= end - SAME
-    at_end[0] = False
-    dates = np.where(at_end, end + MOMENT if until is None else end, t)
-    periods = projector.run(policies, np.ascontiguousarray(dates.T), lives, refusals, held)
-    on_edge = np.abs(t - edges) <= SAME
-    return Stretch(projector, periods, rows, t, edges[1:], on_edge[:-1] & ~at_end[:-1], on_edge[1:])
+    stretch = in_one_pass(projector, policies, lives, calendar, start, until, held, refusals)
+    if not projector.behaviour.by_cohort:
+        return stretch
+    assert until is None, "lives behave under a contract's last terms only"
+    return with_cohorts(stretch, policies, lives, calendar, held, refusals)
 
 
 def enter_stretch(ledger: Ledger, stretch: Stretch, growth: Floats, weights: Floats) -> None:
@@ -92,6 +48,7 @@ def enter_stretch(ledger: Ledger, stretch: Stretch, growth: Floats, weights: Flo
     lives = periods.lives[:-1] * stretch.opens[:, None]
     columns: dict[Key, Floats] = {IN_FORCE: lives[:, projector.in_force].sum(axis=1)}
     columns |= {("lives", name): lives[:, state] for state, name in enumerate(projector.plan.states)}
+    columns |= {("transformed", name): own[:-1] * stretch.opens for name, own in periods.transformed.items()}
     columns |= periods.flows
     columns[OPENING] = periods.booked[:-1] * stretch.opens
     for key, reserves in ((CLOSING, periods.booked), (EXCESS_HELD, periods.booked - periods.reserves)):

@@ -1,11 +1,26 @@
 """The reserve held by some lives, where a formula states it."""
 
+from collections.abc import Sequence
+from itertools import product
+
 import numpy as np
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.inputs import states_in_force
 from lifemodel.contract.readings import Position, formula_at, prepaid_at
-from lifemodel.engine import HORIZON, SAME, Plan, Policies, Refusals, ValuedLives, pass_up, sums
+from lifemodel.engine import (
+    HORIZON,
+    NOT_TRANSFORMED,
+    SAME,
+    Move,
+    Plan,
+    Policies,
+    Refusals,
+    ValuedLives,
+    paid_up_terms,
+    pass_up,
+    sums,
+)
 from lifemodel.formula import Formula
 
 
@@ -21,18 +36,29 @@ def held_at(
 
 
 def expected_held(
-    plan: Plan, held: Formula, policies: Policies, dates: Floats, cohorts: ValuedLives, refusals: Refusals
+    plan: Plan,
+    held: Formula,
+    policies: Policies,
+    dates: Floats,
+    cohorts: ValuedLives,
+    refusals: Refusals,
+    behaviour: Sequence[Move] = (),
 ) -> Floats:
-    """By date and policy. The formula need not be linear, so it is read for each state and time of entry."""
+    """By date and policy. The formula need not be linear, so it is read for each state and time of entry.
+
+    For the lives that a `behaviour` has transformed it is linear, so their mean terms will do.
+    """
     lives, count = cohorts.lives, dates.shape[1]
     t = dates[lives.policy, cohorts.date]
     covered = t <= policies[HORIZON][lives.policy] + SAME
     total = np.zeros(count * policies.size)
-    for state in states_in_force(plan):
-        if not len(here := np.flatnonzero(covered & (lives.state == state))):
+    for state, preset in product(states_in_force(plan), [NOT_TRANSFORMED, *range(len(behaviour))]):
+        if not len(here := np.flatnonzero(covered & (lives.state == state) & (cohorts.preset == preset))):
             continue
         owners, failed = lives.policy[here], Refusals()
         some, at = policies.take(owners), Position(t[here], state, lives.entry[here])
+        if preset != NOT_TRANSFORMED:
+            some = paid_up_terms(plan, behaviour[preset].name).applied(some, cohorts.rho[here])
         amounts = held_at(plan, held, some, at, cohorts.values[0, here] + prepaid_at(some, at), failed)
         amounts[list(failed)] = 0
         pass_up(failed, owners, refusals)

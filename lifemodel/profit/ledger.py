@@ -69,7 +69,8 @@ class Ledger:
 
         size, nil = len(t), np.zeros(len(t))
         columns = {"t": t, "in_force": self.get(IN_FORCE, size)}
-        columns |= {f"lives: {name}": column for (_, name), column in self.group(size, "lives").items()}
+        for (group, name), column in self.group(size, "lives", "transformed").items():
+            columns[f"{group}: {name}"] = column
         for (kind, name), column in self.group(size, *KINDS).items():
             columns[f"{name} ({kind})" if name in columns or name in _FIXED else name] = column
         for total, kinds in (("premiums", KINDS[:1]), ("benefits", KINDS[1:2]), ("expenses", KINDS[2:])):

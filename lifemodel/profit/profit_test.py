@@ -57,6 +57,11 @@ class ProfitTest:
     def basis(self) -> Basis:
         return self.bases[0]
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the figures do not show: a behaviour that was left out, or that some lives were refused."""
+        return tuple(self._run.notes)
+
     @cached_property
     def table(self) -> "pl.DataFrame":
         """A row for each period: its end `t`, the lives at its start, each flow, the reserves, cash flow and profit."""
@@ -140,8 +145,9 @@ class ProfitTest:
         def value(run: ContractRun) -> float:
             return float(run.valued_cash_flows.sum())
 
-        # Where premium flows are in proportion to the premium, this first guess is the answer.
         guess = self.contract.at_issue.premiums.gross * (1 - value(self._run) / (self._run.premiums or np.inf))
+        if self._run.premiums and self._run.premiums_are_proportional:
+            return guess
         return self._premium_where(
             lambda gross: value(ContractRun(self.contract, self.bases, 1, self.order, None, gross=gross)),
             "makes the cash flows worth nothing",

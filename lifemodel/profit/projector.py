@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import Factory, evolve, frozen
 
-from lifemodel.codegen.expr import Floats, log, var
+from lifemodel.codegen.expr import ZERO, Floats, log, substitute, var
+from lifemodel.codegen.shape import is_affine
 from lifemodel.contract.readings import PREPAID
 from lifemodel.contract.terms import OTHER_PREMIUM
 from lifemodel.engine import (
     HORIZON,
     NO_INTEREST,
+    OWN_PREMIUM,
     Interest,
     Lives,
     LoweredBasis,
@@ -19,19 +21,23 @@ from lifemodel.engine import (
     Policies,
     PresentValue,
     Refusals,
+    behaving,
     constant_interest,
     discount_factors,
     in_force,
     project,
     read,
+    refused_requests,
 )
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.formula import Formula
 from lifemodel.model.states import arrow
+from lifemodel.profit.behaviour import Behaviour, behaviour_of
 from lifemodel.profit.held import expected_held
 
 HURDLE = var("hurdle")
 _AT_HURDLE = constant_interest(log(1 + HURDLE))
+_NO_BEHAVIOUR = Behaviour()
 
 
 @frozen(kw_only=True)
@@ -48,6 +54,8 @@ class Periods:
     premiums_at_hurdle: Floats
     discount: Floats  # over each period
     last: Lives
+    transformed: dict[str, Floats] = Factory(dict)  # by preset and date: the lives in force that are on its terms
+    refused: dict[str, Floats] = Factory(dict)  # by preset: each policy's expected requests that no terms can meet
 
     @property
     def booked(self) -> Floats:
@@ -73,8 +81,11 @@ def sources(transitions: Sequence[str], order: Sequence[str] | None) -> tuple[st
 class Projector:
     """With no second-order basis, it projects the product's own flows, loadings included, on the first."""
 
-    def __init__(self, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...]) -> None:
+    def __init__(
+        self, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...], behaviour: Behaviour = _NO_BEHAVIOUR
+    ) -> None:
         self.plan, self.basis, self.order = plan, second or plan.first, order
+        self.behaviour = behaviour
         # The payments that really happen: expenses take the place of loadings.
         self.real = plan.first.payments
         if second:
@@ -86,18 +97,31 @@ class Projector:
         self.last_source = self.mixes.popitem()[0] if self.mixes else None
         premiums = self._over_a_period(plan.payments("premium"))
         outgo = self._over_a_period(tuple(p for p in self.real if p.kind != "premium"))
+        cash = [premiums, evolve(premiums, interest=_AT_HURDLE), outgo, *map(self._amount_paid, self.names)]
+        asking = behaviour.in_one_pass
         self.present_values = [
             plan.reserve(),
-            premiums,
-            evolve(premiums, interest=_AT_HURDLE),
-            outgo,
-            *map(self._amount_paid, self.names),
+            *(behaving(plan, value, asking) for value in cash),
             *self.mixes.values(),
+            *(refused_requests(plan, self.basis.moves, asking, move) for move in asking),
         ]
 
     @classmethod
-    def of(cls, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...] = ()) -> "Projector":
-        return plan.keep(("projector", second, order), lambda: cls(plan, second, order))
+    def of(
+        cls, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...] = (), behaviour: Behaviour | None = None
+    ) -> "Projector":
+        """By default, lives transform at all the rates that the second-order basis gives."""
+        chosen = behaviour or behaviour_of(plan, second, None)
+        return plan.keep(("projector", second, order, chosen), lambda: cls(plan, second, order, chosen))
+
+    def without_behaviour(self) -> "Projector":
+        return self.of(self.plan, self.basis, self.order, _NO_BEHAVIOUR)
+
+    @property
+    def premiums_are_proportional(self) -> bool:
+        """Whether each premium flow is the premium times something that does not depend on it."""
+        amounts = [amount.value for payment in self.plan.payments("premium") for amount in payment.amounts.values()]
+        return all(is_affine(x, {OWN_PREMIUM}) and substitute(x, {OWN_PREMIUM: ZERO}) is ZERO for x in amounts)
 
     def _over_a_period(self, payments: tuple[Payment, ...]) -> PresentValue:
         basis = self.basis
@@ -124,6 +148,10 @@ class Projector:
             else:
                 continue
             mixes[source] = mix
+        # Behaviours are switched last. A period still closes on the contractual reserve, which counts on none.
+        asking = self.behaviour.in_one_pass
+        for rank, move in enumerate(asking):
+            mixes[move.name] = behaving(self.plan, mix, asking[: rank + 1], closing_behaviour=())
         return mixes
 
     def run(
@@ -133,11 +161,22 @@ class Projector:
 
         `held` is the formula of the reserve held, if that is not the contractual one.
         """
+        asking = self.behaviour.in_one_pass
         found = project(
-            self.plan, self.basis.moves, self.present_values, policies, dates, start, refusals, keep_cohorts=bool(held)
+            self.plan,
+            self.basis.moves,
+            self.present_values,
+            policies,
+            dates,
+            start,
+            refusals,
+            keep_cohorts=bool(held),
+            behaviour=asking,
         )
         premiums, at_hurdle, outgo, *others = found.values[:-1, 1:].swapaxes(0, 1)
-        paid, needed = others[: len(self.names)], others[len(self.names) :]
+        paid, others = others[: len(self.names)], others[len(self.names) :]
+        needed, refused = others[: len(self.mixes)], others[len(self.mixes) :]
+        transformed = found.transformed[:, :, self.in_force].sum(axis=2)
         discounts = self._discounts(policies, dates, refusals)
         discount = discounts[self.basis.interest]
         periods = Periods(
@@ -149,15 +188,16 @@ class Projector:
             premiums_at_hurdle=-at_hurdle,
             discount=discount,
             last=found.last,
+            transformed={move.name: transformed[:, rank] for rank, move in enumerate(asking)},
+            refused={move.name: refused[rank].sum(axis=0) for rank, move in enumerate(asking)},
         )
         if self.last_source:
             periods = evolve(periods, margins=self._margins(periods, needed, discounts, self.last_source))
         if PREPAID in policies.values:
             periods = _with_premium_in_reserve(periods)
         if held and found.cohorts:
-            periods = _on_reserves_held(
-                periods, expected_held(self.plan, held, policies, dates, found.cohorts, refusals)
-            )
+            amounts = expected_held(self.plan, held, policies, dates, found.cohorts, refusals, asking)
+            periods = on_reserves_held(periods, amounts)
         return periods
 
     def _discounts(self, policies: Policies, dates: Floats, refusals: Refusals) -> dict[Interest, Floats]:
@@ -209,7 +249,7 @@ def _with_premium_in_reserve(periods: Periods) -> Periods:
     )
 
 
-def _on_reserves_held(periods: Periods, held: Floats) -> Periods:
+def on_reserves_held(periods: Periods, held: Floats) -> Periods:
     """What is held beyond the contractual reserve earns interest, and its change is a margin of its own."""
     excess = held - periods.reserves
     margin = excess[:-1] / periods.discount - excess[1:]

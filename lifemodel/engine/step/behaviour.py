@@ -55,7 +55,8 @@ class Behaving(PresentValue):
     @classmethod
     def of(cls, plain: PresentValue, options: Sequence[Option]) -> "Behaving":
         same = {field.name: getattr(plain, field.name) for field in fields(PresentValue)}
-        return cls(**same | {"reserve": plain.reserve_read}, plain=plain, options=tuple(options))
+        same["reserve"] = plain.reserve_read
+        return cls(**same, plain=plain, options=tuple(options))
 
 
 def options_of(value: PresentValue) -> tuple[Option, ...]:
