@@ -1,6 +1,6 @@
 """The profit test that users hold, and its measures."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from attrs import evolve, frozen
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.premium_gap import with_choice, with_given_premium
+from lifemodel.contract.readings import Position
 from lifemodel.contract.roots import find_roots
 from lifemodel.contract.terms import Terms, alone, as_number
 from lifemodel.engine import Ints
@@ -20,7 +21,7 @@ from lifemodel.model import Basis
 from lifemodel.model.fields import MAX_FREQUENCY
 from lifemodel.profit.contract_run import ContractRun
 from lifemodel.profit.ledger import KINDS, OPENING, PROFIT
-from lifemodel.profit.shifts import Shift, shifted, usual_shifts
+from lifemodel.profit.shifts import STOPPED_NOTE, Shift, by_name, stops_at_1, usual_shifts, with_shifts
 
 if TYPE_CHECKING:
     import polars as pl
@@ -186,22 +187,30 @@ class ProfitTest:
         return float(search.x[0])
 
     def sensitivities(self, shifts: Sequence[Shift] | Shift | None = None) -> "pl.DataFrame":
-        """A row for the basis as it is, then one for each shift; by default interest, expenses and each transition."""
+        """A row for the basis as it is, then one for each shift; by default interest, expenses and each transition.
+
+        If a shift takes a probability to 1, where it stops, a column `note` says so.
+        """
         import polars as pl
 
+        products = list(dict.fromkeys(phase.terms.product for phase in self._run.phases))
+        bases = [(product, self.bases[min(rank, len(self.bases) - 1)]) for rank, product in enumerate(products)]
         tests = [("base", self)]
-        for shift in (
-            usual_shifts(self.bases) if shifts is None else shifts if isinstance(shifts, Iterable) else [shifts]
-        ):
-            if not isinstance(shift, Shift):
-                raise LifemodelError(
-                    f"each shift is a Shift, such as lm.Shift('interest', add=-0.01), not {shift!r:.60}."
-                )
-            with within(shift):
-                tests.append((str(shift), evolve(self, bases=shifted(self.bases, shift))))
+        for name, together in by_name(usual_shifts(self.bases) if shifts is None else shifts):
+            with within(name):
+                tests.append((name, evolve(self, bases=with_shifts(bases, together))))
         rows = [(name, test.npv, test.npv - self.npv, test.profit_margin, test.irr) for name, test in tests]
         schema = {"shift": pl.String} | dict.fromkeys(("npv", "change", "profit_margin", "irr"), pl.Float64)
-        return pl.DataFrame(rows, schema=schema, orient="row")
+        table = pl.DataFrame(rows, schema=schema, orient="row")
+        notes = [STOPPED_NOTE if self._stops_at_1(test) else None for _, test in tests]
+        return table.with_columns(note=pl.Series(notes, dtype=pl.String)) if any(notes) else table
+
+    def _stops_at_1(self, shifted: "ProfitTest") -> bool:
+        for own, other in zip(self._run.phases, shifted._run.phases, strict=True):
+            at = Position(own.terms.since - own.terms.origin)
+            if stops_at_1(own.terms.plan, own.projector.basis, other.projector.basis, own.policies, at).any():
+                return True
+        return False
 
     def __repr__(self) -> str:
         return f"<ProfitTest of {self.contract.product.name!r}: NPV {self.npv:.2f}, IRR {self.irr_note}>"
