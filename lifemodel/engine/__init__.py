@@ -37,6 +37,7 @@ from lifemodel.engine.evaluation import are_certain, entries_differ, evaluate_fo
 from lifemodel.engine.forward import Projection, project
 from lifemodel.engine.kolmogorov import Lives
 from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, Interest, constant_interest
+from lifemodel.engine.plan.events import When
 from lifemodel.engine.plan.formulas import (
     AGE,
     BIRTH_YEAR,
@@ -66,6 +67,7 @@ from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.shifting import leaving_now, moves_stopped
 from lifemodel.engine.plan.woolhouse import exact_reserve, without_lumps
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
+from lifemodel.engine.stays import amounts_at, expected_moves, stay_totals
 from lifemodel.engine.step.behaviour import behaving, refused_requests
 from lifemodel.engine.step.paid_up import paid_up_terms
 from lifemodel.engine.step.policies import EarlierTerms, Index, Ints, Policies, pass_up, rows_of, sums
@@ -110,6 +112,8 @@ __all__ = [
     "Refusals",
     "Stays",
     "ValuedLives",
+    "When",
+    "amounts_at",
     "are_certain",
     "behaving",
     "chances_of_asking",
@@ -120,6 +124,7 @@ __all__ = [
     "entries_differ",
     "evaluate_formula",
     "exact_reserve",
+    "expected_moves",
     "in_force",
     "is_dated",
     "is_past_tables",
@@ -143,6 +148,7 @@ __all__ = [
     "reads_reserve",
     "refused_requests",
     "rows_of",
+    "stay_totals",
     "sums",
     "timed_states",
     "trial_pair",
