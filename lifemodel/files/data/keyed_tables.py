@@ -143,7 +143,14 @@ def _cross_table(
     others = _other_columns(grid, row, columns)
     if len(absent) != 1 or len(others) < 2:
         return None
+    if across is None and any(_holds_only_words(grid, row, column) for column in others):
+        return None  # that column is the absent key, under another header
     return _Layout(row, columns, others, absent[0])
+
+
+def _holds_only_words(grid: Grid, header_row: int, column: int) -> bool:
+    cells = [grid.text(row, column) for row in range(header_row + 1, len(grid.rows))]
+    return any(cells) and all(to_number(cell, None) is None for cell in cells)
 
 
 def _entries(grid: Grid, layout: _Layout, names: Sequence[str]) -> list[_Entry]:
