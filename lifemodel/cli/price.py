@@ -2,24 +2,22 @@
 
 import argparse
 import math
-from itertools import product as combinations
 from typing import TYPE_CHECKING, Any
 
 from attrs import asdict
 
 import lifemodel as lm
+from lifemodel.api.grids import MOST_CELLS, grid_of
 from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
 from lifemodel.cli.saving import save
 from lifemodel.cli.targets import writing
-from lifemodel.errors import LifemodelError, within
-from lifemodel.names import fold
+from lifemodel.errors import LifemodelError
 
 if TYPE_CHECKING:
     import polars as pl
 
-MOST_CELLS = 10_000
-_MOVING_NAMES = {"t", "years", "x", "duration", "entry_age", "reserve", "premiums_paid"}
+_MOVING_NAMES = {"t", "years", "calendar_year", "x", "duration", "entry_age", "reserve", "premiums_paid"}
 _BRIEF = (
     "t",
     "age",
@@ -41,6 +39,9 @@ def register(commands: arguments.Commands) -> None:
     )
     arguments.add_contract(parser)
     parser.add_argument("--solve-for", metavar="NAME", help="an input to solve for, the premium being given")
+    parser.add_argument(
+        "--show", action="append", metavar="FORMULA", help='a figure at issue, such as "premium / 12"; repeat it'
+    )
     parser.add_argument("--state", help="the state of the schedule; by default the first")
     parser.add_argument("--flows", action="store_true", help="also show the present value of each flow")
     parser.add_argument("--guaranteed", action="store_true", help="show the guaranteed values in place of the schedule")
@@ -60,6 +61,7 @@ def _one_contract(args: argparse.Namespace) -> None:
     with writing(toml=[args.save]):
         contract = arguments.contract(args, args.solve_for)
         facts = _quote(contract)
+        facts |= {formula: contract.evaluate(formula, contract.terms.since) for formula in args.show or ()}
         if args.guaranteed:
             tables = {"guaranteed_values": contract.guaranteed_values()}
         else:
@@ -99,8 +101,6 @@ def _steps(name: str, text: str) -> list[float]:
 
 
 def _grid(args: argparse.Namespace) -> None:
-    import polars as pl
-
     product = lm.product(args.product)
     given = arguments.pairs(args.inputs)
     ranges = {name: _steps(name, text) for name, text in given.items() if ":" in text}
@@ -109,19 +109,11 @@ def _grid(args: argparse.Namespace) -> None:
         raise LifemodelError(f"a grid runs over one or two inputs, and has at most {MOST_CELLS} cells.")
     if args.save or args.state or args.flows or args.guaranteed:
         raise LifemodelError("--save, --state, --flows and --guaranteed go with one contract, not with a grid.")
-    unknown = product.input_name(args.solve_for or "premium")
-    if unknown == "premium" and "premium" in map(fold, given):
-        raise LifemodelError("the premium is given: say what the grid shows, with --solve-for.")
-    rows = []
-    for values in combinations(*ranges.values()):
-        cell = dict(zip(ranges, values, strict=True))
-        with within(" ".join(f"{name}={value:g}" for name, value in cell.items())):
-            contract = arguments.issue(args, product, fixed | cell, args.solve_for)
-        rows.append(cell | {unknown: contract.premium if unknown == "premium" else contract.inputs[unknown]})
-    table = pl.DataFrame(rows)
-    if len(ranges) == 2 and args.format == "table":
-        table = _crossed(table[unknown], ranges)
-    show(args, f"{product.name}: {unknown}", {"inputs": fixed}, {"grid": table})
+    table = grid_of(product, arguments.given(args, "premium_gap") | fixed | ranges, args.show, args.solve_for)
+    shown = table.columns[len(ranges) :]
+    if len(ranges) == 2 and len(shown) == 1 and args.format == "table":
+        table = _crossed(table[shown[0]], ranges)
+    show(args, f"{product.name}: {', '.join(shown)}", {"inputs": fixed}, {"grid": table})
 
 
 def _crossed(figures: "pl.Series", ranges: dict[str, list[float]]) -> "pl.DataFrame":
