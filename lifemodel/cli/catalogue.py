@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import lifemodel as lm
+from lifemodel.api.checking import check
 from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
 from lifemodel.errors import LifemodelError
@@ -33,11 +34,15 @@ def register(commands: arguments.Commands) -> None:
     origin = new.add_mutually_exclusive_group()
     origin.add_argument("--from", dest="origin", default="mixte", metavar="PRODUCT", help="the product to copy")
     origin.add_argument("--basis", metavar="MODEL", help="copy the example second-order basis of this state model")
-    check = commands.add_parser("check", help="check a product, a block, a basis, a state model or a saved contract")
-    check.add_argument("product", metavar="FILE")
-    check.add_argument("inputs", nargs="*", metavar="NAME=VALUE", help="also price it for these inputs")
-    arguments.add_premium_gap(check)
-    for parser, run in ((products, _products), (shown, _show), (new, _new), (check, _check)):
+    checked = commands.add_parser("check", help="check a product, a block, a basis, a state model or a saved contract")
+    checked.add_argument("product", metavar="FILE")
+    checked.add_argument("inputs", nargs="*", metavar="NAME=VALUE", help="also price it for these inputs")
+    checked.add_argument("--rules", metavar="NAME", help="hold it against legal rules: fr, or a file of rules")
+    checked.add_argument(
+        "--max-rate", type=arguments.decimal, metavar="RATE", help="the highest technical rate allowed"
+    )
+    arguments.add_premium_gap(checked)
+    for parser, run in ((products, _products), (shown, _show), (new, _new), (checked, _check)):
         add_format(parser)
         parser.set_defaults(run=run)
 
@@ -68,7 +73,7 @@ def _table(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> "pl.DataFra
 def _text(entry: Any) -> str:
     """An entry of a file, on one line. The figures of a table are left out."""
     if isinstance(entry, dict):
-        return "; ".join(f"{key} = {_text(value)}" for key, value in entry.items() if key != "rates")
+        return "; ".join(f"{key} = {_text(value)}" for key, value in entry.items() if key not in ("rates", "rows"))
     return ", ".join(map(str, entry)) if isinstance(entry, list) else str(entry)
 
 
@@ -158,7 +163,11 @@ def _copy_of(source: str) -> str:
 
 def _check(args: argparse.Namespace) -> None:
     source = args.product
-    if args.inputs or is_contract_file(source):
+    if args.rules:
+        _check_rules(args)
+    elif args.max_rate is not None:
+        raise LifemodelError("--max-rate goes with --rules, as in --rules fr.")
+    elif args.inputs or is_contract_file(source):
         contract = arguments.contract(args)
         facts: dict[str, Any] = {"product": contract.product.name, "premium": contract.premium}
         _verdict(args, contract.product, "is sound", facts)
@@ -174,6 +183,19 @@ def _check(args: argparse.Namespace) -> None:
         product = lm.product(source)
         facts = {"required inputs": _required(product), "flows": list(product.flows)}
         _verdict(args, product, f"is a sound product: {product.name}", facts)
+
+
+def _check_rules(args: argparse.Namespace) -> None:
+    contract = arguments.contract(args)
+    table = check(contract, rules=args.rules, max_rate=args.max_rate)
+    broken = table.filter(~table["holds"])["article"].unique(maintain_order=True).to_list()
+    untested = table.filter(table["holds"].is_null())["article"].unique(maintain_order=True).to_list()
+    facts = {"broken": broken or "none", "not tested": untested, "source": table["source"][0]}
+    if args.format == "table":
+        verdicts = table["holds"].replace_strict({True: "yes", False: "NO"}, default="?")
+        table = table.drop("source").with_columns(verdicts)
+    stated = {name: fact for name, fact in facts.items() if fact}
+    show(args, f"{contract.product.name} against the rules", stated, {"rules": table})
 
 
 def _is_basis(source: str) -> bool:
