@@ -2,6 +2,7 @@
 
 from lifemodel import classical, economy, interest, mortality
 from lifemodel.api.books import value
+from lifemodel.api.checking import check
 from lifemodel.api.contracts import convergence, euler, issue, profit_test
 from lifemodel.api.data import bonds, curve, experience, improvement_scale, table
 from lifemodel.api.products import basis, block, cantelli, product, state_model
@@ -61,6 +62,7 @@ __all__ = [
     "block",
     "bonds",
     "cantelli",
+    "check",
     "classical",
     "convergence",
     "curve",
