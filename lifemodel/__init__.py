@@ -5,6 +5,7 @@ from lifemodel.api.books import value
 from lifemodel.api.checking import check
 from lifemodel.api.contracts import convergence, euler, issue, profit_test
 from lifemodel.api.data import bonds, curve, experience, improvement_scale, table
+from lifemodel.api.grids import grid
 from lifemodel.api.products import basis, block, cantelli, product, state_model
 from lifemodel.api.reports import plot, report
 from lifemodel.api.scenarios import scenarios
@@ -69,6 +70,7 @@ __all__ = [
     "economy",
     "euler",
     "experience",
+    "grid",
     "improvement_scale",
     "interest",
     "issue",
