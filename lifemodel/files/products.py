@@ -1,7 +1,7 @@
 """Products, blocks, bases and state models, from TOML: what each file names, extends and uses."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, lru_cache
 from pathlib import Path
@@ -12,9 +12,17 @@ from attrs import Factory, define
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.catalogue import folder
 from lifemodel.files.data.tables import load_table
-from lifemodel.files.sections import flow_keys, read_expenses, read_flows, read_sections, warn_of_high_inflation
+from lifemodel.files.sections import (
+    flow_keys,
+    read_accounts,
+    read_expenses,
+    read_flows,
+    read_sections,
+    warn_of_high_inflation,
+)
 from lifemodel.files.toml import build, catalogue_names, is_shipped, keys, label, locate, public_fields, read_document
 from lifemodel.model import Basis, Block, Flow, Product, StateModel
+from lifemodel.model.accounts import ACCOUNT_SETTINGS
 from lifemodel.model.adapting import adapted
 from lifemodel.model.block import BASIS_SECTIONS, BASIS_VALUES, PRODUCT_SECTIONS, PRODUCT_VALUES, composed, flow_origins
 from lifemodel.model.fields import MAX_ENTRIES, Named, changed
@@ -27,10 +35,16 @@ BASES = "second-order"  # the folder, among the state models, of the example bas
 BLOCKS = "blocks"  # the folder, among the products, of the library
 _MOST_PARENTS = 20
 
+
+def _top_level(fields: Iterable[str]) -> list[str]:
+    """All but those that a file states under [accounts]."""
+    return [name for name in fields if name not in ACCOUNT_SETTINGS.values()]
+
+
 _MODEL_KEYS = [field.name for field in public_fields(StateModel)]
 _BASIS_KEYS = [field.name for field in public_fields(Basis)]
-_PRODUCT_KEYS = ["extends", "use", "remove", *(field.name for field in public_fields(Product))]
-_BLOCK_KEYS = ["name", "description", "use", "remove", "model", "basis", *PRODUCT_SECTIONS, *PRODUCT_VALUES]
+_PRODUCT_KEYS = ["extends", "use", "remove", *_top_level(field.name for field in public_fields(Product))]
+_BLOCK_KEYS = ["name", "description", "use", "remove", "model", "basis", *PRODUCT_SECTIONS, *_top_level(PRODUCT_VALUES)]
 _BLOCK_BASIS_KEYS = [*BASIS_VALUES, *BASIS_SECTIONS, "transitions"]
 
 
@@ -213,6 +227,8 @@ def _used(entry: object, base: Path, reading: _Reading) -> Block:
 def _own_entries(entries: dict[str, Any], base: Path, start: Block, blocks: list[Block]) -> Block:
     stated = {key: entries[key] for key in (*PRODUCT_SECTIONS, *PRODUCT_VALUES) if key in entries}
     fields = read_sections(stated, base)
+    with within("accounts"):
+        fields |= read_accounts(entries.get("accounts", {}))
     with within("flows"):
         given = flow_keys(entries.get("flows", ()))
         fields["flows"] = read_flows(given, [part.flows for part in (start, *blocks)])

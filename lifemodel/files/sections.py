@@ -12,8 +12,9 @@ from lifemodel.files.saving import fields_to_data
 from lifemodel.files.toml import build, keys, public_fields
 from lifemodel.interest.curve import Curve
 from lifemodel.model import Flow, Force, Input, LumpSum, OnTransition, Preset, Rate, Stream, TableFormula, TablesBy
+from lifemodel.model.accounts import ACCOUNT_CLOCKS, ACCOUNT_SETTINGS, Account, Series, periods_a_year
 from lifemodel.model.basis import TableEntry
-from lifemodel.model.fields import Named, named, number
+from lifemodel.model.fields import Named, named, number, one_of
 from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.states import arrow
 from lifemodel.mortality import ClaimTable, Table
@@ -37,6 +38,7 @@ def read_sections(entries: dict[str, Any], base: Path, earlier_interest: object 
         "transformations": named(lambda value: build(Preset, value)),
         "interest": lambda value: _interest(value, base, earlier_interest),
         "tables": named(lambda value: _table_entry(value, base)),
+        "series": named(lambda value: _series(value, base)),
         "transitions": named(lambda value: build(Rate, value), arrow),
         "behaviour": named(lambda value: build(Rate, value)),
     }
@@ -45,6 +47,32 @@ def read_sections(entries: dict[str, Any], base: Path, earlier_interest: object 
         with within(key):
             read[key] = readers[key](value) if key in readers else value
     return read
+
+
+def read_accounts(data: object) -> dict[str, Any]:
+    """The fields of a block that the section [accounts] gives: its entries, its frequency and its clock."""
+    entries = named(lambda value: value)(data)
+    fields: dict[str, Any] = {"accounts": named(lambda value: build(Account, value))(entries.without(ACCOUNT_SETTINGS))}
+    for key, convert in (("frequency", periods_a_year), ("clock", one_of(*ACCOUNT_CLOCKS))):
+        if key in entries:
+            with within(key):
+                fields[ACCOUNT_SETTINGS[key]] = convert(entries[key])
+    return fields
+
+
+def _series(value: object, base: Path) -> object:
+    if not isinstance(value, Mapping):
+        if isinstance(value, str) and Path(value).suffix.lower() in (".csv", ".txt", ".xlsx", ".xls", ".parquet"):
+            raise LifemodelError(f'write a file as {{ file = "{value}" }}.')
+        return value
+    if "file" not in value:
+        if value.keys().isdisjoint(("t", "values")):
+            raise LifemodelError('give a number, a formula, { file = "..." } or { t = [...], values = [...] }.')
+        return build(Series, value)
+    from lifemodel.files.data.series import load_series
+
+    options = dict(value)
+    return load_series(options.pop("file"), base=base, **_free(options))
 
 
 def _input(value: object) -> Input:

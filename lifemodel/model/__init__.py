@@ -1,5 +1,6 @@
 """What a product is made of: frozen, validated values with no numerics."""
 
+from lifemodel.model.accounts import Account, Series
 from lifemodel.model.basis import Basis, Force, Rate, TableFormula, TablesBy
 from lifemodel.model.block import Block
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
@@ -12,6 +13,7 @@ from lifemodel.model.states import ROLES, StateModel
 __all__ = [
     "LEVELS",
     "ROLES",
+    "Account",
     "Basis",
     "Block",
     "Flow",
@@ -23,6 +25,7 @@ __all__ = [
     "Preset",
     "Product",
     "Rate",
+    "Series",
     "StateModel",
     "Stream",
     "TableFormula",

@@ -19,7 +19,7 @@ from lifemodel.model.states import Like
 from lifemodel.names import find, fold
 
 # The sections whose names formulas read, and all those whose names take a prefix.
-_READ = ("inputs", "formulas", "tables")
+_READ = ("inputs", "formulas", "tables", "accounts", "series")
 _PREFIXED = (*_READ, "flows", "transformations")
 # These belong to the whole contract.
 _NEVER_PREFIXED = ("age", "term", "issue_year")

@@ -9,6 +9,7 @@ from attrs import field
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, as_formula
 from lifemodel.interest.curve import Curve
+from lifemodel.model.accounts import SeriesEntry, as_series, check_month_ends
 from lifemodel.model.fields import (
     Checked,
     Named,
@@ -166,6 +167,7 @@ class Rate(Checked):
             )
         if (self.start or self.end) and not (self.force or self.probability):
             raise LifemodelError("'start' and 'end' bound a force or a probability; a forced move has no bounds.")
+        check_month_ends(self.clock, self.frequency)
 
     def dates(self) -> Iterator[tuple[str, Formula]]:
         """The formulas that place the transition in time, by key."""
@@ -208,6 +210,7 @@ class Basis(Checked):
     inflation: Formula | None = checked(_inflation, None)
     inputs: Named[Input] = checked(named(instance(Input)), ())
     behaviour: Named[Rate] = checked(named(instance(Rate)), ())  # how often lives ask for each preset
+    series: Named[SeriesEntry] = checked(as_series, ())
     source: str = field(default="", eq=False, repr=False)
     # Dated moves apply in the order written, so that order is part of the value.
     _order: tuple[Rate, ...] = field(init=False, repr=False)

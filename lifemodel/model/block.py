@@ -8,6 +8,7 @@ from attrs import field
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula, as_formula
 from lifemodel.interest.curve import Curve
+from lifemodel.model.accounts import ACCOUNT_CLOCKS, Account, SeriesEntry, as_accounts, as_series, periods_a_year
 from lifemodel.model.basis import Force, Rate, TableEntry, as_interest, as_tables
 from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, instance, named, one_of, text
 from lifemodel.model.flows import Flow, as_flows
@@ -30,9 +31,9 @@ from lifemodel.names import find, fold
 PREMIUM_GAPS = ("reserve", "loading")
 
 # A new section is a field of Block, a name in one of these lists, and a field of the same name in Product or Basis.
-PRODUCT_SECTIONS = ("inputs", "formulas", "flows", "transformations")
-BASIS_SECTIONS = ("tables",)
-PRODUCT_VALUES = ("reserve_held", "premium_gap")
+PRODUCT_SECTIONS = ("inputs", "formulas", "flows", "transformations", "accounts")
+BASIS_SECTIONS = ("tables", "series")
+PRODUCT_VALUES = ("reserve_held", "premium_gap", "account_frequency", "account_clock")
 BASIS_VALUES = ("interest",)
 
 SECTIONS = (*PRODUCT_SECTIONS, *BASIS_SECTIONS, "rates", "like")  # merged name by name
@@ -46,7 +47,8 @@ Origins = Mapping[tuple[str, str], str]
 class Block(Checked):
     """Any part of a product. Its names and formulas are checked when it is added to one.
 
-    `states`, `transitions`, `roles` and `like` add to the model; `interest`, `tables` and `rates` to the basis.
+    `states`, `transitions`, `roles` and `like` add to the model; `interest`, `tables`, `series` and `rates` to
+    the basis.
     """
 
     name: str = checked(text, "unnamed")
@@ -57,6 +59,9 @@ class Block(Checked):
     transformations: Named[Preset] = checked(named(instance(Preset)), ())
     reserve_held: Formula | None = checked(as_formula, None)
     premium_gap: str | None = checked(one_of(*PREMIUM_GAPS), None)
+    accounts: Named[Account] = checked(as_accounts, ())
+    account_frequency: int | None = checked(periods_a_year, None)
+    account_clock: str | None = checked(one_of(*ACCOUNT_CLOCKS), None)
     states: tuple[str, ...] = checked(any_texts, ())
     transitions: tuple[str, ...] = checked(arrows, ())
     roles: Named[tuple[str, ...]] = checked(as_roles, ())
@@ -64,6 +69,7 @@ class Block(Checked):
     interest: Formula | Force | Curve | None = checked(as_interest, None)
     tables: Named[TableEntry] = checked(as_tables, ())
     rates: Named[Rate] = checked(named(instance(Rate), arrow), ())
+    series: Named[SeriesEntry] = checked(as_series, ())
     origins: Origins = field(factory=dict, eq=False, repr=False)
 
     def __add__(self, other: "Block") -> "Block":
@@ -196,7 +202,7 @@ def _joined(base: Block, block: Block) -> Block:
         if getattr(base, key) is None:
             fields[key] = getattr(block, key)
         elif getattr(block, key) not in (None, getattr(base, key)):
-            raise _clash(key, None, block)
+            raise _clash(key.replace("account_", "accounts: "), None, block)
     for section in (*SECTIONS, "states", "transitions"):
         for name in getattr(block, section):
             if not find(name, getattr(base, section)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from lifemodel.model.account_rules import account_warnings, is_savings
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
 from lifemodel.model.product import Product
 from lifemodel.model.states import StateModel, target_of
@@ -10,10 +11,12 @@ from lifemodel.names import find, fold
 
 def product_warnings(product: Product) -> list[str]:
     """A sentence for each state in which cover stops, and for each premium that no level can lower."""
-    return [*_cover_that_stops(product), *_fixed_premiums(product)]
+    return [*_cover_that_stops(product), *_fixed_premiums(product), *account_warnings(product)]
 
 
 def _fixed_premiums(product: Product) -> Iterator[str]:
+    if is_savings(product):
+        return  # it holds its accounts, and no level's reserve
     scope = product.scope()
     for name, flow in product.flows.items():
         if flow.kind == "premium" and "premium" not in scope.check(flow.payment, "amount"):

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula, as_formula
+from lifemodel.model.accounts import check_month_ends
 from lifemodel.model.fields import Checked, checked, flag, frequency, frozen_value, instance, named, one_of, texts
 from lifemodel.model.states import ROLES, arrows
 
 KINDS = ("premium", "benefit", "management", "acquisition", "collection")
-CLOCKS = ("issue", "entry")
+CLOCKS = ("issue", "entry", "calendar")
 
 
 @frozen_value(kw_only=True)
@@ -59,6 +60,9 @@ class Stream(Flow):
         Flow.__attrs_post_init__(self)
         if self.timing == "continuous" and self.frequency.number != 1:
             raise LifemodelError("a continuous stream has no 'frequency'. Remove it, or pay in advance or arrears.")
+        if self.clock == "calendar" and self.approximation:
+            raise LifemodelError("on the calendar clock, instalments are valued exactly. Remove 'approximation'.")
+        check_month_ends(self.clock, self.frequency)
 
 
 @frozen_value(kw_only=True)
@@ -73,6 +77,8 @@ class LumpSum(Flow):
         Flow.__attrs_post_init__(self)
         if self.upfront and (self.kind is not None or self.at.number != 0 or self.clock != "issue"):
             raise LifemodelError("'upfront' marks an expense of a second-order basis that has at = 0.")
+        if self.clock == "calendar":
+            raise LifemodelError("'at' counts years from the issue or from an entry, so it has no calendar clock.")
 
 
 @frozen_value(kw_only=True)
@@ -90,6 +96,7 @@ class OnTransition(Flow):
             raise LifemodelError("give a 'transition' or a 'role': one of them, and not both.")
         if self.timing == "immediate" and self.frequency.number != 1:
             raise LifemodelError("an immediate sum has no 'frequency'. Remove it, or choose another timing.")
+        check_month_ends(self.clock, self.frequency)
 
 
 as_flows = named(instance(Stream, LumpSum, OnTransition))

@@ -6,8 +6,11 @@ from lifemodel.model.fields import Checked, Named, checked, frozen_value, named,
 
 @frozen_value(kw_only=True)
 class Preset(Checked):
-    """Give new values to the inputs in `set`, take the `charge`, and balance the contract with `solve_for`."""
+    """Give new values to the inputs in `set`, take the `charge`, and balance the contract with `solve_for`.
+
+    One that sets an account solves for nothing: the change is paid in or out.
+    """
 
     set: Named[Formula] = checked(named(as_formula), ())
-    solve_for: str = checked(text)
+    solve_for: str = checked(text, "")
     charge: Formula = checked(as_formula, 0)

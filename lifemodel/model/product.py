@@ -10,6 +10,8 @@ from attrs import Factory, evolve, field, frozen
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula, Name, Number, as_formula
 from lifemodel.formula.rewrite import replaced
+from lifemodel.model.account_rules import check_accounts, check_second_order_series, projection_warnings, solves_nothing
+from lifemodel.model.accounts import ACCOUNT_CLOCKS, Account, as_accounts, periods_a_year
 from lifemodel.model.basis import Basis, Force, Rate, choices_of_tables, with_implied_choices
 from lifemodel.model.block import (
     BASIS_SECTIONS,
@@ -74,6 +76,9 @@ class Product(Checked):
     reserve_held: Formula | None = checked(as_formula, None)
     premium_gap: str | None = checked(one_of(*PREMIUM_GAPS), None)
     module: str = checked(one_of("life", "health"), "life")  # of Solvency II's standard formula
+    accounts: Named[Account] = checked(as_accounts, ())
+    account_frequency: int | None = checked(periods_a_year, None)
+    account_clock: str | None = checked(one_of(*ACCOUNT_CLOCKS), None)
     description: str = checked(text, "")
     source: str = field(default="", eq=False, repr=False)
     written: Written = field(factory=Written, eq=False, repr=False)
@@ -102,6 +107,7 @@ class Product(Checked):
         if self.reserve_held:
             with within("reserve_held"):
                 scope.check(self.with_surrender_value(self.reserve_held), "amount")
+        check_accounts(self)
 
     def __add__(self, block: Block) -> "Product":
         if not isinstance(block, Block):
@@ -159,8 +165,10 @@ class Product(Checked):
 
     def scope(self, basis: Basis | None = None) -> Scope:
         """The names that formulas may use, with the tables and inputs of `basis` (by default the product's own)."""
+        tariff = None if basis is None or basis is self.basis else self.scope()
         basis = basis or self.basis
-        return Scope(self.inputs | basis.inputs, self.formulas, basis.tables, self.model, basis.inputs)
+        inputs = self.inputs | basis.inputs
+        return Scope(inputs, self.formulas, basis.tables, self.model, basis.inputs, self.accounts, basis.series, tariff)
 
     def with_surrender_value(self, formula: Formula) -> Formula:
         """`formula`, in which `surrender_value` is 0 if the product has none."""
@@ -177,6 +185,9 @@ class Product(Checked):
             stated += [flow.payment, *dict(flow.dates()).values()]
         for rate in self.basis.transitions.values():
             stated += [rate.force, rate.probability, *dict(rate.dates()).values()]
+        for account in self.accounts.values():
+            stated += [account.opening, account.next, account.invested]
+        stated += self.basis.series.values()
         if self.reserve_held:
             stated.append(self.with_surrender_value(self.reserve_held))
         formulas = [formula for formula in stated if isinstance(formula, Formula)]
@@ -195,10 +206,15 @@ class Product(Checked):
 
     def check_preset(self, preset: Preset, into: "Product | None" = None) -> None:
         target = into or self
-        unknown = target.input_name(preset.solve_for)
+        if solves_nothing(target, preset.set):
+            if preset.solve_for:
+                raise LifemodelError("with accounts, the change is paid in or out: remove 'solve_for'.")
+        elif not preset.solve_for:
+            raise LifemodelError("'solve_for' is missing.")
+        unknown = preset.solve_for and target.input_name(preset.solve_for)
         for name, formula in preset.set.items():
             with within(f"set: {name}"):
-                if target.input_name(name) == unknown:
+                if choose(name, [*target.inputs, "premium", *target.accounts], "input") == unknown:
                     raise LifemodelError("it cannot be both set and solved for.")
                 if name not in target.inputs or not target.inputs[name].words:
                     self.scope().check(formula, "amount")
@@ -217,6 +233,8 @@ class Product(Checked):
         if list(rates.items()) != list(basis.transitions.items()) or expenses != basis.expenses:
             basis = changed(basis, transitions=rates, expenses=expenses)
         self._check_second_order(basis)
+        for warning in projection_warnings(self, basis):
+            warnings.warn(warning, stacklevel=1)
         return basis
 
     def check_second_order(self, basis: Basis) -> None:
@@ -271,6 +289,7 @@ class Product(Checked):
             if name in self.transformations:
                 with within(f"behaviour: {name}"):
                     _check_rate(rate, scope)
+        check_second_order_series(self, basis)
 
     def _place_flows_and_rates(self) -> None:
         # A changed copy of a product is handed plain flows and rates. Those left as they were keep their wording.
@@ -311,6 +330,8 @@ class Product(Checked):
         interest = basis.interest.force if isinstance(basis.interest, Force) else basis.interest
         if isinstance(interest, Formula):
             _check_all(scope, [("interest", interest)], "interest")
+        formulas = [(f"series: {name}", entry) for name, entry in basis.series.items() if isinstance(entry, Formula)]
+        _check_all(scope, formulas, "series")
         for name, choice in choices_of_tables(basis.tables):
             with within(f"tables: {name}"):
                 words = scope.inputs[choose(choice.by, scope.inputs, "input")].words

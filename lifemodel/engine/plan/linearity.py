@@ -66,7 +66,9 @@ def _is_linear(plan: Plan, level: str, variable: Expr) -> bool:
     amounts = [amount for payment in payable(reserve) for amount in payment.amounts.values()]
     rates = [reserve.interest.force, plan.horizon(), *(move.rate for move in reserve.moves)]
     cuts = [cut for formula in amounts + rates for cut in formula.cuts if isinstance(cut, Cut)]
-    if any(variable in rate.free for rate in rates):
+    # Accounts and series are rolled before the step, so a trial value would not reach them.
+    series = [series.opening for series in plan.first.series.values()]
+    if variable in plan.accounts.free or any(variable in formula.free for formula in rates + series):
         return False
     if any(variable in cut.slope.free | cut.offset.free for cut in cuts):
         return False

@@ -31,6 +31,7 @@ from lifemodel.engine.plan.grid import (
 from lifemodel.engine.plan.keyed import KeyedLookup, Word
 from lifemodel.engine.plan.lookups import AgeLookup, ClaimLookup
 from lifemodel.engine.plan.operations import WHEN, Failures, Occasion, Operations, failure, guarded, merged
+from lifemodel.engine.plan.periods import PERIOD, PERIOD_END, PERIOD_START
 from lifemodel.formula import Call, Formula, Name, Node, Number, Operation, Text
 from lifemodel.model.basis import TableFormula, TablesBy
 from lifemodel.model.keyed import KeyedTable
@@ -63,6 +64,28 @@ def input_variable(scope: Scope, name: str) -> Expr:
     return {"age": AGE, "issue_year": ISSUE_YEAR}.get(fold(name)) or var(f"input{index}")
 
 
+def account_variable(scope: Scope, name: str) -> Expr:
+    index = [fold(known) for known in scope.accounts].index(fold(name))
+    return var(f"account{index}")
+
+
+def price_variable(scope: Scope, name: str) -> Expr:
+    return var(f"price_of_{account_variable(scope, name).name}")
+
+
+@frozen
+class SeriesVariables:
+    level: Expr  # as the period opens
+    growth: Expr  # over the whole period
+    so_far: Expr  # from the period's opening to ACCOUNTS_FROM; NaN if the series itself is to tell
+
+
+def series_variables(name: str) -> SeriesVariables:
+    """They go by its name, since the tariff's flows read the series of whichever basis is followed."""
+    digest = hashlib.sha256(fold(name).encode()).hexdigest()[:12]
+    return SeriesVariables(*(var(f"series_{digest}_{part}") for part in ("level", "growth", "so_far")))
+
+
 @define
 class Lowerer:
     """Lowers the formulas of one scope. A number that a user wrote is the same node wherever it is read."""
@@ -74,6 +97,7 @@ class Lowerer:
     lookups: dict[str, list[AgeLookup | ClaimLookup]] = Factory(dict)
     keyed_lookups: dict[str, KeyedLookup] = Factory(dict)
     valuation_date: Expr = ZERO  # in years from issue: the window of a shift counts from it
+    tariff: "Lowerer | None" = None  # the product's own, where the basis is a second-order one
 
     def place(self, key: str) -> str:
         return f"{self.source}: {key}" if self.source else key
@@ -124,10 +148,16 @@ class _Visit:
         match node:
             case Number(value):
                 return self.owner.numbers.setdefault((key, id(node)), (node, ex.number(value)))[1], {}
+            case Name(name) if self.owner.tariff and name in scope.contractual:
+                return evolve(self, owner=self.owner.tariff)._any(node, key, occasion)
             case Name(name) if name in scope.formulas:
                 if (name, occasion) not in self.named:
                     self.named[name, occasion] = self._any(scope.formulas[name].tree, f"formulas: {name}", occasion)
                 return self.named[name, occasion]
+            case Name(name) if name in scope.accounts:
+                return account_variable(scope, name), {}
+            case Name(name) if name in scope.series:
+                return series_variables(name).level, {}
             case Name("issue_year") if "issue_year" not in scope.inputs:
                 unknown = ~ISSUE_YEAR.equals(ISSUE_YEAR)
                 return ISSUE_YEAR, {("it reads issue_year: give issue_year or issue_date.", ""): (unknown, ZERO)}
@@ -143,6 +173,10 @@ class _Visit:
                 return self._stopped_at_1(args, key, occasion)
             case Call(name) if name in scope.tables:
                 return self._look_up(node, key, occasion)
+            case Call("growth", (Name(name),)):
+                return series_variables(name).growth, {}
+            case Call("price", (Name(name),)):
+                return price_variable(scope, name), {}
             case Call(name, args):
                 values, failures = self._numbers(args, key, occasion)
                 result, problem = (
@@ -177,6 +211,8 @@ class _Visit:
             "entry_age": occasion.entry_age or occasion.life + ENTRY,
             "reserve": reserve_in(occasion.state),
             "premium": occasion.premium,
+            "period": PERIOD,
+            "period_length": PERIOD_END - PERIOD_START,
         }[name]
 
     def _calendar_year(self, occasion: Occasion) -> tuple[Expr, Failures]:

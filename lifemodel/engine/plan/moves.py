@@ -256,7 +256,7 @@ def _reads_a_stay(rate: Rate, timing: Timing) -> bool:
 def _period_start(when: When, timing: Timing) -> Occasion:
     if when is When.OPENING_MOVES:
         return occasion_of(when)
-    t = RIGHT - 1 / timing.frequency()
+    t = RIGHT - (timing.calendar_dates(when)[1] if timing.on_calendar else 1 / timing.frequency())
     return Occasion(t, RIGHT, floor(t + SAME), t, duration=ex.greatest(t - ENTRY, 0))
 
 
@@ -265,12 +265,14 @@ def _dated(
 ) -> tuple[LoweredFormula, Expr]:
     """The probability of a move on the dates of its periods, and the condition that it is certain instead."""
     m = timing.frequency()
-    due = is_due(occasion_of(when).t, m, timing.origin)
+    due, share = is_due(occasion_of(when).t, m, timing.origin), (12 if rate.per == "month" else 1) / m
+    if timing.on_calendar:
+        due, length = timing.calendar_dates(when)
+        share = (12 if rate.per == "month" else 1) * length
     if when is When.CLOSING_MOVES:
         life -= 1 / m  # a refusal names the age at which the rate is read
     # An opening probability that holds still over the span is checked once there, not on every date.
     lowered = _probability(read, timing, life, active & (due if occasion_of(when).t in read.formula.free else TRUE))
-    share = (12 if rate.per == "month" else 1) / m
     p = lowered.value if share is ONE else 1 - ex.exp(share * ex.log(1 - lowered.value))
     lowered = evolve(lowered, value=where(due, where(active & ~read.past, p, 0), 0))
     return lowered.adding(cuts=(every(m, timing.origin),)), active & read.past & due

@@ -85,8 +85,12 @@ def _on_transition(flow: OnTransition, timing: Timing) -> tuple[list[_Part], Exp
     active, cuts = timing.window()
     m, due = timing.frequency(), None
     if flow.timing != "immediate":
-        periods_gone = floor((CENTRE - timing.origin) * m)
-        due = timing.origin + (periods_gone + (0.5 if flow.timing == "mid_period" else 1)) / m
+        share = 0.5 if flow.timing == "mid_period" else 1
+        if timing.on_calendar:
+            opens, closes = timing.calendar_period(ZERO, HORIZON)
+            due = opens + share * (closes - opens)
+        else:
+            due = timing.origin + (floor((CENTRE - timing.origin) * m) + share) / m
         cuts += (every(m, timing.origin),)
     return [_Part(when, active, ONE, cuts) for when in MOVES], due
 
@@ -94,6 +98,8 @@ def _on_transition(flow: OnTransition, timing: Timing) -> tuple[list[_Part], Exp
 def _periodic(when: When, frequency: Expr, share: Expr, timing: Timing) -> _Part:
     active, cuts = timing.window()
     due = is_due(occasion_of(when).t, frequency, timing.origin)
+    if timing.on_calendar:
+        due, share = timing.calendar_dates(when)
     return _Part(when, active & due, share, (*cuts, every(frequency, timing.origin)))
 
 

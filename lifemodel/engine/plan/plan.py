@@ -1,26 +1,30 @@
 """The plan: a product and its bases lowered once, labelled, and free of any one policy's numbers."""
 
 import threading
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any, TypeVar, cast
 
-from attrs import evolve, frozen
+from attrs import Factory, evolve, frozen
 
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import INFINITY, ZERO, Expr, var
+from lifemodel.engine.plan.accounts import check_declared, lower_accounts
 from lifemodel.engine.plan.discounting import CURVE_DATE, Interest, flat, lower_interest
 from lifemodel.engine.plan.formulas import AGE, PREMIUM, Check, Fault, LoweredFormula
 from lifemodel.engine.plan.graph import in_force
-from lifemodel.engine.plan.grid import SAME
+from lifemodel.engine.plan.grid import ENTRY, SAME
 from lifemodel.engine.plan.inputs import LoweredInput, lower_basis_inputs
 from lifemodel.engine.plan.lowering import Lowerer, input_variable
 from lifemodel.engine.plan.moves import Move, lower_rate, with_one_forced_move
 from lifemodel.engine.plan.payments import Payment, lower_flow
+from lifemodel.engine.plan.periods import OF_THE_PERIOD
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.series import LoweredSeries, lower_series
 from lifemodel.engine.plan.timing import Timing
-from lifemodel.errors import within
+from lifemodel.errors import LifemodelError, within
 from lifemodel.model import LEVELS, Basis, Flow, Product
+from lifemodel.model.account_rules import series_read
 from lifemodel.model.fields import changed
 from lifemodel.names import find, fold
 
@@ -39,6 +43,8 @@ class LoweredBasis:
     inputs: tuple[LoweredInput, ...] = ()  # those that a second-order basis has besides the product's
     behaviour: tuple[Move, ...] = ()  # the rates at which lives in the first state ask for the product's presets
     inflation: Expr = ZERO  # the force at which its expenses grow
+    series: Mapping[str, LoweredSeries] = Factory(dict)  # by folded name
+    rolls: bool = False  # whether the product, on this basis, has accounts or reads series or periods
 
 
 class Plan:
@@ -51,7 +57,12 @@ class Plan:
         self.birth_years = {name: var(f"birth_year{k}") for k, name in enumerate(product.other_lives())}
         self._kept: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
+        self.accounts = lower_accounts(product, self.lowerer)
         self.first = self._lower(product.basis, self.lowerer, "basis: ", "flows", product.flows.items(), ZERO)
+        with within(product.source or "product"):
+            _refuse_duration_with_periods(self.first)
+            counted = self.payments("premium", *LEVELS[product.reserve])
+            check_declared(self.accounts, counted, self.first.moves, len(self.states))
         # Levels that count the same flows take the name of the first of them, or "gross" if it is one.
         names: dict[tuple[Payment, ...], str] = {}
         self._levels = {level: names.setdefault(self.payments(*LEVELS[level]), level) for level in ("gross", *LEVELS)}
@@ -68,15 +79,19 @@ class Plan:
         def lower() -> LoweredBasis:
             with within(basis.source or "second-order basis"):
                 complete = self.product.second_order(basis)
-            lowerer = Lowerer(self.product.scope(complete), basis.source, self.lowerer.paid, valuation_date=CURVE_DATE)
-            return self._lower(complete, lowerer, "", "expenses", complete.expenses.items(), CURVE_DATE)
+            scope, tariff = self.product.scope(complete), self.lowerer
+            lowerer = Lowerer(scope, basis.source, tariff.paid, valuation_date=CURVE_DATE, tariff=tariff)
+            second = self._lower(complete, lowerer, "", "expenses", complete.expenses.items(), CURVE_DATE)
+            with within(basis.source or "second-order basis"):
+                _refuse_duration_with_periods(self.first, second)
+            return evolve(second, rolls=second.rolls or self.first.rolls)
 
         return self.keep(("second", basis, basis.source), lower)
 
     def _lower(
         self, basis: Basis, lowerer: Lowerer, prefix: str, section: str, flows: Iterable[tuple[str, Flow]], origin: Expr
     ) -> LoweredBasis:
-        moves, payments, checks = list[Move](), list[Payment](), list[Check]()
+        moves, payments, checks = list[Move](), list[Payment](), list(self.accounts.checks)
         born = {fold(name): year for name, year in self.birth_years.items()}
         for name, rate in basis.transitions.items():
             # `after` is contractual, so a second-order basis need not repeat it.
@@ -100,6 +115,8 @@ class Plan:
             payments += lower_flow(name, flow, timing, has_term="term" in self.product.inputs)
             checks += timing.checks
         interest = lower_interest(basis.interest, lowerer, f"{prefix}interest", origin)
+        series = self._series(basis, lowerer, prefix, origin)
+        reads_periods = any(not part.free.isdisjoint(OF_THE_PERIOD) for part in (*moves, *behaviour, *payments))
         once: dict[Expr, Check] = {}
         for check in checks:
             if check.failed.value is not False:
@@ -113,7 +130,17 @@ class Plan:
             inputs=lower_basis_inputs(lowerer),
             behaviour=tuple(behaviour),
             inflation=inflation.value,
+            series=series,
+            rolls=bool(self.accounts.entries or series) or reads_periods,
         )
+
+    def _series(self, basis: Basis, lowerer: Lowerer, prefix: str, origin: Expr) -> dict[str, LoweredSeries]:
+        """Those that are read. A basis that serves several products may state others."""
+        read = series_read(self.product, basis if lowerer.tariff else None)
+        return {
+            name: lower_series(name, f"{prefix}series: {name}", lowerer, origin, grows=grows)
+            for name, grows in read.items()
+        }
 
     def payments(self, *kinds: str) -> tuple[Payment, ...]:
         return tuple(payment for payment in self.first.payments if payment.kind in kinds)
@@ -191,6 +218,18 @@ def _force_of_inflation(basis: Basis, lowerer: Lowerer) -> LoweredFormula:
     return evolve(rate.adding(Check(~(abs(rate.value) < 1), fault, rate.value)), value=ex.log(1 + rate.value))
 
 
+def _refuse_duration_with_periods(*bases: LoweredBasis) -> None:
+    if not any(basis.rolls for basis in bases):
+        return
+    timed = [move.name for basis in bases for move in basis.moves if ENTRY in move.free]
+    timed += [payment.flow for basis in bases for payment in basis.payments if ENTRY in payment.free]
+    if timed:
+        raise LifemodelError(
+            f"'{timed[0]}' depends on the time spent in a state, which cannot be combined with accounts, series or "
+            "`period`. For the time since issue, read `t` or `years`."
+        )
+
+
 @lru_cache(maxsize=64)
 def _plan(product: Product, _labels: Hashable) -> Plan:
     return Plan(product)
@@ -198,4 +237,4 @@ def _plan(product: Product, _labels: Hashable) -> Plan:
 
 def plan_of(product: Product) -> Plan:
     """Equal products share a plan, if their refusals and their columns would read the same."""
-    return _plan(product, (product.source, tuple(product.flows), tuple(product.inputs)))
+    return _plan(product, (product.source, tuple(product.flows), tuple(product.inputs), tuple(product.accounts)))

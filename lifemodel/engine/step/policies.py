@@ -5,10 +5,10 @@ A *lane* is one run of the step: a policy, or one of a policy's cohorts. Lanes r
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from numpy.typing import NDArray
 
 from lifemodel.codegen import python
@@ -48,6 +48,14 @@ class EarlierTerms:
         return EarlierTerms(self.plan, self.policies.take(index), plain(rows_of(self.until, index)))
 
 
+class Rolling(Protocol):
+    """Runs a step for policies that have accounts or read series. See engine/accounts/."""
+
+    def run(
+        self, step: BackwardStep, policies: "Policies", lanes: Ints | None, given: Mapping[Expr, Column], no: Refusals
+    ) -> Floats: ...
+
+
 @frozen(eq=False)
 class Policies:
     """One contract is a book of one. A number that all policies share is kept once."""
@@ -56,6 +64,8 @@ class Policies:
     size: int
     runner: python.Runner = python.run
     earlier: EarlierTerms | None = None
+    rolling: Rolling | None = None
+    kept: dict[Rolling, Any] = field(factory=dict, init=False)  # the accounts, once they have been rolled
 
     def __getitem__(self, variable: Expr) -> Floats:
         return self._column(self.values[variable])
@@ -67,13 +77,14 @@ class Policies:
 
     def having(self, values: Mapping[Expr, Column]) -> "Policies":
         merged = {**self.values, **{x: plain(column) for x, column in values.items()}}
-        return Policies(merged, self.size, self.runner, self.earlier)
+        return Policies(merged, self.size, self.runner, self.earlier, self.rolling)
 
     def take(self, index: Ints) -> "Policies":
         if self.size == len(index) == 1:
             return self
         values = {x: plain(c.take(index)) if isinstance(c, np.ndarray) else c for x, c in self.values.items()}
-        return Policies(values, len(index), self.runner, self.earlier.take(index) if self.earlier else None)
+        earlier = self.earlier.take(index) if self.earlier else None
+        return Policies(values, len(index), self.runner, earlier, self.rolling)
 
     def repeated(self, times: int) -> "Policies":
         """One policy as a book of so many copies."""
@@ -94,7 +105,10 @@ def run_step(
 ) -> tuple[Floats, Floats]:
     """Each lane's variables and largest amount met. `lanes` gives each one's policy, or is None for one each."""
     own = policies if lanes is None else policies.take(lanes)
-    results = policies.runner(step.program, {**own.values, **given}, own.size)
+    if policies.rolling:
+        results = policies.rolling.run(step, policies, lanes, given, refusals)
+    else:
+        results = policies.runner(step.program, {**own.values, **given}, own.size)
     values, record = results[: len(step.variables)], results[len(step.variables) :]
     largest, codes, times, figures = record
     if math.isfinite(results.sum()) and not np.count_nonzero(codes):
