@@ -13,6 +13,7 @@ from lifemodel.engine import (
     HORIZON,
     NO_INTEREST,
     OWN_PREMIUM,
+    SAME,
     Interest,
     Lives,
     LoweredBasis,
@@ -28,6 +29,7 @@ from lifemodel.engine import (
     project,
     read,
     refused_requests,
+    without_lumps,
 )
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.formula import Formula
@@ -105,6 +107,11 @@ class Projector:
             *self.mixes.values(),
             *(refused_requests(plan, self.basis.moves, asking, move) for move in asking),
         ]
+        # For each flow valued by Woolhouse's approximation, what is really paid.
+        self.instalments = {
+            name: behaving(plan, without_lumps(self._amount_paid(name)), asking)
+            for name in dict.fromkeys((p.kind, p.flow) for p in self.real if p.instalments)
+        }
 
     @classmethod
     def of(
@@ -162,10 +169,12 @@ class Projector:
         `held` is the formula of the reserve held, if that is not the contractual one.
         """
         asking = self.behaviour.in_one_pass
+        cuts_years = _cuts_years(policies, dates)
+        instalments = self.instalments if cuts_years.any() else {}
         found = project(
             self.plan,
             self.basis.moves,
-            self.present_values,
+            [*self.present_values, *instalments.values()],
             policies,
             dates,
             start,
@@ -175,14 +184,20 @@ class Projector:
         )
         premiums, at_hurdle, outgo, *others = found.values[:-1, 1:].swapaxes(0, 1)
         paid, others = others[: len(self.names)], others[len(self.names) :]
-        needed, refused = others[: len(self.mixes)], others[len(self.mixes) :]
+        needed, others = others[: len(self.mixes)], others[len(self.mixes) :]
+        refused, really_paid = others[: len(asking)], others[len(asking) :]
+        flows = dict(zip(self.names, paid, strict=True))
+        # Where periods cut policy years, the approximation's own error must not pass for an instalment.
+        for (kind, name), real in zip(instalments, really_paid, strict=True):
+            error = np.where(cuts_years, flows[kind, name] - real, 0.0)
+            flows |= {(kind, name): flows[kind, name] - error, (kind, f"{name} (Woolhouse)"): error}
         transformed = found.transformed[:, :, self.in_force].sum(axis=2)
         discounts = self._discounts(policies, dates, refusals)
         discount = discounts[self.basis.interest]
         periods = Periods(
             lives=found.lives,
             reserves=found.values[:, 0],
-            flows={name: -row if name[0] == "premium" else row for name, row in zip(self.names, paid, strict=True)},
+            flows={name: -row if name[0] == "premium" else row for name, row in flows.items()},
             cash_flow=-(premiums + outgo) / discount,
             premiums=-premiums,
             premiums_at_hurdle=-at_hurdle,
@@ -234,6 +249,12 @@ class Projector:
         values = self.plan.keep(("upfront", self.basis), lambda: [alone(name) for name in names])
         found = read(self.plan, values, policies, 0.0, refusals).values
         return {("expense", name): row for name, row in zip(names, found, strict=True)}
+
+
+def _cuts_years(policies: Policies, dates: Floats) -> np.ndarray:
+    """Whether each policy has a period that starts between two anniversaries."""
+    inside_cover = dates < policies[HORIZON][:, None] - SAME
+    return np.asarray((inside_cover & (np.abs(dates - np.round(dates)) > SAME)).any(axis=1))
 
 
 def _with_premium_in_reserve(periods: Periods) -> Periods:
