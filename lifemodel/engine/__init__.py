@@ -32,10 +32,12 @@ Small things
 docs/architecture.md follows one product through these modules.
 """
 
+from lifemodel.engine.accounts.rolling import as_reached, following, on_tariff, period_values, restarted
 from lifemodel.engine.backward import Reading, discount_factors, paid_between, premiums_paid, read, read_in_states
 from lifemodel.engine.evaluation import are_certain, entries_differ, evaluate_formula, is_past_tables
 from lifemodel.engine.forward import Projection, project
 from lifemodel.engine.kolmogorov import Lives
+from lifemodel.engine.plan.accounts import LoweredAccount
 from lifemodel.engine.plan.discounting import CURVE_DATE, NO_INTEREST, Interest, constant_interest
 from lifemodel.engine.plan.events import When
 from lifemodel.engine.plan.formulas import (
@@ -62,6 +64,7 @@ from lifemodel.engine.plan.linearity import (
 )
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.payments import Payment
+from lifemodel.engine.plan.periods import ACCOUNTS_FROM, PERIOD, PERIOD_END, PERIOD_START
 from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.shifting import leaving_now, moves_stopped
@@ -82,6 +85,7 @@ from lifemodel.engine.transforming import (
 )
 
 __all__ = [
+    "ACCOUNTS_FROM",
     "AGE",
     "BIRTH_YEAR",
     "CURVE_DATE",
@@ -91,6 +95,9 @@ __all__ = [
     "NOT_TRANSFORMED",
     "NO_INTEREST",
     "OWN_PREMIUM",
+    "PERIOD",
+    "PERIOD_END",
+    "PERIOD_START",
     "PREMIUM",
     "SAME",
     "TRIAL",
@@ -100,6 +107,7 @@ __all__ = [
     "Interest",
     "Ints",
     "Lives",
+    "LoweredAccount",
     "LoweredBasis",
     "LoweredFormula",
     "Move",
@@ -115,6 +123,7 @@ __all__ = [
     "When",
     "amounts_at",
     "are_certain",
+    "as_reached",
     "behaving",
     "chances_of_asking",
     "closes_its_period",
@@ -125,6 +134,7 @@ __all__ = [
     "evaluate_formula",
     "exact_reserve",
     "expected_moves",
+    "following",
     "in_force",
     "is_dated",
     "is_past_tables",
@@ -132,10 +142,12 @@ __all__ = [
     "leaving_now",
     "moves_stopped",
     "obstacle",
+    "on_tariff",
     "paid_between",
     "paid_up_terms",
     "pass_up",
     "payable",
+    "period_values",
     "plan_of",
     "premiums_paid",
     "project",
@@ -147,6 +159,7 @@ __all__ = [
     "reads_premiums_paid",
     "reads_reserve",
     "refused_requests",
+    "restarted",
     "rows_of",
     "stay_totals",
     "sums",
