@@ -15,6 +15,7 @@ from lifemodel.closing.solvency.result import Solvency
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
 from lifemodel.model import (
+    Account,
     Basis,
     Block,
     Force,
@@ -25,6 +26,7 @@ from lifemodel.model import (
     Preset,
     Product,
     Rate,
+    Series,
     StateModel,
     Stream,
     TableFormula,
@@ -39,6 +41,7 @@ _enable_display()
 
 __version__ = "0.2.0"
 __all__ = [
+    "Account",
     "Basis",
     "Block",
     "Contract",
@@ -52,6 +55,7 @@ __all__ = [
     "Product",
     "ProfitTest",
     "Rate",
+    "Series",
     "Shift",
     "Solvency",
     "StateModel",
