@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 from lifemodel.api.arguments import Source
 from lifemodel.api.products import product
+from lifemodel.closing.movement import Movement
+from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
 from lifemodel.files.atomic import replacing
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def report(
-    result: Contract | ProfitTest | Valuation,
+    result: Contract | ProfitTest | Valuation | Movement | Study,
     path: Source,
     language: str = "en",
     *,
@@ -36,15 +38,16 @@ def report(
     from lifemodel.reports.compose import write_excel, write_html
     from lifemodel.reports.document import Cover
 
-    if not isinstance(result, Contract | ProfitTest | Valuation):
+    if not isinstance(result, Contract | ProfitTest | Valuation | Movement | Study):
         raise LifemodelError(
-            f"a {type(result).__name__} has no report: give what lm.issue, lm.load, lm.profit_test or lm.value returns."
+            f"a {type(result).__name__} has no report: give what lm.issue, lm.load, lm.profit_test or lm.value "
+            "returns, or the result of a year-end call such as lm.movement."
         )
     _check_text("title", title, 200)
     _check_text("author", author, 200)
     _check_text("currency", currency, 20)
     say = Language.of(language)
-    sources = [result.source] if isinstance(result, Valuation) else []
+    sources = [result.source] if isinstance(result, Valuation | Movement | Study) else []
     target = check_target(path, *sources)
     cover = Cover(__version__, fingerprint(result), title, author, currency)
     write = write_excel if target.suffix.lower() == ".xlsx" else write_html
@@ -60,14 +63,15 @@ def _check_text(option: str, text: object, longest: int) -> None:
 
 
 def plot(
-    result: Contract | ProfitTest | Valuation | Product | StateModel | Source,
+    result: Contract | ProfitTest | Valuation | Movement | Study | Product | StateModel | Source,
     kind: str | None = None,
     language: str = "en",
 ) -> "Figure":
     """A matplotlib figure that pyplot does not hold. A name or a path stands for a product.
 
     Kinds, the default first. A contract: "reserves", "probabilities", "states". A profit test: "profit", "signature",
-    "margins", "cash_flows". A valuation: "cash_flows", "margins". A product or a state model: "states".
+    "margins", "cash_flows". A valuation: "cash_flows", "margins". A movement: "waterfall". A study: "age",
+    "policy_year". A product or a state model: "states".
     """
     from lifemodel.reports import plots
 

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from attrs import astuple
 
+from lifemodel.closing.movement import Movement
+from lifemodel.closing.observed import Observed
+from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.terms import Terms
 from lifemodel.files.saving import fields_to_data, to_data
@@ -21,14 +24,14 @@ from lifemodel.profit.profit_test import ProfitTest
 _ROWS = 100_000
 
 
-def fingerprint(result: Contract | ProfitTest | Valuation) -> str:
+def fingerprint(result: Contract | ProfitTest | Valuation | Observed) -> str:
     digest = hashlib.sha256(json.dumps(_inputs(result), default=str).encode())
-    for rows in _rows(result) if isinstance(result, Valuation) else ():
+    for rows in _data(result):
         digest.update(rows.encode())
     return digest.hexdigest()
 
 
-def _inputs(result: Contract | ProfitTest | Valuation) -> list[Any]:
+def _inputs(result: Contract | ProfitTest | Valuation | Observed) -> list[Any]:
     if isinstance(result, ProfitTest):
         hurdle = None if result.hurdle is None else float(result.hurdle)
         options: list[Any] = [hurdle, int(result.frequency), result.margins.columns]
@@ -38,7 +41,7 @@ def _inputs(result: Contract | ProfitTest | Valuation) -> list[Any]:
             options,
             *_set(reserve_held=result.reserve_held),
         ]
-    if isinstance(result, Valuation):
+    if isinstance(result, Valuation | Observed):
         job = result._run.job
         products = [[name, _product(product)] for name, product in job.known.items()]
         bases = [[name, _basis(basis)] for name, basis in job.bases.items()]
@@ -47,6 +50,7 @@ def _inputs(result: Contract | ProfitTest | Valuation) -> list[Any]:
             job.frequency,
             job.order,
             *_set(premium_gap=job.premium_gap, reserve_held=job.reserve_held),
+            *(_of_period(result) if isinstance(result, Observed) else ()),
         ]
         return [sorted(products, key=str), sorted(bases, key=str), *options]
     history = [
@@ -55,6 +59,15 @@ def _inputs(result: Contract | ProfitTest | Valuation) -> list[Any]:
         for event in result.history
     ]
     return [result.issue_date, result.birth_date, result.solved_for, _terms(result.at_issue), history]
+
+
+def _of_period(result: Observed) -> list[Any]:
+    options: list[Any] = [type(result).__name__, result.start, sorted(result._observation.words.items())]
+    if isinstance(result, Movement):
+        options += [_digits(result.investment_income), _digits(result.expenses)]
+    if isinstance(result, Study):
+        options += [result.by, result.confidence]
+    return options
 
 
 def _terms(terms: Terms) -> list[Any]:
@@ -100,6 +113,31 @@ def _table(entry: object) -> Any:
         return to_data(entry)
     kind = [entry.kind, entry.first_generation] if isinstance(entry, Table) else [entry.per]
     return [*kind, entry.first_age, np.round(entry.rates, 12).tolist()]
+
+
+def _data(result: object) -> Iterator[str]:
+    if isinstance(result, Valuation):
+        yield from _rows(result)
+    if isinstance(result, Observed):
+        yield from _census(result)
+
+
+def _census(result: Observed) -> Iterator[str]:
+    """The rows as they were read, the events, and what last year's extract gave."""
+    import polars as pl
+
+    run = result._run
+    tables = [result.policies.drop(run.question.figure_names(run.job)), result.rejected.drop("row", "reason")]
+    if result._observation.events is not None:
+        tables.append(result._observation.events)
+    if isinstance(result, Movement) and result._missing is not None:
+        tables += [
+            result.policies.select(pl.col("opening").round(2)),
+            result._missing.select("id", pl.col("opening").round(2)),
+        ]
+    for table in tables:
+        for rows in table.iter_slices(_ROWS):
+            yield rows.with_columns(pl.col(pl.Binary).bin.encode("hex")).write_ndjson()
 
 
 def _rows(book: Valuation) -> Iterator[str]:

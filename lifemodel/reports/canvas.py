@@ -41,7 +41,7 @@ def draw(say: Language, panels: Sequence[Chart]) -> Figure:
         for shape, draw_shape in _SHAPES.items():
             series = [own for own in chart.series if own.shape == shape]
             artists = draw_shape(axes, chart.x, series) if series else []
-            if len(chart.series) > 1:
+            if len(chart.series) > 1 and not chart.tops:
                 legend.update(zip((own.name for own in series), artists, strict=True))
         _dress(say, axes, chart)
     if legend:
@@ -59,6 +59,7 @@ def _bars(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
         colours = np.where(is_loss, LOSS if len(series) == 1 else colour(own.colour), colour(own.colour))
         bars = axes.bar(x, own.values, width, np.where(is_loss, below, above), color=colours.tolist(), linewidth=0)
         for bar in bars:
+            bar.set_visible(not own.hidden)
             # Or the axis would stop dead at the foot of the last bar.
             bar.sticky_edges.y.clear()
             # The bars lie within the axes, so the layout need not measure each one.
@@ -101,7 +102,8 @@ _SHAPES: dict[Shape, Callable[[Axes, Floats, Sequence[Series]], list[Artist]]] =
 def _dress(say: Language, axes: Axes, chart: Chart) -> None:
     axes.set_title(chart.title, loc="left", fontsize=10, color=INK, fontweight="bold", **VERBATIM)
     axes.set_xlabel(chart.x_title, fontsize=8.5, color=GREY, **VERBATIM)
-    words = [textwrap.fill(label, 14) for label in chart.x_labels if isinstance(label, str)]
+    words = [label for label in chart.x_labels if isinstance(label, str)]
+    words = [textwrap.fill(label, 14, break_long_words=False) for label in words]
     if words:
         axes.set_xticks(chart.x, words, **VERBATIM)
     else:
@@ -115,6 +117,18 @@ def _dress(say: Language, axes: Axes, chart: Chart) -> None:
     axes.set_axisbelow(True)
     for x in chart.events:
         axes.axvline(x, color=GREY, linewidth=0.7, linestyle=":")
+    if chart.tops:
+        _write_tops(axes, chart)
+
+
+def _write_tops(axes: Axes, chart: Chart) -> None:
+    heights = np.sum([series.values.clip(min=0) for series in chart.series], axis=0)
+    size = 8 if len(chart.x) <= 9 else 7
+    for x, height, text in zip(chart.x, heights, chart.tops, strict=True):
+        look = {"ha": "center", "va": "bottom", "fontsize": size, "color": INK, **VERBATIM}
+        axes.annotate(text, (x, height), (0, 2), textcoords="offset points", **look)
+    axes.margins(x=0.01, y=0.1)
+    axes.tick_params(axis="x", labelsize=size, labelrotation=0 if len(chart.x) <= 10 else 45)
 
 
 def _amount_tick(say: Language, value: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.contract import Contract
 from lifemodel.reports.document import Chart, Series
+from lifemodel.reports.language import Language, Style
 from lifemodel.reports.phases import ReserveCurve, terms_label
 from lifemodel.reports.timeline import Timeline
 from lifemodel.reports.vocabulary import source_of_profit, title, word
@@ -63,6 +64,30 @@ def cash_flows(timeline: Timeline, table: "pl.DataFrame") -> Chart:
     }
     series = _bars_and_their_sum(flows, say("Net, before interest", "Solde, hors intérêts"))
     return timeline.chart(say("Cash flows", "Flux de trésorerie"), table["t"].to_numpy(), series)
+
+
+def waterfall(say: Language, heading: str, steps: Sequence[tuple[str, float]]) -> Chart:
+    """The first and the last of the `steps` are levels, and those between are changes."""
+    names, amounts = [name for name, _ in steps], np.array([amount for _, amount in steps])
+    is_level = np.isin(np.arange(len(steps)), (0, len(steps) - 1))
+    ends = np.where(is_level, amounts, amounts.cumsum())
+    starts = ends - amounts
+    low, high = np.minimum(starts, ends), np.maximum(starts, ends)
+    # Bars pile up from nil and down from it, so one that crosses nil is drawn in two parts.
+    above, below = high.clip(min=0) - low.clip(min=0), low.clip(max=0) - high.clip(max=0)
+    series = [Series(say("Base", "Socle"), "bars", low.clip(min=0) + high.clip(max=0), hidden=True)]
+    kinds = (
+        (title(say, "reserve"), is_level, 0),
+        (say("Rise", "Hausse"), ~is_level & (amounts >= 0), 2),
+        (say("Fall", "Baisse"), ~is_level & (amounts < 0), 5),
+    )
+    for name, is_of_kind, colour in kinds:
+        for part in (above, below):
+            if (values := np.where(is_of_kind, part, 0)).any():
+                series.append(Series(name, "bars", values, colour))
+    style: Style = "whole" if np.abs(amounts).max() >= 1000 else "money"
+    tops = [say.number(amount, style).replace("-", "−") for amount in amounts]
+    return Chart(heading, "", np.arange(len(steps), dtype=float), series, names, tops=tops)
 
 
 def _bars_and_their_sum(parts: Mapping[str, Floats], name_of_sum: str) -> list[Series]:

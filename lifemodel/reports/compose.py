@@ -7,6 +7,8 @@ a `Chart`, built in charts.py; listed in plots.py, it is one of `lm.plot`'s kind
 
 from pathlib import Path
 
+from lifemodel.closing.movement import Movement
+from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
@@ -17,9 +19,9 @@ from lifemodel.reports.audit import reserves as reserves_audit
 from lifemodel.reports.audit.cells import Sheet
 from lifemodel.reports.document import Contents, Cover
 from lifemodel.reports.language import Language
-from lifemodel.reports.pages import book, contract, profit
+from lifemodel.reports.pages import book, contract, movement, profit, study
 
-Subject = Contract | ProfitTest | Valuation
+Subject = Contract | ProfitTest | Valuation | Movement | Study
 # The longest lists of a book's rows.
 PAGE_POLICIES, PAGE_REJECTED, SHEET_ROWS = 20, 200, 10_000
 
@@ -41,6 +43,10 @@ def _contents(subject: Subject, say: Language, most_policies: int, most_rejected
             return profit.contents(say, subject)
         case Valuation():
             return book.contents(say, subject, most_policies, most_rejected)
+        case Movement():
+            return movement.contents(say, subject, most_policies, most_rejected)
+        case Study():
+            return study.contents(say, subject, most_rejected)
 
 
 def _audit(subject: Subject, say: Language) -> list[Sheet]:
@@ -52,3 +58,5 @@ def _audit(subject: Subject, say: Language) -> list[Sheet]:
             return profit_audit.rebuild(say, subject)
         case Valuation():
             return [book_audit.rebuild(say, subject, SHEET_ROWS)]
+        case _:
+            return []

@@ -80,6 +80,7 @@ class Series:
     shape: Shape
     values: Floats  # one for each x of the chart, and NaN where there is none
     colour: int = 0  # a place in the palette
+    hidden: bool = False  # bars that only lift those stacked on them
 
 
 @frozen(eq=False)
@@ -90,6 +91,7 @@ class Chart:
     series: Sequence[Series]
     x_labels: Sequence[Cell] = ()  # what stands for each x: a number, a date, or a word for bars that are no periods
     events: Sequence[float] = ()  # the x at which something happened
+    tops: Sequence[str] = ()  # on a page, what is written above the bars at each x
 
 
 @frozen

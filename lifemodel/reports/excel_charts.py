@@ -58,7 +58,8 @@ def native(workbook: Any, chart: Chart, place: Place, title_row: int) -> Any:
     drawn.set_x_axis(_x_axis(chart, place))
     grid = {"visible": True, "line": {"color": RULE}}
     drawn.set_y_axis({"num_format": _ticks(chart), "num_font": _SMALL, "major_gridlines": grid, "line": {"none": True}})
-    drawn.set_legend({"position": "bottom", "font": _SMALL} if len(chart.series) > 1 else {"none": True})
+    has_legend = len(chart.series) > 1 and not chart.tops
+    drawn.set_legend({"position": "bottom", "font": _SMALL} if has_legend else {"none": True})
     drawn.set_size({"width": WIDTH, "height": HEIGHT})
     return drawn
 
@@ -81,6 +82,8 @@ def _ticks(chart: Chart) -> str:
 def _look(series: Series, together: Sequence[Series]) -> dict[str, Any]:
     own = colour(series.colour)
     match series.shape:
+        case "bars" if series.hidden:
+            return {"fill": {"none": True}, "border": {"none": True}, "gap": 35}
         case "bars" if len(together) == 1:
             return {"fill": {"color": own}, "gap": 35, "invert_if_negative": True, "invert_if_negative_color": LOSS}
         case "bars":

@@ -1,5 +1,7 @@
 """A short view of a result, from figures that it already holds, so that showing it takes no new valuation."""
 
+from lifemodel.closing.movement import Movement
+from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.model import Product
 from lifemodel.portfolio.valuation import Valuation
@@ -8,12 +10,12 @@ from lifemodel.reports import charts
 from lifemodel.reports.document import Block, Charts, Heading, Note
 from lifemodel.reports.html import fragment
 from lifemodel.reports.language import Language
-from lifemodel.reports.pages import basis, book, contract, product, profit, projection, values
+from lifemodel.reports.pages import basis, book, contract, movement, product, profit, projection, study, values
 from lifemodel.reports.timeline import Timeline
 from lifemodel.reports.translations.labels import product_name
 
 
-def glance(result: Product | Contract | ProfitTest | Valuation) -> str:
+def glance(result: Product | Contract | ProfitTest | Valuation | Movement | Study) -> str:
     say = Language("en")
     blocks: list[Block]
     match result:
@@ -24,6 +26,10 @@ def glance(result: Product | Contract | ProfitTest | Valuation) -> str:
         case Valuation():
             blocks = [*book.summary(say, result), *book.totals(say, result), *book.how_it_was_read(say, result)]
             return fragment(say, result.source, blocks)
+        case Movement():
+            return fragment(say, result.source, [*movement.summary(say, result), *movement.lines(say, result)])
+        case Study():
+            return fragment(say, result.source, list(study.summary(say, result)))
         case Contract():
             say = contract.to_scale(say, result)
             blocks = [contract.headline(say, result), *contract.inputs(say, result), *values.premiums(say, result)]

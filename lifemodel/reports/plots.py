@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
+from lifemodel.closing.movement import Movement
+from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.model import Product, StateModel
@@ -13,6 +15,7 @@ from lifemodel.reports import charts
 from lifemodel.reports.canvas import draw
 from lifemodel.reports.diagram import state_diagram, without_rate
 from lifemodel.reports.language import Language
+from lifemodel.reports.pages import movement, study
 from lifemodel.reports.phases import reserve_curves
 from lifemodel.reports.timeline import Timeline
 
@@ -52,7 +55,14 @@ def _kinds(subject: object, say: Language) -> dict[str, Callable[[], Figure]]:
                 "cash_flows": lambda: draw(say, [charts.cash_flows(timeline, book.cash_flows)]),
                 "margins": lambda: draw(say, [charts.margins(timeline, book.margins)]),
             }
+        case Movement() as year:
+            return {"waterfall": lambda: draw(say, [movement.waterfall(say, year)])}
+        case Study() as observed:
+            return {
+                "age": lambda: draw(say, study.charts(say, observed, "age")),
+                "policy_year": lambda: draw(say, study.charts(say, observed, "policy_year")),
+            }
     raise LifemodelError(
-        f"a {type(subject).__name__} cannot be plotted: give a contract, a profit test, a valuation, a product or a "
-        "state model."
+        f"a {type(subject).__name__} cannot be plotted: give a contract, a profit test, a valuation, a movement, a "
+        "study, a product or a state model."
     )

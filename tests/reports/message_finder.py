@@ -18,7 +18,7 @@ from lifemodel.reports.translations.messages import PART, templates
 PACKAGE = Path(lifemodel.__file__).parent
 # Here a fault is noted against its row, and the run goes on. What is raised stops it, so that no report is written.
 NOTING = ["sheets/*", "files/books.py", "files/result*", "files/data/polic*", "files/data/layout*", "portfolio/*"]
-NOTING += ["contract/*", "engine/*", "profit/*", "closing/*", "names.py"]
+NOTING += ["contract/*", "engine/*", "profit/*", "closing/*", "files/census.py", "names.py"]
 # What these raise is caught, and becomes the reason for a row.
 CAUGHT = ["engine/duration/*", "errors.py:choose", "files/toml.py:locate", "contract/transformation.py"]
 # These hold only lists of words, parts of refusals, or text for the terminal or for one contract.

@@ -11,7 +11,8 @@ from lifemodel.files.products import BASES
 from lifemodel.files.toml import catalogue_names
 from lifemodel.formula import Formula
 from lifemodel.interest.curve import Curve
-from lifemodel.model import Basis, Force, Rate, TableFormula, TablesBy
+from lifemodel.model import Basis, Force, KeyedTable, Rate, TableFormula, TablesBy
+from lifemodel.model.keyed import key_text
 from lifemodel.mortality import ClaimTable
 from lifemodel.mortality import Table as LifeTable
 from lifemodel.reports.document import Block, Cell, Code, Facts, Heading, Number, Table, without_empty_columns
@@ -40,6 +41,14 @@ def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | No
     if isinstance(basis.interest, Curve):
         facts += _curve_facts(say, basis.interest)
     facts.append((say("Within a year of age", "Au sein d'une année d'âge"), word(say, basis.fractional)))
+    if rate := basis.inflation:
+        shown = Code(str(rate)) if rate.number is None else Number(rate.number, "rate")
+        facts.append((say("Inflation of expenses", "Inflation des frais"), shown))
+        if spared := [name for name, expense in basis.expenses.items() if not expense.inflate]:
+            facts.append((say("Not inflated", "Sans inflation"), ", ".join(spared)))
+    for name, spec in basis.inputs.items():
+        if spec.default is not None:
+            facts.append((spec.label or name, Code(str(spec.default))))
     yield Facts(facts)
     if isinstance(basis.interest, Curve):
         yield _spot_rates(say, basis.interest)
@@ -114,12 +123,24 @@ def _tables(say: Language, basis: Basis) -> Iterator[list[Cell]]:
         if isinstance(entry, TableFormula):
             origin = say("A formula that stands in for a table.", "Formule tenant lieu de table.")
             yield [name, Code(str(entry.formula)), f"{say('per', 'par')} {word(say, entry.per)}", origin]
+        elif isinstance(entry, KeyedTable):
+            origin = entry.source or say("Written in the product or basis.", "Écrite dans le produit ou les bases.")
+            yield [name, Code(f"{name}({', '.join(entry.keys)})"), _keys_extent(say, entry), origin]
         elif isinstance(entry, TablesBy):
             for choices, table in entry.cases():
                 chosen = ", ".join(f"{by} = {choice}" for by, choice in choices.items())
                 yield [f"{name}, {chosen}", *_table(say, table)]
         else:
             yield [name, *_table(say, entry)]
+
+
+def _keys_extent(say: Language, table: KeyedTable) -> str:
+    readings = {"step": say(", in steps", ", par paliers"), "linear": say(", interpolated", ", interpolée")}
+    parts = []
+    for key, values in zip(table.keys, table.axes, strict=True):
+        extent = "/".join(table.words(key)) or f"{key_text(values[0])}–{key_text(values[-1])}"
+        parts.append(f"{key} {extent}{readings.get(table.between.get(key, ''), '')}")
+    return say("; ", " ; ").join(parts)
 
 
 def _table(say: Language, table: LifeTable | ClaimTable) -> list[Cell]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lifemodel.closing.observed import Observed
 from lifemodel.errors import LifemodelError
 from lifemodel.portfolio.figures import figure_names
 from lifemodel.portfolio.valuation import Valuation
@@ -34,6 +35,8 @@ from lifemodel.reports.vocabulary import figure_title, title, word
 if TYPE_CHECKING:
     import polars as pl
 
+# The parts of this page that tell how a book was read serve the reports on a period too.
+Read = Valuation | Observed
 _COUNTS = ("rows", "policies", "in_force")
 _HEADLINE_AMOUNTS = ("premium_due", "reserve", "reserve_held", "best_estimate")
 _OWN_COLUMNS = ("status", "product", "state", "count", "age", "term", "issue_year")
@@ -47,16 +50,16 @@ def contents(say: Language, book: Valuation, most_policies: int, most_rejected: 
         sections += _projections(say, book)
         annexes.append(Section(title(say, "policies"), list(_policies(say, book, most_policies))))
     if book.rejected.height:
-        sections.append(Section(say("Rejected rows", "Lignes rejetées"), list(_rejected(say, book, most_rejected))))
-    annexes.append(Section(say("Data", "Données"), list(_data(say, book))))
+        sections.append(Section(say("Rejected rows", "Lignes rejetées"), list(rejected(say, book, most_rejected))))
+    annexes.append(Section(say("Data", "Données"), list(data(say, book))))
     if book.products:
-        annexes.append(Section(say("Products", "Produits"), list(_products(say, book))))
+        annexes.append(Section(say("Products", "Produits"), list(products(say, book))))
     job = book._run.job
     lines = [conventions.of_books(say), *conventions.of_reserves_held(say, book.products, job.reserve_held)]
     if "premium" in book._run.book.columns:
         lines += conventions.of_given_premiums(say, [job.premium_gap or own.premium_gap for own in book.products])
     if book.bases:
-        annexes.append(Section(say("Second-order basis", "Bases du second ordre"), list(_second_order(say, book))))
+        annexes.append(Section(say("Second-order basis", "Bases du second ordre"), list(second_order(say, book))))
         lines.append(conventions.of_profit(say, job.frequency))
     annexes.append(conventions.section(say, book.products, lines))
     kind = say("Valuation of a book", "Évaluation d'un portefeuille")
@@ -69,21 +72,21 @@ def summary(say: Language, book: Valuation) -> Iterator[Block]:
     names = {"reserve": say("Reserves", "Provisions"), "reserve_held": say("Reserves held", "Provisions constituées")}
     rows: list[tuple[str, Cell]] = [
         (say("Valuation date", "Date d'inventaire"), book.date or say("at issue", "à l'émission")),
-        (say("Policies in force", "Polices en vigueur"), _count(total["in_force"])),
+        (say("Policies in force", "Polices en vigueur"), counted(total["in_force"])),
     ]
     rows += [(names.get(key) or title(say, key), money(total[key])) for key in _HEADLINE_AMOUNTS if key in total]
     yield Facts(rows, headline=True)
-    yield from front.attention(say, _warnings(say, book))
+    yield from front.attention(say, warnings(say, book))
 
 
-def _warnings(say: Language, book: Valuation) -> Iterator[str]:
+def warnings(say: Language, book: Read) -> Iterator[str]:
     if book.rejected.height:
         count, read = say.number(book.rejected.height, "whole"), say.number(book.rows, "whole")
         yield say(
             f"Rows rejected: {count} of {read}. They are left out of every figure in this report.",
             f"Lignes rejetées : {count} sur {read}. Elles sont exclues de tous les montants de ce rapport.",
         )
-    translate = _translator(say, book)
+    translate = translator(say, book)
     # What the valuation found comes last among the notes, and matters most.
     for note in reversed(book.notes):
         if not translate.is_routine(note):
@@ -91,7 +94,7 @@ def _warnings(say: Language, book: Valuation) -> Iterator[str]:
     yield from basis.warnings(say, book.bases)
 
 
-def _translator(say: Language, book: Valuation) -> Translator:
+def translator(say: Language, book: Read) -> Translator:
     names = {}
     for own in book.products:
         names[own.name] = product_name(say, own)
@@ -99,12 +102,12 @@ def _translator(say: Language, book: Valuation) -> Translator:
     return Translator(say, names)
 
 
-def _is_rate(book: Valuation, name: str) -> bool:
+def _is_rate(book: Read, name: str) -> bool:
     owners = [own for own in book.products if name in own.inputs]
     return bool(owners) and all(product.is_rate(own, name) for own in owners)
 
 
-def _with_percentages(book: Valuation, note: str) -> str:
+def _with_percentages(book: Read, note: str) -> str:
     """A note writes a default as its file does: taux = 0.01."""
 
     def rewritten(found: re.Match[str]) -> str:
@@ -121,7 +124,7 @@ def _as_sentence(note: str) -> str:
     return text if text.endswith(".") else f"{text}."
 
 
-def _count(value: float) -> Number:
+def counted(value: float) -> Number:
     return Number(value, "whole" if float(value).is_integer() else "money")
 
 
@@ -131,7 +134,7 @@ def totals(say: Language, book: Valuation) -> Iterator[Block]:
     names = first + [name for name in book.totals.columns if name not in first and name != "premium"]
 
     def cells(row: Mapping[str, float]) -> list[Cell]:
-        return [_count(row[name]) if name in _COUNTS else money(row[name]) for name in names]
+        return [counted(row[name]) if name in _COUNTS else money(row[name]) for name in names]
 
     header, whole = [figure_title(say, name) for name in names], cells(book.totals.row(0, named=True))
     groupings = ("product", "state", "status") if book.date else ("product", "state")
@@ -158,25 +161,27 @@ def _group_name(say: Language, key: str, value: str | None) -> str:
     return word(say, value) if key == "status" else value
 
 
-def _data(say: Language, book: Valuation) -> Iterator[Block]:
+def data(say: Language, book: Read) -> Iterator[Block]:
+    import polars as pl
+
     yield Facts(
         [
             ("Source", book.source),
-            (say("Rows read", "Lignes lues"), _count(book.rows)),
-            (say("Rows valued", "Lignes évaluées"), _count(book.rows - book.rejected.height)),
-            (say("Rows rejected", "Lignes rejetées"), _count(book.rejected.height)),
+            (say("Rows read", "Lignes lues"), counted(book.rows)),
+            (say("Rows valued", "Lignes évaluées"), counted(book._scan().select(pl.len()).collect().item())),
+            (say("Rows rejected", "Lignes rejetées"), counted(book.rejected.height)),
         ]
     )
     yield from how_it_was_read(say, book)
 
 
-def how_it_was_read(say: Language, book: Valuation) -> Iterator[Table]:
-    translate = _translator(say, book)
+def how_it_was_read(say: Language, book: Read) -> Iterator[Table]:
+    translate = translator(say, book)
     if rows := [[translate(note)] for note in book.notes if translate.is_routine(note)]:
         yield Table([say("How the file was read", "Lecture du fichier")], rows)
 
 
-def _if_cut(say: Language, shown: int, total: int, command: str) -> Iterator[Note]:
+def if_cut(say: Language, shown: int, total: int, command: str) -> Iterator[Note]:
     if shown < total:
         first, whole = say.number(shown, "whole"), say.number(total, "whole")
         text = say(
@@ -186,15 +191,15 @@ def _if_cut(say: Language, shown: int, total: int, command: str) -> Iterator[Not
         yield Note(text, warning=True)
 
 
-def _rejected(say: Language, book: Valuation, most: int) -> Iterator[Block]:
-    command = say("lifemodel value … --rejected rejected.csv", "lifemodel value … --rejected rejets.csv")
-    yield from _if_cut(say, most, book.rejected.height, command)
-    translate = _translator(say, book)
+def rejected(say: Language, book: Read, most: int, command: str = "value") -> Iterator[Block]:
+    whole = f"lifemodel {command} … --rejected {say('rejected', 'rejets')}.csv"
+    yield from if_cut(say, most, book.rejected.height, whole)
+    translate = translator(say, book)
     keys = {"row": title(say, "row")}
     if "id" in book.rejected.columns:
         keys["id"] = "id"
     rows = [
-        [*(_given(row[key]) for key in keys), translate(row["reason"])]
+        [*(given(row[key]) for key in keys), translate(row["reason"])]
         for row in book.rejected.head(most).iter_rows(named=True)
     ]
     yield Table([*keys.values(), title(say, "reason")], rows)
@@ -205,7 +210,7 @@ def _projections(say: Language, book: Valuation) -> Iterator[Section]:
     try:
         table = book.cash_flows
     except LifemodelError as error:
-        text = say("No projection: ", "Pas de projection : ") + _translator(say, book)(str(error))
+        text = say("No projection: ", "Pas de projection : ") + translator(say, book)(str(error))
         yield Section(name, [Note(text, warning=True)])
         return
     if not table["in_force"].sum():
@@ -228,14 +233,14 @@ def _projections(say: Language, book: Valuation) -> Iterator[Section]:
         yield Section(say("Margins", "Marges"), list(projection.margins(timeline, book.margins)))
 
 
-def listed(book: Valuation, most: int) -> "pl.DataFrame":
+def listed(book: Read, most: int) -> "pl.DataFrame":
     """The first policies, without loading the others."""
     return book._scan().head(most).collect()
 
 
 def _policies(say: Language, book: Valuation, most: int) -> Iterator[Block]:
     command = say("lifemodel value … --out results.csv", "lifemodel value … --out resultats.csv")
-    yield from _if_cut(say, most, book.rows - book.rejected.height, command)
+    yield from if_cut(say, most, book.rows - book.rejected.height, command)
     table, amounts = listed(book, most), figure_names(book._run.job)
     rates = [name for name in table.columns if _is_rate(book, name)]
 
@@ -250,7 +255,7 @@ def _policies(say: Language, book: Valuation, most: int) -> Iterator[Block]:
         if name == "status" and book.date:
             return word(say, str(value))
         if not isinstance(value, float) or not math.isfinite(value):
-            return _given(value)
+            return given(value)
         if name in amounts:
             return money(value)
         if name == "t" and book.date:
@@ -262,7 +267,7 @@ def _policies(say: Language, book: Valuation, most: int) -> Iterator[Block]:
     yield Note(say("Amounts are for one policy of each row.", "Les montants valent pour une police de chaque ligne."))
 
 
-def _given(value: object) -> Cell:
+def given(value: object) -> Cell:
     """A cell of the user's file. A whole number may be an identifier, so it keeps every digit as text."""
     if isinstance(value, float) and math.isfinite(value):
         return Number(value, "plain")
@@ -271,7 +276,7 @@ def _given(value: object) -> Cell:
     return str(value)
 
 
-def _products(say: Language, book: Valuation) -> Iterator[Block]:
+def products(say: Language, book: Read) -> Iterator[Block]:
     for own in book.products:
         yield Heading(product_name(say, own), major=True)
         facts: list[tuple[str, Cell]] = [("Source", own.source)] if own.source else []
@@ -284,7 +289,7 @@ def _products(say: Language, book: Valuation) -> Iterator[Block]:
         yield from basis.describe(say, own.basis)
 
 
-def _second_order(say: Language, book: Valuation) -> Iterator[Block]:
+def second_order(say: Language, book: Read) -> Iterator[Block]:
     job = book._run.job
     for own in book.bases:
         users = dict.fromkeys(product_name(say, job.known[name]) for name, used in job.bases.items() if used == own)

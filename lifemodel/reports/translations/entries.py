@@ -12,5 +12,8 @@ def entries(prefix: str) -> Iterator[tuple[str, str, str]]:
         if name.startswith(prefix) and name.endswith(".toml"):
             groups = tomllib.loads(folder.joinpath(name).read_text(encoding="utf-8"))
             for group, lines in groups.items():
-                for english, french in lines.items():
-                    yield group, english, french
+                if isinstance(lines, str):
+                    # A line above the first heading.
+                    yield "attention", group, lines
+                else:
+                    yield from ((group, english, french) for english, french in lines.items())

@@ -1,0 +1,34 @@
+"""`lifemodel study`: the moves that happened, against those expected."""
+
+import argparse
+from typing import Any
+
+import lifemodel as lm
+from lifemodel.cli import arguments, census, value
+from lifemodel.cli.output import show
+from lifemodel.cli.targets import writing
+
+
+def register(commands: arguments.Commands) -> None:
+    parser = commands.add_parser("study", help="compare a book's deaths, lapses and claims with those expected")
+    census.add_period(parser)
+    parser.add_argument(
+        "--basis", action="append", default=[], metavar="FILE", help="by default the tariff; or PRODUCT=FILE for each"
+    )
+    parser.add_argument("--by", action="append", metavar="COLUMN", help="age, policy_year or a column; repeat it")
+    parser.add_argument("--confidence", type=arguments.decimal, metavar="LEVEL", help="of the bounds; 0.95 by default")
+    parser.add_argument("--out", metavar="FILE", help="write the table: .parquet, .csv or .xlsx")
+    census.add_report_and_book(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    with writing(tables=[args.out, args.rejected], reports=[args.report], reads=[args.policies, args.events]):
+        own = arguments.given(args, "by", "confidence") | census.options(args)
+        study: Any = lm.study(value._codes(args), args.policies, basis=value._bases(args.basis), **own)
+        census.tell_and_write(args, study)
+        if args.out:
+            value._write(args, study.table, args.out)
+    tables = {"table": study.table} if study.by and not args.out else {}
+    show(args, study.source, census.facts(study), tables | {"totals": study.totals})
+    value.answer_for_rejected(args, study)

@@ -1,0 +1,206 @@
+"""For each transition: the time that lives were exposed to it, the moves that they made, and those expected."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from attrs import frozen
+
+from lifemodel.closing.census import CENSUS_COLUMNS
+from lifemodel.closing.observed import PAST_COVER, Observation
+from lifemodel.closing.stays import Change, Lived, Stays, lived
+from lifemodel.codegen.expr import Floats
+from lifemodel.contract.inputs import states_in_force
+from lifemodel.engine import (
+    AGE,
+    MOMENT,
+    PREMIUM,
+    SAME,
+    Ints,
+    Move,
+    Policies,
+    Refusals,
+    When,
+    expected_moves,
+    pass_up,
+    sums,
+)
+from lifemodel.errors import choose, within
+from lifemodel.portfolio.cells import Cells
+from lifemodel.portfolio.columns import BookColumn
+from lifemodel.portfolio.history import History, apply_history, check_terms_at_issue
+from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.question import Totals
+from lifemodel.portfolio.rows import Rows
+
+if TYPE_CHECKING:
+    import polars as pl
+
+# Every study can be read by these. `age` is the age reached, at the last birthday; the first policy year is 1.
+CELL = ("transition", "age", "policy_year")
+FIGURES = ("exposure", "events", "expected")
+# These moves come after the reading of the reserve on their date.
+_LATE = (When.FORCED_MOVES, When.OPENING_MOVES)
+
+
+@frozen(eq=False)
+class Studying:
+    """The question that a study asks of a book. Each batch adds a table of CELL, the columns `by` and FIGURES."""
+
+    observation: Observation
+    by: tuple[str, ...] = ()
+
+    def columns(self, job: Job) -> Sequence[BookColumn]:
+        return CENSUS_COLUMNS
+
+    def figure_names(self, job: Job) -> list[str]:
+        return ["exposure"]
+
+    def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
+        import polars as pl
+
+        with self.observation.reading(job, name, cells, totals) as (at_end, entries):
+            rows = _rows_at_end(job, name, history, at_end)
+            period = lived(rows, history, entries, self.observation.period)
+            transitions = rows.plan.product.model.transitions
+            parts = [part for transition in transitions for part in _parts(period, transition)]
+            if parts:
+                totals.tables.append(self._added_up(pl.concat(parts, how="diagonal"), cells, rows))
+            totals.counts[PAST_COVER] += period.moved_past_cover()
+
+            stays = period.stays
+            years = np.maximum(np.minimum(stays.until, period.horizon) - stays.t, 0)
+            in_force = np.isin(stays.state, states_in_force(rows.plan))
+            return {"exposure": sums(stays.row, np.where(in_force, years, 0), rows.size)}
+
+    def _added_up(self, parts: "pl.DataFrame", cells: Cells, rows: Rows) -> "pl.DataFrame":
+        import polars as pl
+
+        parts = parts.filter(~pl.col("row").is_in(list(rows.refusals)))
+        row = parts["row"].to_numpy()
+        count = np.broadcast_to(rows.count, rows.size)[row]
+        figures = [parts[name].fill_null(0.0) * count if name in parts else count * 0.0 for name in FIGURES]
+        own = [cells.frame[name].gather(row) for name in self.by]
+        table = pl.DataFrame([*parts.select(CELL), *own, *map(pl.Series, FIGURES, figures)])
+        return summed(table, len(CELL) + len(own))
+
+
+def grouping(by: Sequence[str], columns: Sequence[str]) -> tuple[str, ...]:
+    """The names in `by`, as a book with these columns spells them."""
+    names = [*CELL, *(name for name in columns if name not in (*CELL, *FIGURES))]
+    with within("by"):
+        return tuple(dict.fromkeys(choose(name, names, "column") for name in by))
+
+
+def summed(table: "pl.DataFrame", keys: int) -> "pl.DataFrame":
+    """The FIGURES for each value of the first columns, whose names are the user's and may look like patterns."""
+    import polars as pl
+
+    return table.group_by(pl.nth(range(keys)), maintain_order=True).agg(pl.col(FIGURES).sum())
+
+
+def _rows_at_end(job: Job, name: str | None, history: History, cells: Cells) -> Rows:
+    """They are priced only if a rate may depend on it."""
+    rows = Rows(job, name, cells)
+    if history or any(PREMIUM in move.free for move in (rows.second or rows.plan.first).moves):
+        check_terms_at_issue(rows)
+        rows.price(split_all=True)
+        apply_history(rows, history)
+    return rows
+
+
+def _parts(period: Lived, transition: str) -> Iterator["pl.DataFrame"]:
+    """Tables of rows of the book and cells, each with one of the FIGURES."""
+    rows = period.rows
+    basis = rows.second or rows.plan.first
+    source, target = rows.plan.product.model.ends(transition)
+    moves = [move for move in basis.moves if move.name == transition]
+    # In a model of two lives, the age is that of the life that the transition concerns.
+    rated = [move for move in (*moves, *rows.plan.first.moves) if move.name == transition]
+    life = next((move.life for move in rated if move.when is not When.FORCED_MOVES), AGE)
+    is_covered = period.stays.t <= period.horizon + SAME
+    late_exits = _late_exits(period, basis.moves)
+
+    for _, index, policies in period.groups(is_covered & (period.stays.state == source)):
+        stays, horizon = period.stays.take(index), period.horizon[index]
+        cells = _Cells(transition, stays.row, policies.evaluate(life))
+        until = np.minimum(stays.until, horizon)
+        which, first, last = cells.pieces(stays.t, until)
+        yield cells.table(which, last, exposure=last - first)
+
+        made = np.flatnonzero(period.moves[index] & (period.next_state[index] == target))
+        opens_period = any(move.when is When.OPENING_MOVES for move in moves)
+        dates = np.minimum(until + MOMENT, horizon) if opens_period else until
+        yield cells.table(made, dates[made], events=np.ones(len(made)))
+
+        for move in moves:
+            seen = _seen_after_reading(stays, late_exits, index, horizon) if move.when in _LATE else (stays.t, until)
+            which, first, last = cells.pieces(*seen)
+            if len(which):
+                some = policies.take(which)
+                expected = _expected(rows, move, some, stays.take(which), first, last)
+                yield cells.table(which, last, expected=expected)
+
+
+def _expected(rows: Rows, move: Move, policies: Policies, stays: Stays, t: Floats, until: Floats) -> Floats:
+    failed, basis = Refusals(), rows.second or rows.plan.first
+    expected = expected_moves(rows.plan, basis, move, policies, stays.entry, t, until, failed)
+    pass_up(failed, stays.row, rows.refusals)
+    return expected
+
+
+def _late_exits(period: Lived, moves: Sequence[Move]) -> Any:
+    """Whether each stay ends by a transition that the basis makes after the reading."""
+    late = np.zeros(len(period.stays.row), bool)
+    for move in moves:
+        if move.when in _LATE:
+            late |= (period.stays.state == move.source) & (period.next_state == move.target)
+    return late & period.stays.ends_in_a_move
+
+
+def _seen_after_reading(stays: Stays, late_exits: Any, index: Ints, horizon: Floats) -> tuple[Floats, Floats]:
+    """The bounds of some stays, for the moves that come after the reading.
+
+    Events count on (start, end], so these do too. A life sees them on the day that it leaves by one, and then does
+    not see them again in its new state.
+    """
+    starts_after = (stays.opened_by == Change.START) | np.roll(late_exits, 1)[index]
+    ends_after = (stays.closed_by == Change.END) | late_exits[index]
+    first = np.where(starts_after, stays.t + MOMENT, stays.t)
+    last = np.where(ends_after, stays.until + MOMENT, stays.until)
+    return first, np.minimum(last, horizon)
+
+
+@frozen
+class _Cells:
+    """Sorts the time of some stays by age and by policy year. Each includes its end: (x, x + 1]."""
+
+    transition: str
+    row: Ints
+    age_at_issue: Floats
+
+    def pieces(self, t: Floats, until: Floats) -> tuple[Ints, Floats, Floats]:
+        """The stays cut on birthdays and anniversaries: for each piece, its stay and its bounds."""
+        which, found = np.arange(len(t)), []
+        while True:
+            going = until[which] > t + SAME
+            which, t = which[going], t[going]
+            age = self.age_at_issue[which]
+            birthday, anniversary = np.floor(age + t + SAME) + 1 - age, np.floor(t + SAME) + 1
+            end = np.minimum(np.minimum(birthday, anniversary), until[which])
+            found.append((which, t, end))
+            if not len(which):
+                stay, first, last = map(np.concatenate, zip(*found, strict=True))
+                return stay, first, last
+            t = end
+
+    def table(self, which: Ints, end: Floats, **figures: Floats) -> "pl.DataFrame":
+        import polars as pl
+
+        inside = np.maximum(end - 2 * SAME, SAME)
+        cell = {
+            "transition": pl.repeat(self.transition, len(which), dtype=pl.String, eager=True),
+            "age": np.floor(self.age_at_issue[which] + inside).astype(np.int64),
+            "policy_year": np.floor(inside).astype(np.int64) + 1,
+        }
+        return pl.DataFrame({"row": self.row[which], **cell, **figures})
