@@ -3,6 +3,7 @@
 from lifemodel import classical, economy, interest, mortality
 from lifemodel.api.books import value
 from lifemodel.api.checking import check
+from lifemodel.api.closing import movement, study
 from lifemodel.api.contracts import convergence, euler, issue, profit_test
 from lifemodel.api.data import bonds, curve, experience, improvement_scale, table
 from lifemodel.api.grids import grid
@@ -80,6 +81,7 @@ __all__ = [
     "issue",
     "load",
     "mortality",
+    "movement",
     "plot",
     "product",
     "profit_test",
@@ -88,6 +90,7 @@ __all__ = [
     "scenarios",
     "solvency",
     "state_model",
+    "study",
     "table",
     "value",
 ]
