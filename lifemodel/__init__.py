@@ -12,6 +12,7 @@ from lifemodel.api.reports import plot, report
 from lifemodel.api.scenarios import scenarios
 from lifemodel.api.solvency import solvency
 from lifemodel.api.storing import load, save
+from lifemodel.closing.movement import Movement
 from lifemodel.closing.solvency.result import Solvency
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
@@ -51,6 +52,7 @@ __all__ = [
     "KeyedTable",
     "LifemodelError",
     "LumpSum",
+    "Movement",
     "OnTransition",
     "Preset",
     "Product",
