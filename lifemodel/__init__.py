@@ -14,6 +14,7 @@ from lifemodel.api.solvency import solvency
 from lifemodel.api.storing import load, save
 from lifemodel.closing.movement import Movement
 from lifemodel.closing.solvency.result import Solvency
+from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
 from lifemodel.model import (
@@ -63,6 +64,7 @@ __all__ = [
     "Solvency",
     "StateModel",
     "Stream",
+    "Study",
     "TableFormula",
     "TablesBy",
     "Valuation",
