@@ -22,6 +22,7 @@ from lifemodel.model.fields import MAX_FREQUENCY
 from lifemodel.profit.contract_run import ContractRun
 from lifemodel.profit.ledger import KINDS, OPENING, PROFIT
 from lifemodel.profit.shifts import STOPPED_NOTE, Shift, by_name, stops_at_1, usual_shifts, with_shifts
+from lifemodel.profit.targets import input_for
 
 if TYPE_CHECKING:
     import polars as pl
@@ -172,6 +173,15 @@ class ProfitTest:
             return test.npv - wanted - share * test._premiums
 
         return self._premium_where(gap, "reaches that target", self.contract.premium, low=0.0)
+
+    def solve(
+        self, input: str, *, npv: float | None = None, profit_margin: float | None = None, irr: float | None = None
+    ) -> float:
+        """The value of a loading, or of any other input, that reaches a target.
+
+        The premium is solved for again at each trial, unless it was given at issue.
+        """
+        return input_for(self, input, npv, profit_margin, irr)
 
     def _premium_where(self, gap: Callable[[float], float], what: str, start: float, low: float) -> float:
         nil = np.array([1e-10 * (abs(self._run.premiums) + np.abs(self._run.valued_cash_flows).sum())])
