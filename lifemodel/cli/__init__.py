@@ -12,7 +12,20 @@ from contextvars import copy_context
 from typing import NoReturn
 
 import lifemodel
-from lifemodel.cli import catalogue, curve, layout, movement, price, profit, report, solvency, table, transform, value
+from lifemodel.cli import (
+    catalogue,
+    curve,
+    layout,
+    movement,
+    price,
+    profit,
+    report,
+    solvency,
+    study,
+    table,
+    transform,
+    value,
+)
 from lifemodel.cli.advice import in_flags
 from lifemodel.cli.output import tell
 from lifemodel.errors import REWORD_ADVICE, LifemodelError, printable
@@ -45,7 +58,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.set_defaults(premium_gap=None)  # for a command that issues a contract and has no such flag
     commands: argparse._SubParsersAction[argparse.ArgumentParser]
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)  # type: ignore[assignment]
-    for module in (catalogue, price, profit, transform, value, solvency, layout, movement, report, table, curve):
+    for module in (catalogue, price, profit, transform, value, solvency, layout, movement, study, report, table, curve):
         module.register(commands)
     for command in commands.choices.values():
         command.set_defaults(command=command)
