@@ -7,7 +7,7 @@ from attrs import Factory, frozen
 
 from lifemodel.codegen.expr import INFINITY, ZERO, Expr, Floats, least
 from lifemodel.engine.duration.panels import Panels
-from lifemodel.engine.plan.events import Entering
+from lifemodel.engine.plan.events import Entering, When
 from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT, SAME
 from lifemodel.engine.step.builder import BackwardStep
 from lifemodel.engine.step.entries import (
@@ -154,3 +154,19 @@ class Cohorts:
         self.until = np.full(len(first), grid.edges.shape[1])
         for readings, beyond in ((self.arrivals, 1), (self.inside, 1), (self.on_edges, 0)):
             np.minimum.at(self.until, readings.cohort, readings.panel + beyond)
+
+        # The cohorts that cross the sweep's current panel. Each joins them at the last panel where it has a value.
+        self.going = np.zeros(0, np.intp)
+        last_panel = grid.holding(self.policy, self.last - 2 * SAME)
+        self._by_last_panel = np.argsort(last_panel, kind="stable")
+        self._joining: list[int] = last_panel[self._by_last_panel].searchsorted(np.arange(grid.edges.shape[1])).tolist()
+        self._waiting = len(first)
+        has_forces = any(unknown.moves_at(When.CONTINUOUS) for unknown in group.unknowns)
+        self.is_cheap_to_cross = not (group.timed and has_forces)
+
+    def reach(self, panel: int) -> None:
+        """Bring `going` up to date, as the sweep comes back to a panel."""
+        joining = self._by_last_panel[self._joining[panel] : self._waiting]
+        self._waiting = self._joining[panel]
+        going = np.concatenate([self.going, joining])
+        self.going = going[self.until[going] <= panel]

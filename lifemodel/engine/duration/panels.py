@@ -87,7 +87,7 @@ class _Breaks:
     knots: list[Floats]  # a curve's points, in years from issue
     periods: int = 1  # a year holds so many of the shortest period that runs from the entry
 
-    def add(self, cut: Cut | Knots, policy: Policies, end: float) -> None:
+    def add(self, cut: Cut | Knots, policy: Policies, end: float, *, on_own_dates: bool) -> None:
         if isinstance(cut, Knots):
             self.knots.append(cut.times.value[cut.times.value < end] + policy.evaluate(cut.origin)[0])
             return
@@ -101,7 +101,8 @@ class _Breaks:
             self.on_policy.append(_crossings(slope_on_entry, offset, end, periodic=cut.periodic))
         elif cut.periodic and abs(offset) < SAME and slope.is_integer() and 0 < abs(slope) <= MOST_DATES_A_YEAR:
             self.periods = math.lcm(self.periods, abs(int(slope)))
-        elif abs(slope) > SAME:
+        elif abs(slope) > SAME and not on_own_dates:
+            # Otherwise it only picks among the stay's own dates, and picks the same ones whenever the stay began.
             self.on_stay.append(_crossings(slope, offset, end, periodic=cut.periodic))
 
 
@@ -118,7 +119,7 @@ def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
     if shape.max_age is None or policy[AGE][0] + end > shape.max_age - MOMENT:
         breaks.on_policy.append(exact[-1:])
     for cut in shape.cuts:
-        breaks.add(cut, policy, end)
+        breaks.add(cut, policy, end, on_own_dates=cut in shape.on_own_dates)
 
     residues = _entry_residues(breaks, shape, policy, start, end)
     period_starts = np.arange(math.floor(start * breaks.periods), end * breaks.periods) / breaks.periods

@@ -10,11 +10,11 @@ from lifemodel.codegen.expr import Expr, Floats, substitute, total
 from lifemodel.codegen.python import evaluate
 from lifemodel.codegen.shape import is_affine
 from lifemodel.engine.plan.events import When
-from lifemodel.engine.plan.grid import ENTRY, INSTANT, MOVING, SAME, Cut, Knots
+from lifemodel.engine.plan.grid import ENTRY, INSTANT, MOVING, SAME, Cut, Knots, Pace
 from lifemodel.engine.plan.operations import at_whole_numbers
 from lifemodel.engine.step.builder import step_of
 from lifemodel.engine.step.policies import Policies
-from lifemodel.engine.step.system import System
+from lifemodel.engine.step.system import System, Unknown
 
 WIDEST = 1 / 12
 _YEARS_SAMPLED = 5  # of a stay: rates that change fast do so early
@@ -29,6 +29,7 @@ class Shape:
 
     cuts: list[Cut | Knots]  # those that a value on entry can feel
     other_cuts: list[Cut | Knots]
+    on_own_dates: set[Cut | Knots]  # those of formulas that are read only on dates counted from the entry
     switches: list[tuple[Expr, Expr]]  # each with the time after which it no longer matters
     forces: dict[int, Expr]  # out of each state
     timed: int  # how many states read `duration`
@@ -44,6 +45,7 @@ class Shape:
         steps = [step for group, step in every.items() if group.timed or group in read]
         unknowns = [unknown for system in systems for group in system.groups for unknown in group.unknowns]
         moves = list(dict.fromkeys(move for unknown in unknowns for move in unknown.moves))
+        moves = [move for move in moves if move.target != move.source]  # the others lead nowhere
         flowing, pointed = [m for m in moves if m.when is When.CONTINUOUS], [m for m in moves if m.from_entry]
         reach = entered = {move.target for move in pointed}
         for _ in pointed:
@@ -54,6 +56,7 @@ class Shape:
         return cls(
             cuts=list(dict.fromkeys(cut for step in steps for cut in step.cuts)),
             other_cuts=list(dict.fromkeys(cut for step in not_felt for cut in step.cuts)),
+            on_own_dates=_cuts_read_on_own_dates(unknowns),
             switches=list(dict.fromkeys((switch, step.last_moment) for step in steps for switch in step.switches)),
             forces={state: total(move.rate.value for move in flowing if move.source == state) for state in sources},
             timed=len(systems[0].timed),
@@ -62,6 +65,18 @@ class Shape:
             circles=bool(reach),
             max_age=None if "term" in plan.variables else plan.product.basis.max_age,
         )
+
+
+def _cuts_read_on_own_dates(unknowns: Sequence[Unknown]) -> set[Cut | Knots]:
+    own: set[Cut | Knots] = set()
+    others: set[Cut | Knots] = set()
+    for unknown in unknowns:
+        for payment in unknown.payments:
+            for amount in payment.amounts.values():
+                (own if payment.from_entry else others).update(amount.cuts)
+        for move in unknown.moves:
+            (own if move.from_entry else others).update(move.rate.cuts)
+    return {cut for cut in own - others if cut.pace is Pace.UNSEEN}
 
 
 def sampled(x: Expr, policy: Policies, t: Floats, entry: Floats | float) -> Floats:
