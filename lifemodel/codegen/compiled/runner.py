@@ -1,6 +1,7 @@
 """Run a program as machine code, and tell beforehand what compiling it would cost."""
 
 import math
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeAlias
@@ -25,6 +26,7 @@ WhileCompiling: TypeAlias = Callable[[float], AbstractContextManager[object]]
 # Lanes in step share much of their work, so they go in larger bundles.
 _BUNDLE, _BUNDLE_IN_STEP = 128, 512
 _BUNDLES_AT_A_TIME = 32  # between two calls, Python can see that the run was interrupted
+_COPIED_UP_TO = 512  # lanes, whose inputs are quicker to copy than to ask for their addresses
 # Lanes are run in step only if they have few extents, with enough lanes to each.
 _MOST_BOUNDS, _FEW_EXTENTS, _LANES_FOR_AN_EXTENT = 200, 8, 128
 # Lanes whose extents have the same length, to within this, are as good as equal for a bundle.
@@ -118,6 +120,7 @@ class _Translation:
         self.source = source.write(layout)
         self.workspace_bytes = layout.size
         self.function: machine.Function | None = None
+        self._for_thread = threading.local()
 
     @property
     def seconds_to_compile(self) -> float:
@@ -127,8 +130,7 @@ class _Translation:
         if self.function is None:
             self.function = cache.function(self.source, lambda: while_compiling(self.seconds_to_compile))
         lanes = len(bundles.order)
-        columns = [np.asarray(values[x], np.float64) for x in self.plan.inputs]
-        inputs = np.array([(column.ctypes.data, _stride(column, lanes)) for column in columns], np.int64)
+        inputs, _kept_alive = _addresses([values[x] for x in self.plan.inputs], lanes)
         workspace = self._workspace()
         outputs = np.empty((len(self.plan.outputs), lanes))
         for first in range(0, len(bundles.bounds) - 1, _BUNDLES_AT_A_TIME):
@@ -147,12 +149,30 @@ class _Translation:
         return outputs
 
     def _workspace(self) -> Floats:
-        """Each call has its own, since threads run side by side. Vectors need it to start on a line of the cache."""
-        memory = np.zeros((self.workspace_bytes + CACHE_LINE_BYTES) // NUMBER_BYTES + 1)
-        bytes_to_next_line = -memory.ctypes.data % CACHE_LINE_BYTES
-        workspace = memory[bytes_to_next_line // NUMBER_BYTES :]
-        workspace[self.number_places] = self.numbers
+        """Each thread keeps its own. Vectors need it to start on a line of the cache."""
+        if not hasattr(self._for_thread, "workspace"):
+            memory = np.zeros((self.workspace_bytes + CACHE_LINE_BYTES) // NUMBER_BYTES + 1)
+            bytes_to_next_line = -memory.ctypes.data % CACHE_LINE_BYTES
+            self._for_thread.workspace = memory[bytes_to_next_line // NUMBER_BYTES :]
+            self._for_thread.workspace[self.number_places] = self.numbers
+        workspace: Floats = self._for_thread.workspace
         return workspace
+
+
+def _addresses(inputs: Sequence[Column], lanes: int) -> tuple[Integers, object]:
+    """The address and stride of each input, and the arrays that they point into."""
+    if lanes > _COPIED_UP_TO:
+        columns = [np.asarray(column, np.float64) for column in inputs]
+        return np.array([(column.ctypes.data, _stride(column, lanes)) for column in columns], np.int64), columns
+    copies = np.empty((len(inputs), lanes))
+    try:
+        for row, column in enumerate(inputs):
+            copies[row] = column
+    except ValueError:
+        raise ValueError(f"an input of shape {np.shape(column)} was given for {lanes} lanes") from None
+    addresses = np.full((len(inputs), 2), NUMBER_BYTES, np.int64)
+    addresses[:, 0] = copies.ctypes.data + lanes * NUMBER_BYTES * np.arange(len(inputs))
+    return addresses, copies
 
 
 def _stride(column: Floats, lanes: int) -> int:
@@ -195,6 +215,8 @@ def _extent_and_steering(program: Program) -> list[Expr]:
 
 def _bundles_by_length(program: Program, values: Mapping[Expr, Column], lanes: int) -> _Bundles:
     """A bundle takes as long as its slowest lane, so lanes go with those that have about as far to go."""
+    if lanes <= 2 * _BUNDLE:
+        return _bundles(np.arange(lanes), [lanes], _BUNDLE)
     start, end = (values[x] for x in program.extent)
     # NumPy sorts 16-bit integers in linear time.
     lengths = np.broadcast_to((end - start) / _LENGTH_RESOLUTION, lanes).astype(np.int16)
