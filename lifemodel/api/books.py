@@ -41,6 +41,7 @@ def value(
     claims_only: bool = False,
     premium_gap: str | None = None,
     reserve_held: str | float | None = None,
+    roll_accounts: bool = False,
     out: Source | None = None,
     csv_style: str = "plain",
     batch_size: int | None = None,
@@ -54,6 +55,7 @@ def value(
 
     A `product` column chooses among `products`, then the catalogue; `basis` may go by product too. `out` names a
     file, or a folder for Parquet parts. `hurdle` adds each policy's NPV, and `shifts` its figures under each shift.
+    `roll_accounts` rolls from issue, on the tariff's series, any account that a row in force leaves blank.
     Other options go to the reader: `columns=`, `words=`, `sheet=`, `dates=`.
     """
     from lifemodel.files.books import value_book
@@ -71,6 +73,7 @@ def value(
         claims_only=switch(claims_only, "claims_only"),
         premium_gap=None if premium_gap is None else choose(premium_gap, PREMIUM_GAPS, "premium_gap"),
         reserve_held=optional_formula(reserve_held, "reserve_held"),
+        roll_accounts=switch(roll_accounts, "roll_accounts"),
         compiled=None if compiled is None else switch(compiled, "compiled"),
     )
     means = means_of(batch_size, threads, client, progress)

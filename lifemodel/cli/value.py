@@ -64,6 +64,9 @@ def add_book(parser: argparse.ArgumentParser) -> None:
         "--products", action="append", default=[], metavar="CODE=PRODUCT", help="what a code in the file means"
     )
     group.add_argument("--guaranteed", action="store_true", help="add each policy's surrender and paid-up values")
+    group.add_argument(
+        "--roll-accounts", action="store_true", help="roll blank accounts from issue, on the tariff's series"
+    )
     group.add_argument("--accept-rejected", action="store_true", help="exit with 0 even if rows are rejected")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument("--threads", type=int, help="by default, one for each core")
@@ -122,7 +125,7 @@ def valuation(args: argparse.Namespace, policies: str, **options: Any) -> lm.Val
         basis=_bases(args.basis or []),
         client=args.scheduler,
         **arguments.given(args, "date", "frequency", "order", "threads", "batch_size"),
-        **arguments.given(args, "premium_gap", "reserve_held", "guaranteed"),
+        **arguments.given(args, "premium_gap", "reserve_held", "guaranteed", "roll_accounts"),
         **given_options(args, _READING),
         **_profit_options(args),
         **options,
@@ -146,7 +149,9 @@ def answer_for_rejected(args: argparse.Namespace, book: lm.Valuation) -> None:
 def run(args: argparse.Namespace) -> None:
     with writing(tables=[args.out, args.rejected, args.cash_flows], reads=[args.policies]):
         groups = _groups(args)
-        book = valuation(args, args.policies, **arguments.given(args, "out", "present_values", "claims_only", "csv_style"))
+        book = valuation(
+            args, args.policies, **arguments.given(args, "out", "present_values", "claims_only", "csv_style")
+        )
         facts = _facts(book)
         tables = _tables(args, book, groups)
         if args.sensitivities:

@@ -18,6 +18,8 @@ def without_exit(product: Product, transition: str, absorbed_by: str | None) -> 
     name = product.model.transition(transition)
     with within(f"'{product.name}' has no equivalent without '{name}'"):
         plan, (source, _) = plan_of(product), product.model.ends(name)
+        if plan.first.rolls:
+            raise LifemodelError("Cantelli's theorem is not applied to a product with accounts or series.")
         if plan.level(product.reserve) != "gross" and level_reads_gross_premium(plan, product.reserve):
             raise LifemodelError("a benefit reads the gross premium, and only the contractual level's premium is kept.")
         force, share = _force(product, name), _share(plan_of(_without_floors(product)), name)

@@ -17,6 +17,7 @@ from lifemodel.contract.readings import Position, formula_at, reserve_at
 from lifemodel.contract.selection import for_some, refuse, update_some
 from lifemodel.contract.terms import coded, decoded
 from lifemodel.engine import (
+    ACCOUNTS_FROM,
     BIRTH_YEAR,
     HORIZON,
     ISSUE_YEAR,
@@ -27,6 +28,7 @@ from lifemodel.engine import (
     Plan,
     Policies,
     Refusals,
+    period_values,
     rows_of,
 )
 from lifemodel.model import LEVELS, Preset, Product
@@ -106,6 +108,9 @@ def carried_over(
     else:
         kept = (ISSUE_YEAR, YEAR_END, BIRTH_YEAR, *plan.variables.values(), *plan.birth_years.values())
         values = {x: old.values[x] for x in kept}
+    if plan.first.rolls:
+        reached = period_values(old_plan, old, at.t, refusals)
+        values |= {ACCOUNTS_FROM: at.t, **{entry.given: reached[entry.value] for entry in plan.accounts.entries}}
     values |= {plan.variables[name]: value for name, value in change.values.items() if name != "premium"}
     for name, year in plan.birth_years.items():
         if name in change.values or name == change.solve_for:

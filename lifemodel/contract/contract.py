@@ -11,16 +11,19 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract import conversion, journey, risk, schedule
+from lifemodel.contract.accounts import refuse_conversion, with_accounts_set
 from lifemodel.contract.claims import of_claim
 from lifemodel.contract.dates import age_at_issue, as_date, date_at, days, is_date, time_on
 from lifemodel.contract.entry import entry_times
 from lifemodel.contract.guaranteed import guaranteed_values
+from lifemodel.contract.month_ends import is_month_end, on_whole_months
 from lifemodel.contract.terms import Premiums, Terms, as_number
 from lifemodel.contract.transformation import Point, Transformation, amended, preset_of, record, transformed
 from lifemodel.engine import SAME
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import as_formula
 from lifemodel.model import LEVELS, Product
+from lifemodel.model.account_rules import has_month_ends, is_savings, solves_nothing
 from lifemodel.names import find
 
 if TYPE_CHECKING:
@@ -178,7 +181,8 @@ class Contract:
         """Change the inputs in `set` and solve for one, by default the premium, so that the reserve carries over.
 
         `charge` leaves the reserve and `paid_in` joins it. Formulas read the old contract on that date.
-        With `restart`, the product `into` is issued that day, at the attained age.
+        With `restart`, the product `into` is issued that day, at the attained age. Where an account is set, nothing
+        is solved for: the change is paid in or out.
         """
         if into is not None and not isinstance(into, Product):
             raise LifemodelError(f"into must be a product: into=lm.product({into!r:.60}).")
@@ -192,7 +196,11 @@ class Contract:
         ages = self._ages(births, product, point.t if restart else old.origin)
         years = {name: float(birth.year) for name, birth in births.items()}
         changes = {name: value for name, value in (set or {}).items() if not find(name, births)} | ages
-        asked = amended(None if preset is None else preset_of(old.product, preset), changes, solve_for, charge)
+        offered = None if preset is None else preset_of(old.product, preset)
+        if into:
+            refuse_conversion([old.product, into])
+        solves = not solves_nothing(product, [*changes, *(offered.set if offered else ())])
+        asked = amended(offered, changes, solve_for, charge, solves=solves)
         amounts = {
             "charge": point.of(old, asked.charge, "charge"),
             "paid_in": point.of(old, as_formula(paid_in), "paid_in"),
@@ -205,6 +213,8 @@ class Contract:
         kind = preset or ("conversion" if into else "transformation")
         with within(f"{kind} at t = {point.t:g}"):
             event = record(old, point, kind, **amounts)
+            if not solves:
+                return self._then(with_accounts_set(event, point, asked))
             if into and restart:
                 date = self._date_at(point.t) if self.issue_date else None
                 return self._then(conversion.restarted(event, point, asked, into, years, self.birth_date, date))
@@ -243,11 +253,14 @@ class Contract:
         A partial surrender bears its share of the penalty, and lowers `solve_for`: by default what a réduction lowers.
         """
         old, point = self._transformable(at, state, duration)
-        value, reserve = self.surrender_value(at, state, duration), point.reserve(old)
+        value, reserve = self.surrender_value(at, state, duration), point.held(old)
         if amount is None:
             if value < -SAME * max(abs(old.premiums.gross), abs(reserve), 1.0):
                 raise LifemodelError(f"the surrender value at t = {point.t:g} is negative, {value:,.2f}.")
             return self._then(record(old, point, "surrender", charge=reserve - value, paid_out=value))
+        if is_savings(old.product):
+            name = next(iter(old.product.accounts))
+            raise LifemodelError(f"say which account is drawn on: transform(t, set={{'{name}': '{name} - 1000'}}).")
         taken = point.of(old, as_formula(amount), "amount")
         if not 0 < taken <= value:
             raise LifemodelError(
@@ -295,7 +308,11 @@ class Contract:
         if not is_date(t):
             return as_number(t, "t")
         date = as_date(t, "t")
-        return time_on(self._issued_on(f"read the contract on {date}"), date, self._restarts)
+        time = time_on(self._issued_on(f"read the contract on {date}"), date, self._restarts)
+        first = self.at_issue
+        if first.year_end is not None and is_month_end(days(date))[0] and has_month_ends(first.product):
+            return max(0.0, float(on_whole_months(time, first.year_end)))
+        return time
 
     def _ages(self, births: Mapping[str, datetime.date], product: Product, t: float) -> dict[str, float]:
         """The ages of other lives at `t`, from their dates of birth."""

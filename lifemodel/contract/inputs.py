@@ -22,6 +22,7 @@ from lifemodel.engine import (
     Refusals,
     in_force,
     is_past_tables,
+    on_tariff,
 )
 from lifemodel.formula import Formula
 from lifemodel.model import Input
@@ -131,7 +132,7 @@ def with_horizon(plan: Plan, policies: Policies, refusals: Refusals, *others: Lo
     policies = policies.having({HORIZON: policies.work_out(plan.horizon(*others), refusals)})
     for basis in (plan.first, *others):
         policies.work_out(LoweredFormula(HORIZON, basis.checks), refusals)
-    return policies
+    return on_tariff(plan, policies) if plan.first.rolls and policies.rolling is None else policies
 
 
 def completed(plan: Plan, given: Policies, refusals: Refusals) -> Policies:

@@ -10,7 +10,7 @@ from lifemodel.codegen.expr import Column, Expr
 from lifemodel.contract.dates import Days, as_date, days, is_date
 from lifemodel.contract.inputs import completed
 from lifemodel.contract.premium_gap import choice_matters, plan_for, tariff_premium, with_given_premium
-from lifemodel.contract.preparation import prepared, reads_premium, with_dates
+from lifemodel.contract.preparation import PREMIUM_NEEDED, needs_given_premium, prepared, reads_premium, with_dates
 from lifemodel.contract.pricing import Equation, balance, solve, unknown_input, with_other_levels
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import as_number, coded
@@ -56,6 +56,8 @@ def issued(product: Product, given: Policies, solve_for: str | None, equation: E
     if premium is None:
         if name not in (None, "premium"):
             raise LifemodelError(f"to solve for '{name}', give the premium too: premium=...")
+        if name is None and needs_given_premium(plan):
+            raise LifemodelError(PREMIUM_NEEDED)
         policy = alone(partial(balance, plan, alone(partial(prepared, plan, given)), equation))
         return alone(partial(with_other_levels, plan, policy, equation)), "premium"
     if name == "premium":

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lifemodel.codegen.expr import Column, Expr, Floats, var
+from lifemodel.contract.preparation import needs_given_premium
 from lifemodel.contract.pricing import (
     Equation,
     Unknown,
@@ -62,6 +63,9 @@ def with_given_premium(
     as_loading = EXCESS in plan.variables
     levels = distinct_levels(plan) if every_level or as_loading else [contractual_level(plan)]
     lower = [plan.premium(level) for level in levels if level != "gross"]
+    if needs_given_premium(plan):
+        # There is no tariff premium to split it by.
+        return policies.having(dict.fromkeys([*lower, PREMIUM], premium))
     policies = policies.having({**dict.fromkeys(lower, 0.0), PREMIUM: premium})
 
     def split(some: Policies, _: Index, failed: Refusals) -> Policies:
@@ -99,6 +103,8 @@ def _as_loading(plan: Plan, policies: Policies, tariff: Policies, lower: list[Ex
 
 def tariff_premium(plan: Plan, policies: Policies) -> Floats:
     """The gross premium by equivalence, beside a given one; NaN where there is none."""
+    if needs_given_premium(plan):
+        return np.full(policies.size, np.nan)
     known = np.broadcast_to(policies.values.get(TARIFF_PREMIUM, np.nan), policies.size)
     failed = Refusals()
     solved = figure_for_some(
@@ -117,6 +123,8 @@ def choice_matters(plan: Plan, paid: Column, tariff: Column) -> np.ndarray:
 
 def scaled_premiums(plan: Plan, policies: Policies, gross: Column, refusals: Refusals) -> dict[str, Column]:
     """The premium of each level that the policies have, for a new gross one."""
+    if needs_given_premium(plan):
+        return dict.fromkeys(premiums_by_level(plan, policies), gross)
     shares = _level_shares(plan, policies, np.not_equal(gross, 0), refusals)
     return {level: np.where(gross == 0, 0.0, gross * share) for level, share in shares.items()}
 

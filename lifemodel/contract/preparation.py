@@ -6,9 +6,11 @@ import numpy as np
 
 from lifemodel.codegen.expr import Column, Expr
 from lifemodel.contract import inputs
-from lifemodel.contract.dates import Days, age_at_issue, first_year_end, year_of
+from lifemodel.contract.dates import Days, age_at_issue, year_of
+from lifemodel.contract.month_ends import year_end_for
 from lifemodel.contract.selection import for_some, refuse
 from lifemodel.engine import AGE, BIRTH_YEAR, ISSUE_YEAR, YEAR_END, Plan, Policies, Refusals
+from lifemodel.model.account_rules import credits_premium
 
 
 def with_dates(plan: Plan, given: Policies, issue: Days, births: Mapping[str, Days], refusals: Refusals) -> Policies:
@@ -20,7 +22,7 @@ def with_dates(plan: Plan, given: Policies, issue: Days, births: Mapping[str, Da
     why = "issue_year {:g} is not the year of issue_date, {:g}. Give one or the other."
     refuse(refusals, given.size, np.abs(stated - dated) > 0, why.format, stated, dated)
     values: dict[Expr, Column] = {ISSUE_YEAR: np.where(np.isnan(stated), dated, stated)}
-    values[YEAR_END] = first_year_end(issue)
+    values[YEAR_END] = year_end_for(plan.product, issue)
     for name, birth in births.items():
         values |= _life(plan, given, name, birth, issue, refusals)
     return given.having(values)
@@ -51,11 +53,19 @@ def prepared(plan: Plan, given: Policies, refusals: Refusals) -> Policies:
 
 
 def reads_premium(plan: Plan) -> bool:
-    """Whether any flow or named formula reads `premium`. If none does, there is no premium to give or to solve for."""
+    """Whether a flow, a named formula or an account reads `premium`. If not, there is none to give or solve for."""
 
     def look() -> bool:
         product, scope = plan.product, plan.product.scope()
         formulas = [*product.formulas.values(), *(flow.payment for flow in product.flows.values())]
-        return any("premium" in scope.check(formula, "amount") for formula in formulas)
+        return credits_premium(product) or any("premium" in scope.check(formula, "amount") for formula in formulas)
 
     return plan.keep("reads premium", look)
+
+
+PREMIUM_NEEDED = "an account is credited with `premium`, so equivalence cannot tell it. Give the premium."
+
+
+def needs_given_premium(plan: Plan) -> bool:
+    """What is paid in comes back from the account, so the premium that balances the contract would be nil."""
+    return plan.keep("credits premium", lambda: credits_premium(plan.product))

@@ -4,7 +4,7 @@ import numpy as np
 from attrs import frozen
 
 from lifemodel.codegen.expr import Column, Floats, var
-from lifemodel.engine import SAME, Index, Plan, Policies, Refusals, evaluate_formula, read, rows_of
+from lifemodel.engine import SAME, Index, Plan, Policies, Refusals, as_reached, evaluate_formula, read, rows_of
 from lifemodel.errors import within
 from lifemodel.formula import Formula
 
@@ -36,7 +36,8 @@ def prepaid_at(policies: Policies, at: Position) -> Column:
 
 def reserve_at(plan: Plan, policies: Policies, at: Position, refusals: Refusals, level: str | None = None) -> Floats:
     """By default the contractual reserve."""
-    found = read(plan, [plan.reserve(level)], policies, at.t, refusals, at.state, at.entry)
+    reached = as_reached(plan, policies, at.t, refusals)
+    found = read(plan, [plan.reserve(level)], reached, at.t, refusals, at.state, at.entry)
     # At issue, what is left of an equivalence is rounding.
     balanced = (at.t == 0) & (np.abs(found.values[0]) < 0.1 * plan.product.basis.tolerance * found.largest_amount)
     return np.where(balanced, 0.0, found.values[0]) + prepaid_at(policies, at)

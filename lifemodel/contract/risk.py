@@ -137,6 +137,8 @@ class Simulation:
 def simulate(terms: Terms, point: Point, level: str | None, lives: int, seed: int) -> Simulation:
     lives, seed = whole(lives, "lives", 2, MOST_LIVES), whole(seed, "seed", 0, 2**63)
     plan, policy = terms.plan, terms.policies
+    if plan.first.rolls:
+        raise LifemodelError("a product with accounts or series cannot be simulated. loss() gives the spread.")
     # Valuing the contract refuses any rate that makes no sense, before lives are drawn with it.
     point.reserve(terms, level)
     at = terms.position(point.t, point.state, point.entry)

@@ -10,7 +10,9 @@ from lifemodel.contract.claims import of_claim
 from lifemodel.contract.readings import prepaid_at
 from lifemodel.contract.terms import Terms
 from lifemodel.engine import MOMENT, NO_INTEREST, SAME, Plan, PresentValue, are_certain, is_past_tables
+from lifemodel.formula import as_formula
 from lifemodel.model import OnTransition
+from lifemodel.model.account_rules import is_savings
 
 
 def yearly(terms: Terms, until: float | None, state: int) -> Floats:
@@ -57,7 +59,7 @@ def capital_at_risk(terms: Terms, transition: str, t: Floats, entry: Floats, own
     """The benefits on a move at `t`, plus the reserve where it leads, less the reserve `own` that it frees."""
     model = terms.product.model
     source, target = model.ends(transition)
-    at_risk = terms.reserve(t, target, t) - own
+    at_risk = terms.owed(t, target, t) - own
     for name, flow in terms.product.flows.items():
         if (
             isinstance(flow, OnTransition)
@@ -111,6 +113,7 @@ def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
         # The reserve carried has paid the single premium, so no money comes in.
         reserve = reserve + prepaid_at(terms.policies, terms.position(t, state, entry))
         pure, gross = pure - gross, np.zeros(len(t))
+    owed = terms.held(t, state, entry) if is_savings(terms.product) else reserve
     table = {
         "t": t,
         "age": terms.age(t),
@@ -119,8 +122,13 @@ def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
         "risk_premium": risk,
         "loadings": pure - gross,
         "reserve": reserve,
-        "capital_at_risk": _largest_at_risk(terms, t, state, entry, reserve),
+        "capital_at_risk": _largest_at_risk(terms, t, state, entry, owed),
     }
+    for name in terms.product.accounts:
+        column = f"{name} (account)" if name in table else name
+        table[column] = terms.evaluate(as_formula(name), f"accounts: {name}", t, state, entry)
+    if is_savings(terms.product):
+        table["reserve_held"] = owed
     if "surrender_value" in terms.product.formulas:
         table["surrender_value"] = terms.surrender_value(t, state, entry)
     table |= {f"pv: {name}": values for name, values in present_values(terms, t, state, entry).items()}

@@ -9,11 +9,12 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from lifemodel.codegen.expr import Column, Expr, Floats, var
-from lifemodel.contract.inputs import check_start, completed
+from lifemodel.contract.inputs import check_start, completed, states_in_force
 from lifemodel.contract.premium_gap import EXCESS, plan_for, scaled_premiums
-from lifemodel.contract.readings import PREPAID, Position, formula_at, reserve_at
+from lifemodel.contract.readings import PREPAID, Position, formula_at, held_formula, reserve_at
 from lifemodel.contract.selection import alone as alone
 from lifemodel.engine import (
+    ACCOUNTS_FROM,
     BIRTH_YEAR,
     HORIZON,
     ISSUE_YEAR,
@@ -24,12 +25,16 @@ from lifemodel.engine import (
     Plan,
     Policies,
     PresentValue,
+    Refusals,
+    as_reached,
+    period_values,
     premiums_paid,
     read,
 )
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Formula
 from lifemodel.model import LEVELS, Product
+from lifemodel.model.account_rules import is_savings
 from lifemodel.model.fields import Named, number
 
 # For a present value that tries another premium, all amounts staying as they are.
@@ -98,6 +103,7 @@ class Terms:
     restart: bool = field(default=False, repr=False)  # whether the product was issued anew at `since`
     prepaid: float = field(default=0.0, repr=False)  # the single premium that the reserve carried has paid
     year_end: float | None = field(default=None, repr=False)  # the first 31 December, in years from `origin`
+    accounts: Mapping[str, float] = field(factory=dict, converter=_frozen, repr=False)  # at `since`, once transformed
 
     @classmethod
     def of(cls, product: Product, policy: Policies, **history: Any) -> "Terms":
@@ -146,6 +152,9 @@ class Terms:
             values[plan.variables[EXCESS]] = self.premium_gap_share
         if self.prepaid:
             values[PREPAID] = self.prepaid
+        if plan.first.rolls:
+            values[ACCOUNTS_FROM] = self.since - self.origin
+            values |= {entry.given: self.accounts.get(entry.name, math.nan) for entry in plan.accounts.entries}
         earlier = None
         if self.earlier and not self.restart:
             earlier = EarlierTerms(self.earlier.plan, self.earlier.policies, self.since - self.origin)
@@ -185,7 +194,34 @@ class Terms:
     ) -> Floats:
         """A row for each present value and moment, a column for each time."""
         at, ends = self.position(t, state, entry), None if period_ends is None else period_ends - self.origin
-        return alone(lambda no: read(self.plan, values, self.policies, at.t, no, state, at.entry, ends)).values
+
+        def reading(when: Position, refusals: Refusals) -> Floats:
+            policies = as_reached(self.plan, self.policies, when.t, refusals)
+            own_ends = None if ends is None else ends[ends >= np.min(when.t) - SAME]
+            return read(self.plan, values, policies, when.t, refusals, state, when.entry, own_ends).values
+
+        if ends is None or not self.plan.accounts.declared:
+            return alone(partial(reading, at))
+        # Each time has reached its own declared accounts, so they cannot share one pass.
+        return np.hstack([alone(partial(reading, at.take(slice(i, i + 1)))) for i in range(len(t))])
+
+    def accounts_at(self, t: float) -> dict[str, float]:
+        """On the tariff's series."""
+        if not self.plan.accounts.entries:
+            return {}
+        reached = alone(partial(period_values, self.plan, self.policies, t - self.origin))
+        return {account.name: float(reached[account.value]) for account in self.plan.accounts.entries}
+
+    def held(self, t: Floats, state: int, entry: Floats) -> Floats:
+        """The product's `reserve_held`, or else the reserve."""
+        formula = held_formula(self.plan, None)
+        if formula is None or state not in states_in_force(self.plan):
+            return self.reserve(t, state, entry)
+        return self.evaluate(formula, "reserve_held", t, state, entry)
+
+    def owed(self, t: Floats, state: int, entry: Floats) -> Floats:
+        """What stands for the contract: its reserve or, with a savings account, the reserve held."""
+        return self.held(t, state, entry) if is_savings(self.product) else self.reserve(t, state, entry)
 
     def reserve(self, t: Floats, state: int, entry: Floats, level: str | None = None) -> Floats:
         return alone(lambda no: reserve_at(self.plan, self.policies, self.position(t, state, entry), no, level))

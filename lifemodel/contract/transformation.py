@@ -30,7 +30,7 @@ class Transformation:
     before: Terms
     after: Terms | None
     solved_for: str | None
-    reserve: float  # the contractual one, under the old terms
+    reserve: float  # the contractual one, under the old terms; with a savings account, the reserve held
     charge: float = 0.0
     paid_in: float = 0.0
     paid_out: float = 0.0
@@ -49,6 +49,7 @@ class Transformation:
             return {
                 "product": terms.product.name,
                 **terms.inputs,
+                **terms.accounts_at(self.at),
                 **levels,
                 "premium": terms.premiums.gross,
                 "reserve": reserve,
@@ -73,6 +74,10 @@ class Point:
     def reserve(self, terms: Terms, level: str | None = None) -> float:
         return float(terms.reserve(np.array([self.t]), self.state, np.array([self.entry]), level)[0])
 
+    def held(self, terms: Terms) -> float:
+        """What a transformation carries over: the reserve or, with a savings account, the reserve held."""
+        return float(terms.owed(np.array([self.t]), self.state, np.array([self.entry]))[0])
+
 
 def record(old: Terms, point: Point, kind: str, **amounts: float) -> Transformation:
     """The line of history, with no new terms yet."""
@@ -84,7 +89,7 @@ def record(old: Terms, point: Point, kind: str, **amounts: float) -> Transformat
         before=old,
         after=None,
         solved_for=None,
-        reserve=point.reserve(old),
+        reserve=point.held(old),
         **amounts,
     )
 
@@ -111,7 +116,7 @@ def transformed(
     change = Change(values, name, event.reserve, event.carried)
     target = (plan_for(into), state_in(into, event.state, old.product)) if into else None
     policy = alone(lambda refusals: carried_over(old.plan, old.policies, at, change, refusals, target, births))
-    new = Terms.of(product, policy, since=point.t, earlier=old)
+    new = Terms.of(product, policy, since=point.t, earlier=old, accounts=old.accounts_at(point.t))
     if into and name != "premium" and "premium" not in values:
         check_no_new_premiums(old, new, point.t)
     return evolve(event, after=new, solved_for=name)
@@ -137,14 +142,18 @@ def preset_of(product: Product, name: str) -> Preset:
 
 
 def amended(
-    preset: Preset | None, changes: Mapping[str, object] | None, solve_for: str | None, charge: object
+    preset: Preset | None,
+    changes: Mapping[str, object] | None,
+    solve_for: str | None,
+    charge: object,
+    *,
+    solves: bool = True,
 ) -> Preset:
     """A preset, or none, with what the caller adds or replaces."""
-    asked = Preset(
-        set=changes or {}, solve_for=solve_for or (preset.solve_for if preset else "premium"), charge=charge or 0
-    )
+    usual = preset.solve_for if preset else "premium" if solves else ""
+    asked = Preset(set=changes or {}, solve_for=solve_for or usual, charge=charge or 0)
     if preset is None:
-        if solve_for is None and "premium" in asked.set:
+        if solves and solve_for is None and "premium" in asked.set:
             raise LifemodelError("the premium is set, so say what gives way: solve_for='capital', for instance.")
         return asked
     return changed(asked, set=preset.set | asked.set, charge=preset.charge if charge is None else asked.charge)

@@ -8,7 +8,8 @@ from typing import Any
 from attrs import asdict, evolve
 
 from lifemodel.contract.contract import Contract
-from lifemodel.contract.dates import as_date, day_by_count_of_days, days, first_year_end, time_on
+from lifemodel.contract.dates import as_date, day_by_count_of_days, days, time_on
+from lifemodel.contract.month_ends import year_end_for
 from lifemodel.contract.terms import Premiums, Terms, as_number, coded, decoded
 from lifemodel.contract.transformation import Transformation
 from lifemodel.errors import LifemodelError, choose, within
@@ -48,6 +49,8 @@ def _terms_to_data(terms: Terms) -> dict[str, Any]:
     data = _present({name: getattr(terms, name) for name in _YEARS})
     data |= {"inputs": dict(terms.inputs), "premiums": asdict(terms.premiums)}
     data |= {name: getattr(terms, name) for name in (*_PREMIUM_DETAILS, "restart") if getattr(terms, name)}
+    if terms.accounts:
+        data["accounts"] = dict(terms.accounts)
     if terms.other_birth_years:
         data["other_birth_years"] = dict(terms.other_birth_years)
     return (
@@ -110,7 +113,7 @@ def _terms(data: object, path: Path, since: float, earlier: Terms | None, day: d
     """The terms that began at the time `since`, which was that `day`."""
     entries = keys(
         data,
-        ["product", "inputs", "premiums", "other_birth_years", "restart", *_YEARS, *_PREMIUM_DETAILS],
+        ["product", "inputs", "premiums", "other_birth_years", "accounts", "restart", *_YEARS, *_PREMIUM_DETAILS],
         ["inputs", "premiums", *([] if earlier else ["product"])],
     )
     with within("product"):
@@ -133,9 +136,13 @@ def _terms(data: object, path: Path, since: float, earlier: Terms | None, day: d
         restart = flag(entries.get("restart", False))
     details = {name: as_number(entries.get(name, 0.0), name) for name in _PREMIUM_DETAILS}
     terms = Terms(product, inputs, premiums, issued, born, since, earlier, others, restart=restart, **details)
+    if earlier and product.accounts:
+        with within("accounts"):
+            reached = keys(entries.get("accounts", {}), product.accounts, product.accounts)
+            terms = evolve(terms, accounts={name: as_number(value, name) for name, value in reached.items()})
     if earlier and not restart:
         return evolve(terms, year_end=earlier.year_end)
-    return evolve(terms, year_end=float(first_year_end(days(day))[0])) if day else terms
+    return evolve(terms, year_end=float(year_end_for(product, days(day))[0])) if day else terms
 
 
 def is_contract_file(source: str) -> bool:

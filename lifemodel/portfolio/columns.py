@@ -20,6 +20,8 @@ class BookColumn:
 def columns_of(product: Product) -> list[BookColumn]:
     columns = [_input_column(product, name) for name in product.inputs]
     columns.append(BookColumn("issue_year", "number"))
+    columns += [BookColumn(name, "number") for name in product.accounts]
+    columns += [BookColumn(growth_column(name), "number") for name in product.basis.series]
     columns += [BookColumn(date_column(preset), "date") for preset in product.transformations]
     if quoted := paid_up_column(product):
         columns.append(BookColumn(quoted, "number"))
@@ -31,8 +33,14 @@ def columns_of(product: Product) -> list[BookColumn]:
 
 
 def columns_of_basis(basis: Basis) -> list[BookColumn]:
-    """Those for a second-order basis's own inputs."""
-    return [BookColumn(name, "text" if spec.words else "number", spec.label) for name, spec in basis.inputs.items()]
+    """Those for a second-order basis's own inputs, and for the growth of its series."""
+    columns = [BookColumn(name, "text" if spec.words else "number", spec.label) for name, spec in basis.inputs.items()]
+    return columns + [BookColumn(growth_column(name), "number") for name in basis.series]
+
+
+def growth_column(series: str) -> str:
+    """The column for the growth of a series since the accounts' period opened."""
+    return f"growth_{fold(series)}"
 
 
 def _input_column(product: Product, name: str) -> BookColumn:
@@ -50,4 +58,4 @@ def date_column(preset: str) -> str:
 def paid_up_column(product: Product) -> str | None:
     """The column for what a réduction leaves, such as paid_up_capital; None if the product offers none."""
     preset = product.transformations.get("reduction")
-    return None if preset is None else f"paid_up_{product.input_name(preset.solve_for)}"
+    return f"paid_up_{product.input_name(preset.solve_for)}" if preset and preset.solve_for else None

@@ -7,7 +7,18 @@ from lifemodel.contract.guaranteed import left_by_reduction
 from lifemodel.contract.pricing import contractual_level
 from lifemodel.contract.readings import Position, formula_at
 from lifemodel.contract.schedule import as_paid, flow_values
-from lifemodel.engine import NO_INTEREST, PREMIUM, Index, Policies, PresentValue, Refusals, paid_between, read
+from lifemodel.engine import (
+    CURVE_DATE,
+    NO_INTEREST,
+    PREMIUM,
+    Index,
+    Policies,
+    PresentValue,
+    Refusals,
+    following,
+    paid_between,
+    read,
+)
 from lifemodel.portfolio.claims import claim_figure_names, claim_figures
 from lifemodel.portfolio.columns import paid_up_column
 from lifemodel.portfolio.history import History, is_reduction
@@ -53,7 +64,7 @@ def figures_of(rows: Rows, history: History) -> dict[str, Floats]:
     reserve, plan = found["reserve"], rows.plan
 
     def held(some: Policies, at: Position, index: Index, failed: Refusals) -> Floats:
-        return held_at(plan, rows.held, some, at, reserve[index], failed)
+        return held_at(plan, rows.held, _as_projected(rows, some, at), at, reserve[index], failed)
 
     if rows.job.holds_reserves:
         found["reserve_held"] = rows.figure(True, held)
@@ -62,6 +73,13 @@ def figures_of(rows: Rows, history: History) -> dict[str, Floats]:
         if column := paid_up_column(plan.product):
             found[column] = _paid_up_values(rows, history)
     return found
+
+
+def _as_projected(rows: Rows, policies: Policies, at: Position) -> Policies:
+    """With a second-order basis, a series is worth today what that basis says."""
+    if rows.second is None or not rows.second.series:
+        return policies
+    return following(rows.plan, rows.second, policies.having({CURVE_DATE: at.t}))
 
 
 def _reserves(rows: Rows, history: History) -> dict[str, Floats]:
@@ -105,6 +123,7 @@ def _surrender_values(rows: Rows, reserve: Floats) -> Floats:
         return np.zeros(rows.size)
 
     def value(some: Policies, at: Position, index: Index, failed: Refusals) -> Floats:
+        some = _as_projected(rows, some, at)
         return formula_at(rows.plan, formula, "formulas: surrender_value", some, at, failed, reserve[index])
 
     return rows.figure(~rows.ended, value)

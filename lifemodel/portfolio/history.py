@@ -77,7 +77,7 @@ def check_undated(rows: Rows) -> None:
     """A premium of 0 with today's amounts stands for a réduction, unless the figures need more than it tells."""
     plan, cells = rows.plan, rows.cells
     preset = plan.product.transformations.get("reduction")
-    if preset is None or rows.job.date is None:
+    if preset is None or not preset.solve_for or rows.job.date is None:
         return
     paid_up = (rows.given_premium == 0) & (rows.t > 0) & rows.in_force
     if not np.any(paid_up):
@@ -99,6 +99,10 @@ def check_undated(rows: Rows) -> None:
 
 def apply_history(rows: Rows, history: History) -> None:
     """Take the rows from their terms at issue to those of the valuation date."""
+    if history and rows.plan.first.rolls:
+        why = "{} is given, and the accounts on that date are not known. Leave it out, and give today's terms."
+        rows.cells.refuse(True, why, date_column(history[0]))
+        return
     for preset in history:
         t = _time_of(rows, preset)
         old, quoted = rows.policies, _quoted(rows, preset)

@@ -53,6 +53,7 @@ class Job:
     hurdle: float | None = None
     # By the name of each shift, the bases that it gives.
     shifted_bases: Mapping[str, Mapping[str | None, Basis]] = Factory(dict)
+    roll_accounts: bool = False  # whether a row that lacks an account has it rolled from issue
     projects: bool = False
     rows: int = 0
     compiled: bool | None = None  # None until the first batch has shown whether compiling pays

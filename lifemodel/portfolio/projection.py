@@ -21,12 +21,14 @@ from lifemodel.engine import (
     pass_up,
     rows_of,
 )
+from lifemodel.model.account_rules import is_savings
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.rows import Rows
 from lifemodel.profit.behaviour import FEWEST_REQUESTS, behaviour_of, notes_on_ignored_rates
 from lifemodel.profit.driver import Calendar, Event, Stretch, enter_issue, enter_stretch, project_stretch
 from lifemodel.profit.ledger import Ledger
 from lifemodel.profit.projector import HURDLE, Projector, sources
+from lifemodel.profit.savings import check_frequency
 
 _CELLS = 200_000  # periods times policies, held at one time
 _ROWS_REFUSED = "rows refused"  # in the ledger, by preset: those in which no terms balance for some requests
@@ -40,6 +42,8 @@ def project_rows(rows: Rows, figures: dict[str, Floats], ledger: Ledger, history
     """
     transitions = rows.plan.product.model.transitions
     first = [name for name in rows.job.order if "->" not in name or name in transitions]
+    if rows.second:
+        check_frequency(rows.plan, rows.job.frequency)
     behaviour = behaviour_of(rows.plan, rows.second, rows.held, done=history)
     projector = Projector.of(rows.plan, rows.second, sources(transitions, first) if rows.second else (), behaviour)
     own = {OTHER_PREMIUM: rows.policies.values[PREMIUM], HURDLE: rows.job.hurdle or 0.0, CURVE_DATE: rows.t}
@@ -49,7 +53,9 @@ def project_rows(rows: Rows, figures: dict[str, Floats], ledger: Ledger, history
     if rows.second:
         policies = with_horizon(rows.plan, policies, rows.refusals, rows.second)
     index = sound(rows.size, ~rows.matured, rows.refusals)
-    periods = Calendar(rows_of(rows.t, index), rows.job.frequency).row(policies[HORIZON][index]).clip(1)
+    # A projection also stops on the accounts' period ends.
+    steps_a_year = rows.job.frequency + (rows.plan.accounts.periods.frequency if projector.basis.rolls else 0)
+    periods = Calendar(rows_of(rows.t, index), steps_a_year).row(policies[HORIZON][index]).clip(1)
     # Policies of like length go together, so that few periods are projected for nothing.
     order, best = np.argsort(-periods, kind="stable"), np.zeros(rows.size)
     while len(order):
@@ -78,9 +84,11 @@ def _project(
     weights[list(failed)] = 0
     enter_stretch(ledger, stretch, growth, weights)
     if rows.job.date is None and rows.second:
+        # A savings product's margins are counted on the reserve held.
+        counted = "reserve_held" if held and is_savings(rows.plan.product) else "reserve"
         event = Event(
             flows={key: float(amounts @ weights) for key, amounts in upfront.items()},
-            reserve=float(figures["reserve"][part] @ weights),
+            reserve=float(np.nan_to_num(figures[counted][part]) @ weights),
             held=float(np.nan_to_num(figures["reserve_held"][part]) @ weights) if held else None,
         )
         enter_issue(ledger, event, rows.plan.states[0], float(weights.sum()))

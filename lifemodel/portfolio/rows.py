@@ -13,13 +13,28 @@ from lifemodel.contract.claims import claims_read_premium
 from lifemodel.contract.dates import Days, days, years_between
 from lifemodel.contract.entry import entry_times
 from lifemodel.contract.inputs import check_start, states_in_force, with_basis_inputs
+from lifemodel.contract.month_ends import is_month_end, on_whole_months
 from lifemodel.contract.premium_gap import with_given_premium
-from lifemodel.contract.preparation import prepared, reads_premium, with_dates
+from lifemodel.contract.preparation import PREMIUM_NEEDED, needs_given_premium, prepared, reads_premium, with_dates
 from lifemodel.contract.pricing import Equation, balance, contractual_level
 from lifemodel.contract.readings import Position, held_formula
 from lifemodel.contract.selection import for_some, update_some
-from lifemodel.engine import AGE, HORIZON, ISSUE_YEAR, PREMIUM, SAME, Index, Policies, Refusals, rows_of, timed_states
+from lifemodel.engine import (
+    AGE,
+    HORIZON,
+    ISSUE_YEAR,
+    PREMIUM,
+    SAME,
+    YEAR_END,
+    Index,
+    Policies,
+    Refusals,
+    rows_of,
+    timed_states,
+)
 from lifemodel.model import Basis
+from lifemodel.model.account_rules import has_month_ends
+from lifemodel.portfolio.accounts import with_accounts
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.outlook import premiums_matter
@@ -44,6 +59,9 @@ class Rows:
         self.t = self._elapsed()
         self._check_entry_dates()
         self.policies = prepared(plan, self._given(), self.refusals)
+        if is_month_end(days(job.date))[0] and has_month_ends(plan.product, job.bases.get(name)):
+            # Months are not all as long, and this date must end one of the policy's.
+            self.policies = self.policies.having({YEAR_END: on_whole_months(self.policies[YEAR_END], self.t)})
         self.read_basis_inputs()
         self.entry = self._entry_times()
         self.needs_premium = not job.claims_only or claims_read_premium(plan)
@@ -128,6 +146,7 @@ class Rows:
         """Solve for each premium that is not given, and split by level those that are, if a figure depends on it."""
         self.needs_premium |= split_all
         plan, blank = self.plan, self.solved
+        self.cells.refuse(blank & needs_given_premium(plan), PREMIUM_NEEDED)
         given = self.given_premium if reads_premium(plan) else np.nan_to_num(self.given_premium)
         policies = self.policies.having({PREMIUM: given, plan.premium(contractual_level(plan)): given})
         policies = update_some(policies, blank, self.refusals, lambda some, _, no: balance(plan, some, Equation(), no))
@@ -158,6 +177,8 @@ class Rows:
                 check_start(self.plan, some, at.t, at.state, at.entry, failed)
 
         self.by_state(True, check)
+        if self.plan.first.rolls or (self.second and self.second.rolls):
+            self.policies = with_accounts(self)
 
     def by_state(
         self, wanted: Any, work: Callable[[Policies, Position, Index, Refusals], Any], refusals: Refusals | None = None

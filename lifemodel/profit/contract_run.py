@@ -4,25 +4,27 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
-from lifemodel.codegen.expr import Floats
+from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.contract import journey
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.inputs import with_horizon
-from lifemodel.contract.readings import held_formula
+from lifemodel.contract.readings import held_formula, reserve_at
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import OTHER_PREMIUM, Terms
 from lifemodel.contract.transformation import Transformation
-from lifemodel.engine import CURVE_DATE, SAME, Lives, LoweredBasis, Policies, discount_factors
+from lifemodel.engine import CURVE_DATE, SAME, Lives, LoweredBasis, Policies, discount_factors, following, period_values
 from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula
 from lifemodel.model import Basis
+from lifemodel.model.account_rules import is_savings
 from lifemodel.profit.behaviour import FEWEST_REQUESTS, Behaviour, behaviour_of, notes_on_ignored_rates
 from lifemodel.profit.driver import Calendar, Event, Stretch, enter_event, enter_issue, enter_stretch, project_stretch
 from lifemodel.profit.held import held_at
 from lifemodel.profit.ledger import CASH_FLOW, CLOSING, EXCESS_HELD, OPENING, Ledger
 from lifemodel.profit.projector import HURDLE, Projector, sources
+from lifemodel.profit.savings import check_frequency
 
 
 @frozen
@@ -52,16 +54,16 @@ class ContractRun:
         reserve_held: Formula | None = None,
         gross: float | None = None,
     ) -> None:
-        self.contract, self.calendar, self.hurdle, self.gross = contract, Calendar(0.0, frequency), hurdle, gross
+        self.contract, self.calendar, self.hurdle, self.gross = contract, _calendar(contract, frequency), hurdle, gross
         every = [contract.at_issue, *(event.after for event in contract.history if event.after)]
         products = [terms.product for i, terms in enumerate(every) if not i or terms.product != every[i - 1].product]
         if len(bases) > len(products):
             raise LifemodelError("there are more bases than products. Give one, or one for each product in turn.")
         self.order = sources(list(dict.fromkeys(name for p in products for name in p.model.transitions)), order)
-        self.phases = [
-            self._phase(terms, bases[min(products.index(terms.product), len(bases) - 1)], reserve_held)
-            for terms in every
-        ]
+        self.phases: list[Phase] = []
+        for terms in every:
+            basis = bases[min(products.index(terms.product), len(bases) - 1)]
+            self.phases.append(self._phase(terms, basis, reserve_held))
         self.ledger = Ledger()
         self.premiums = self.premiums_at_hurdle = self.end = 0.0
         self.behaviour = self.phases[-1].projector.behaviour
@@ -75,7 +77,7 @@ class ContractRun:
         while self._entries:
             self._entries.pop(0)()
         periods = max(int(self.calendar.row(self.end)), 0 if self.opens else 1)
-        self.t = np.minimum(np.arange(periods + 1) / frequency, self.end)
+        self.t = np.minimum(self.calendar.end_of(np.arange(periods + 1)), self.end)
         if "term" not in contract.inputs or contract.history:
             self.t = self.t[: self.ledger.busy_rows()]
         self.discount = self.discount_to_issue(self.t)
@@ -132,9 +134,27 @@ class ContractRun:
         # A second-order curve starts at the first issue.
         own = {OTHER_PREMIUM: self._premium_paid(terms), HURDLE: self.hurdle or 0.0, CURVE_DATE: -terms.origin}
         policies = alone(lambda refusals: with_horizon(terms.plan, terms.policies.having(own), refusals, second))
+        if second.rolls:
+            policies = following(terms.plan, second, policies.having(self._accounts_carried(terms)))
         held = held_formula(terms.plan, reserve_held)
         projector = Projector.of(terms.plan, second, self.order, self._behaviour(terms, second, held))
         return Phase(terms, projector, policies, held, basis)
+
+    def _accounts_carried(self, terms: Terms) -> dict[Expr, Column]:
+        """A transformation was quoted on the tariff's series. Its changes apply to the accounts really reached."""
+        if not self.phases or not terms.accounts:
+            return {}
+        before, plan = self.phases[-1], terms.plan
+        quoted = before.terms.accounts_at(terms.since)
+        changes = {name: terms.accounts[name] - quoted[name] for name in quoted}
+        held = plan.lowerer.scope.check(before.held, "amount") if before.held else ()
+        if any(changes.values()) and any(name in plan.product.basis.series for name in held):
+            raise LifemodelError(
+                f"an account was set at t = {terms.since:g} at the tariff's price, and reserve_held reads a series. "
+                "To test its profit, keep the account in money, and not in units."
+            )
+        reached = alone(partial(period_values, plan, before.policies, terms.since))
+        return {entry.given: reached[entry.value] + changes[entry.name] for entry in plan.accounts.entries}
 
     def _behaviour(self, terms: Terms, second: LoweredBasis, held: Formula | None) -> Behaviour:
         """A contract's history says what its holder did until then, so lives behave under its last terms only."""
@@ -158,8 +178,12 @@ class ContractRun:
         if terms is None or lives is None or not len(lives.share):
             return 0.0, 0.0
         times, state, entry = np.full(len(lives.share), t), int(lives.state[0]), lives.entry + terms.origin
-        reserve, at = terms.reserve(times, state, entry), terms.position(times, state, entry)
-        held = alone(partial(held_at, terms.plan, self.phase(terms).held, terms.policies, at, reserve))
+        phase, at = self.phase(terms), terms.position(times, state, entry)
+        policies = phase.policies if phase.projector.basis.rolls else terms.policies
+        reserve = alone(partial(reserve_at, terms.plan, policies, at))
+        held = alone(partial(held_at, terms.plan, phase.held, policies, at, reserve))
+        if is_savings(terms.product):
+            reserve = held  # its margins are counted on the reserve held
         return float(reserve @ lives.share), float(held @ lives.share)
 
     @property
@@ -186,7 +210,7 @@ class ContractRun:
         if until is not None and until <= start + SAME:
             return lives
         phase, origin = self.phase(terms), terms.origin
-        calendar = Calendar(-origin, self.calendar.frequency)
+        calendar = evolve(self.calendar, origin=self.calendar.origin - origin)
         limits = start - origin, None if until is None else until - origin
         stretch = alone(partial(project_stretch, phase.projector, phase.policies, lives, calendar, *limits, phase.held))
         if until is not None or stretch.periods.lives[0, phase.projector.in_force].any():
@@ -220,8 +244,18 @@ class ContractRun:
 
     def _enter_event(self, t: float, event: Event) -> None:
         row = int(self.calendar.row(t))
-        growth, factors = self._growth(np.array([t]), np.array([row / self.calendar.frequency]))
+        growth, factors = self._growth(np.array([t]), self.calendar.end_of(np.array([row])))
         enter_event(self.ledger, event, row, float(growth[0]), bool(self.calendar.is_period_end(t)))
         paid_in = event.flows.get(("premium", "paid in"), 0.0)
         self.premiums += paid_in * float(factors[0])
         self.premiums_at_hurdle += paid_in * (1 + (self.hurdle or 0)) ** -t
+
+
+def _calendar(contract: Contract, frequency: int) -> Calendar:
+    """From the issue or, where the accounts are on the calendar clock, from one of their period ends to another."""
+    terms = contract.at_issue
+    check_frequency(terms.plan, frequency)
+    if terms.product.account_clock != "calendar" or terms.year_end is None:
+        return Calendar(0.0, frequency)
+    periods_to_year_end = np.ceil((terms.year_end - SAME) * frequency)
+    return Calendar(terms.year_end - periods_to_year_end / frequency, frequency, opens=0.0)

@@ -51,6 +51,7 @@ class Periods:
     held: Floats | None = None  # the reserves held, by date, where they are not those
     flows: dict[tuple[str, str], Floats]  # by kind and name: the amounts paid, with no interest
     cash_flow: Floats  # this and the margins are accumulated to the period's end
+    earned: Floats | float = 0.0  # by the sums invested in a series, beyond the interest
     margins: dict[str, Floats] = Factory(dict)
     premiums: Floats  # their value at the period's start
     premiums_at_hurdle: Floats
@@ -66,7 +67,7 @@ class Periods:
 
     @property
     def profit(self) -> Floats:
-        return np.asarray(self.booked[:-1] / self.discount + self.cash_flow - self.booked[1:])
+        return np.asarray(self.booked[:-1] / self.discount + self.cash_flow + self.earned - self.booked[1:])
 
 
 def sources(transitions: Sequence[str], order: Sequence[str] | None) -> tuple[str, ...]:
@@ -118,6 +119,10 @@ class Projector:
         cls, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...] = (), behaviour: Behaviour | None = None
     ) -> "Projector":
         """By default, lives transform at all the rates that the second-order basis gives."""
+        if (second or plan.first).rolls:
+            from lifemodel.profit.savings import SavingsProjector  # which builds on this class
+
+            return plan.keep(("projector", second, order), lambda: SavingsProjector(plan, second, order))
         chosen = behaviour or behaviour_of(plan, second, None)
         return plan.keep(("projector", second, order, chosen), lambda: cls(plan, second, order, chosen))
 

@@ -11,17 +11,25 @@ from lifemodel.profit.projector import Periods, Projector
 
 @frozen
 class Calendar:
-    """The ledger's periods: `frequency` a year, from the time `origin` of each policy."""
+    """The ledger's periods: `frequency` a year, from the time `origin` of each policy.
+
+    On the calendar clock, the time `opens` cuts the first of them short.
+    """
 
     origin: Column
     frequency: int
+    opens: float = -np.inf
 
     def row(self, t: Column) -> Ints:
         """The period that ends at or after `t`."""
-        return np.asarray(np.ceil((t - self.origin - SAME) * self.frequency), np.intp)
+        rows = np.ceil((t - self.origin - SAME) * self.frequency)
+        return np.asarray(np.where(t <= self.opens + SAME, 0, rows), np.intp)
+
+    def end_of(self, row: Ints | int) -> Floats:
+        return np.asarray(np.maximum(self.origin + row / self.frequency, self.opens))
 
     def is_period_end(self, t: Column) -> np.ndarray:
-        return np.asarray(np.abs(t - self.origin - self.row(t) / self.frequency) <= SAME)
+        return np.asarray(np.abs(t - self.end_of(self.row(t))) <= SAME)
 
     def dates(self, start: Column, end: Floats) -> "Dates":
         """From `start`, which is in the same period for all policies, to each one's `end`."""
@@ -29,7 +37,7 @@ class Calendar:
         last_row = max(1, int(self.row(end).max()))
         first_row = min(int(self.row(start + 2 * SAME).max()), last_row)
         rows = np.arange(first_row, last_row + 1)
-        edges = np.broadcast_to(self.origin, len(end)) + np.append(first_row - 1, rows)[:, None] / self.frequency
+        edges = self.end_of(np.append(first_row - 1, rows)[:, None]) + np.zeros(len(end))
         t = np.minimum(edges, end)
         t[0] = start
         at_end = t >= end - SAME

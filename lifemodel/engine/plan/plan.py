@@ -60,7 +60,7 @@ class Plan:
         self.accounts = lower_accounts(product, self.lowerer)
         self.first = self._lower(product.basis, self.lowerer, "basis: ", "flows", product.flows.items(), ZERO)
         with within(product.source or "product"):
-            _refuse_duration_with_periods(self.first)
+            _check_periods(self.first)
             counted = self.payments("premium", *LEVELS[product.reserve])
             check_declared(self.accounts, counted, self.first.moves, len(self.states))
         # Levels that count the same flows take the name of the first of them, or "gross" if it is one.
@@ -83,7 +83,7 @@ class Plan:
             lowerer = Lowerer(scope, basis.source, tariff.paid, valuation_date=CURVE_DATE, tariff=tariff)
             second = self._lower(complete, lowerer, "", "expenses", complete.expenses.items(), CURVE_DATE)
             with within(basis.source or "second-order basis"):
-                _refuse_duration_with_periods(self.first, second)
+                _check_periods(self.first, second)
             return evolve(second, rolls=second.rolls or self.first.rolls)
 
         return self.keep(("second", basis, basis.source), lower)
@@ -218,9 +218,21 @@ def _force_of_inflation(basis: Basis, lowerer: Lowerer) -> LoweredFormula:
     return evolve(rate.adding(Check(~(abs(rate.value) < 1), fault, rate.value)), value=ex.log(1 + rate.value))
 
 
-def _refuse_duration_with_periods(*bases: LoweredBasis) -> None:
+def _check_periods(*bases: LoweredBasis) -> None:
+    """Refuse what cannot go with accounts, series or `period`."""
     if not any(basis.rolls for basis in bases):
         return
+    for basis in bases:
+        for move in basis.behaviour:
+            raise LifemodelError(
+                f"behaviour: {move.name}: this cannot be combined with accounts, series or `period`. "
+                "Value this product on a basis without that rate."
+            )
+        for name in (payment.flow for payment in basis.payments if payment.instalments):
+            raise LifemodelError(
+                f"'{name}' uses Woolhouse's approximation, which cannot be combined with accounts, series or "
+                "`period`. Remove its key 'approximation'."
+            )
     timed = [move.name for basis in bases for move in basis.moves if ENTRY in move.free]
     timed += [payment.flow for basis in bases for payment in basis.payments if ENTRY in payment.free]
     if timed:

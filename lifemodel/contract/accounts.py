@@ -1,0 +1,68 @@
+"""A transformation that solves for nothing: accounts or inputs are set, and the change in what is held is paid."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from attrs import evolve
+
+from lifemodel.contract import inputs
+from lifemodel.contract.carrying import values_set
+from lifemodel.contract.selection import alone
+from lifemodel.contract.terms import Terms, decoded
+from lifemodel.contract.transformation import Point, Transformation
+from lifemodel.engine import HORIZON, PERIOD_START, SAME, period_values
+from lifemodel.errors import LifemodelError
+from lifemodel.model import Preset, Product
+from lifemodel.model.fields import changed
+from lifemodel.names import find
+
+
+def refuse_conversion(products: Iterable[Product]) -> None:
+    for product in products:
+        if product.accounts or product.basis.series:
+            raise LifemodelError(
+                f"'{product.name}' has accounts or series, and a conversion cannot carry them. Surrender the "
+                "contract, and issue the new one."
+            )
+
+
+def with_accounts_set(event: Transformation, point: Point, preset: Preset) -> Transformation:
+    """`event` with its new terms, and with the sum that is paid in or out."""
+    old, product = event.before, event.before.product
+    product.check_preset(preset)
+    if event.paid_in or not preset.set:
+        name = next(iter(product.accounts))
+        raise LifemodelError(f"say what changes: a top-up of 1,000 is set={{'{name}': '{name} + 1000'}}.")
+    _check_period_end(old, point.t)
+    accounts = before = old.accounts_at(point.t)
+    for written, formula in preset.set.items():
+        if name := find(written, product.accounts):
+            accounts = accounts | {name: point.of(old, formula, f"set: {name}")}
+            if accounts[name] < 0 <= before[name]:
+                raise LifemodelError(f"set: {name} would go from {before[name]:,.2f} to {accounts[name]:,.2f}.")
+    new = _with_inputs_set(old, point, changed(preset, set=preset.set.without(product.accounts)))
+    new = evolve(new, since=point.t, earlier=old, accounts=accounts)
+    if new.policies[HORIZON][0] < point.t - SAME:
+        raise LifemodelError(f"the new cover ends at t = {new.horizon:g}, before the transformation can apply.")
+    paid = point.held(new) - event.reserve + event.charge
+    return evolve(event, after=new, paid_in=max(paid, 0.0), paid_out=max(-paid, 0.0))
+
+
+def _check_period_end(terms: Terms, t: float) -> None:
+    """Inside a period, the change would count as if it had been there since the period opened."""
+    opened = alone(partial(period_values, terms.plan, terms.policies, t))[PERIOD_START]
+    if t > opened + SAME:
+        raise LifemodelError(
+            f"the accounts' period runs since t = {opened:g}, and they can be changed only when one ends. "
+            "Choose such a date, or give [accounts] a higher frequency."
+        )
+
+
+def _with_inputs_set(old: Terms, point: Point, preset: Preset) -> Terms:
+    at = old.position(point.t, point.state, point.entry)
+    found = alone(partial(values_set, old.plan, old.policies, at, preset, old.product))
+    values = {name: float(value if isinstance(value, float) else value[0]) for name, value in found.items()}
+    new = old.paying(values.pop("premium")) if "premium" in values else old
+    new = evolve(new, inputs={**new.inputs, **{name: decoded(old.product, name, x) for name, x in values.items()}})
+    alone(partial(inputs.check_bounds, new.plan, new.policies, values))
+    return new

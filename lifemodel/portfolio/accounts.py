@@ -1,0 +1,82 @@
+"""The accounts of rows in force: the value with which each opened the running period, and the growth since."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lifemodel.codegen.expr import Column, Expr
+from lifemodel.contract.selection import update_some
+from lifemodel.engine import (
+    ACCOUNTS_FROM,
+    HORIZON,
+    SAME,
+    Index,
+    Policies,
+    Refusals,
+    restarted,
+    rows_of,
+)
+from lifemodel.portfolio.columns import growth_column
+
+if TYPE_CHECKING:
+    from lifemodel.portfolio.rows import Rows
+
+_ROLL = "or have it rolled from issue on the tariff's series, with roll_accounts=True."
+
+
+def with_accounts(rows: "Rows") -> Policies:
+    """The rows' policies, with their accounts starting on the valuation date. A row that lacks a value is refused."""
+    plan, cells = rows.plan, rows.cells
+    if rows.job.date is None:
+        _check_new_business(rows)
+        return rows.policies
+    t = np.minimum(rows.t, rows.policies.values[HORIZON])
+    dated, periods = rows.policies.having({ACCOUNTS_FROM: t}), plan.accounts.periods
+    period = periods.period_at(ACCOUNTS_FROM)
+    has_rolled = rows.in_force & (dated.evaluate(period) > 0)
+    inside_period = rows.in_force & (t > dated.evaluate(periods.bounds(period)[0]) + SAME)
+    series = {**plan.first.series, **(rows.second.series if rows.second else {})}
+    grown = {growth_column(name): one.variables.so_far for name, one in series.items() if one.grows}
+
+    needs: list[tuple[str, Expr, Any]] = [(entry.name, entry.given, has_rolled) for entry in plan.accounts.entries]
+    needs += [(column, variable, inside_period) for column, variable in grown.items()]
+    lacking = np.zeros(rows.size, bool)
+    for column, _, needed in needs:
+        lacking |= needed & np.isnan(cells.numbers(column))
+    rolled = _rolled(rows, t, lacking) if rows.job.roll_accounts else {}
+
+    values: dict[Expr, Column] = {}
+    for column, variable, needed in needs:
+        stated = cells.numbers(column)
+        cells.refuse(np.isinf(stated), "{} = {:g} is not a finite number.", column, stated)
+        values[variable] = np.where(np.isnan(stated), np.where(needed, rolled.get(variable, np.nan), np.nan), stated)
+    for entry in plan.accounts.entries:
+        why = "{} is missing. Give the value with which the account opened the running period, " + _ROLL
+        cells.refuse(has_rolled & np.isnan(values[entry.given]), why, entry.name)
+    for column, variable in grown.items():
+        _check_growth(rows, column, values[variable], inside_period, can_roll=variable in rows.policies.values)
+    return dated.having(values)
+
+
+def _check_new_business(rows: "Rows") -> None:
+    for entry in rows.plan.accounts.entries:
+        stated = rows.cells.numbers(entry.name)
+        if not np.isnan(stated).all():
+            opening = rows.policies.work_out(entry.opening, {})
+            why = "{} = {:g} is not the account's opening value, so this is no new business: give the valuation date."
+            rows.cells.refuse(~np.isnan(stated) & ~np.isclose(stated, opening), why, entry.name, stated)
+
+
+def _check_growth(rows: "Rows", column: str, growth: Column, needed: Any, *, can_roll: bool) -> None:
+    why = "{} is missing. Give the series' growth since the running period opened, as in 1.02"
+    rows.cells.refuse(needed & np.isnan(growth), f"{why}, {_ROLL}" if can_roll else f"{why}.", column)
+    # A return of 2 % written as 0.02 would read as a fall of 98 %.
+    why = "{} = {:g} is not a growth. Give the level today over the level when the period opened: 1.02 for 2 %."
+    rows.cells.refuse(needed & (growth < 0.2), why, column, growth)
+
+
+def _rolled(rows: "Rows", t: Column, wanted: Any) -> dict[Expr, Column]:
+    def roll(some: Policies, index: Index, failed: Refusals) -> Policies:
+        return restarted(rows.plan, some, rows_of(t, index), failed)
+
+    return dict(update_some(rows.policies, wanted, rows.refusals, roll).values)
