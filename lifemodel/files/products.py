@@ -26,6 +26,7 @@ from lifemodel.model.accounts import ACCOUNT_SETTINGS
 from lifemodel.model.adapting import adapted
 from lifemodel.model.block import BASIS_SECTIONS, BASIS_VALUES, PRODUCT_SECTIONS, PRODUCT_VALUES, composed, flow_origins
 from lifemodel.model.fields import MAX_ENTRIES, Named, changed
+from lifemodel.model.inflation import warn_of_double_inflation
 from lifemodel.model.lookup import readers
 from lifemodel.model.product import assembled
 from lifemodel.model.states import any_texts
@@ -95,7 +96,10 @@ def load_basis(source: object, base: Path | None = None, reading: _Reading | Non
             with within("extends"):
                 parent = load_basis(entries.pop("extends"), path.parent, reading)
         warn_of_high_inflation(entries.get("inflation"))
-        return changed(_second_order(entries, path.parent, parent), source=label(path))
+        basis = changed(_second_order(entries, path.parent, parent), source=label(path))
+        if len(reading.chain) == 1:  # a later file may still mend it
+            warn_of_double_inflation(basis)
+        return basis
 
 
 def _second_order(entries: dict[str, Any], base: Path, parent: Basis | None) -> Basis:
