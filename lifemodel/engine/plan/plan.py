@@ -1,5 +1,6 @@
 """The plan: a product and its bases lowered once, labelled, and free of any one policy's numbers."""
 
+import copy
 import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import lru_cache
@@ -74,6 +75,12 @@ class Plan:
                 if key not in self._kept:
                     self._kept[key] = make()
         return cast(T, self._kept[key])
+
+    def apart(self) -> "Plan":
+        """The same plan, with a store of its own: what is derived from it from now on is freed with it."""
+        other = copy.copy(self)
+        other._kept, other._lock = dict(self._kept), threading.RLock()
+        return other
 
     def second(self, basis: Basis) -> LoweredBasis:
         def lower() -> LoweredBasis:
