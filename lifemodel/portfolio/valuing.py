@@ -51,10 +51,10 @@ class Valuing:
         stopped = {}
         for shift, bases in job.shifted_bases.items():
             moved, shifted_rows = dict(found), rows.on_basis(name, bases)
-            moved["best_estimate"] = project_rows(shifted_rows, moved, Ledger())
+            moved["best_estimate"] = project_rows(shifted_rows, moved, Ledger(), history)
             stopped[shift] = rows_stopped(rows, shifted_rows)
             found |= {shifted_name(figure, shift): moved[figure] for figure in moved_by_shifts(job)}
         if job.projects:
-            found["best_estimate"] = project_rows(rows, found, totals.ledger)
+            found["best_estimate"] = project_rows(rows, found, totals.ledger, history)
         totals.tally.add(notes.tally(rows, history, found["reserve"], stopped))
         return {"t": rows.t, "status": statuses(rows), **found}

@@ -80,10 +80,6 @@ def by_name(shifts: Iterable[Shift] | Shift) -> list[tuple[str, list[Shift]]]:
     return groups
 
 
-def shifted(bases: Sequence[Basis], shift: Shift) -> tuple[Basis, ...]:
-    return with_shifts([(None, basis) for basis in bases], [shift])
-
-
 def with_shifts(bases: Sequence[tuple[Product | None, Basis]], shifts: Iterable[Shift]) -> tuple[Basis, ...]:
     """Each product's basis after all the `shifts`. A transition or a behaviour may belong to some bases only."""
     products = [product for product, _ in bases]
@@ -137,10 +133,21 @@ def with_rate(basis: Basis, name: str, rate: Rate) -> Basis:
 
 def rewritten(rate: Rate, template: str) -> Rate:
     """`rate` as a `template` makes it, in which `stated` stands for its force or its probability."""
-    return _restated(rate, filled(template, stated=_stated(rate)))
+    return _restated(rate, _filled(template, stated=_stated(rate)))
 
 
-def filled(template: str, **parts: Formula) -> Formula:
+def spliced(first: Basis, later: Basis, end: float) -> Basis:
+    """The transitions of `first` until `end`, in years from the valuation date, and those of `later` from then on."""
+    for name, rate in first.transitions.items():
+        if rate != later.transitions[name]:
+            parts = {"early": _stated(rate), "late": _stated(later.transitions[name]), "window": _window(0, end)}
+            formula = _filled("early if window else late", **parts)
+            key = "force" if rate.force else "probability"
+            later = with_rate(later, name, changed(rate, **{key: formula}))
+    return later
+
+
+def _filled(template: str, **parts: Formula) -> Formula:
     """A formula of ours, with other formulas in place of its names."""
     tree = as_formula(template).tree
     # In two rounds, since a part may itself use one of these names.
@@ -233,15 +240,18 @@ def _has_window(shift: Shift) -> bool:
 
 
 def _moved(stated: Formula, shift: Shift, template: str = "stated * scale + added") -> Formula:
-    return filled(template, stated=stated, scale=_size(shift, shift.scale, 1), added=_size(shift, shift.add, 0))
+    return _filled(template, stated=stated, scale=_size(shift, shift.scale, 1), added=_size(shift, shift.add, 0))
 
 
 def _size(shift: Shift, inside: float, outside: float) -> Formula:
     """The number `inside` during the shift's window, and `outside` at other times."""
     if not _has_window(shift):
         return as_formula(inside)
-    end = _FOR_EVER if shift.end is None else shift.end
-    window = Formula(f"from {shift.start:g} until {end:g}", Call(IN_WINDOW, (Number(shift.start), Number(end))))
-    return filled(
+    window = _window(shift.start, _FOR_EVER if shift.end is None else shift.end)
+    return _filled(
         "inside if window else outside", inside=as_formula(inside), outside=as_formula(outside), window=window
     )
+
+
+def _window(start: float, end: float) -> Formula:
+    return Formula(f"from {start:g} until {end:g}", Call(IN_WINDOW, (Number(start), Number(end))))

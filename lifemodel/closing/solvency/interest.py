@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from attrs import evolve, frozen
 
-from lifemodel.closing.solvency.losses import on_second_order
+from lifemodel.closing.solvency.losses import on_second_order, projected_on
 from lifemodel.closing.solvency.rules import Rules
-from lifemodel.closing.solvency.shocks import plain_value
+from lifemodel.closing.solvency.shocks import plain_value, still_open
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.readings import Position
 from lifemodel.contract.selection import sound
-from lifemodel.engine import Index, Plan, Policies, PresentValue, Refusals, behaving, read, rows_of
+from lifemodel.engine import Index, Policies, PresentValue, Refusals, behaving, read, rows_of
 from lifemodel.errors import LifemodelError
 from lifemodel.interest.curve import Curve, FlatCurve
 from lifemodel.model import Basis, Force
@@ -23,7 +23,9 @@ from lifemodel.portfolio.columns import BookColumn
 from lifemodel.portfolio.history import History
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.question import Totals
+from lifemodel.portfolio.rows import Rows
 from lifemodel.portfolio.valuing import rows_on_the_date
+from lifemodel.profit.behaviour import behaviour_of
 
 WAYS = ("up", "down")
 
@@ -87,27 +89,34 @@ class InterestShocks:
 
     def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
         rows = rows_on_the_date(job, name, history, cells)
-        plan, basis = rows.plan, job.bases[name]
-        wanted = plan.keep(("interest shocks", basis, basis.source, self.rules), lambda: self._values(plan, basis))
-
-        def best_estimates(some: Policies, at: Position, _: Index, failed: Refusals) -> Floats:
-            some = on_second_order(plan, plan.second(basis), some, at.t, failed)
-            return read(plan, wanted, some, at.t, failed, at.state, at.entry).values
-
-        values = np.zeros((len(wanted), rows.size))
-        for index, found in rows.by_state(True, best_estimates):
-            values[:, index] = found
+        expected = still_open(job.bases[name], history)
+        curves = [ShockedCurve(risk_free(expected), way, self.rules) for way in WAYS]
+        bases = [expected, *(changed(expected, interest=curve) for curve in curves)]
+        if behaviour_of(rows.plan, rows.plan.second(expected), None).by_cohort:
+            values = np.array([projected_on(rows, name, basis) for basis in bases])
+        else:
+            values = _in_one_pass(rows, bases)
         kept = sound(rows.size, True, rows.refusals)
-        expected, *shocked = (values[:, kept] * rows_of(rows.count, kept)).sum(axis=1)
+        best_estimate, *shocked = (values[:, kept] * rows_of(rows.count, kept)).sum(axis=1)
         for way, total in zip(WAYS, shocked, strict=True):
-            totals.ledger.add(("interest", way), 0, total - expected)
+            totals.ledger.add(("interest", way), 0, total - best_estimate)
         return {}
 
-    def _values(self, plan: Plan, basis: Basis) -> list[PresentValue]:
-        second = plan.second(basis)
-        expected = plain_value(plan, second)
-        values = [expected]
-        for way in WAYS:
-            moved = plan.second(changed(basis, interest=ShockedCurve(risk_free(basis), way, self.rules)))
-            values.append(evolve(expected, interest=moved.interest))
-        return [behaving(plan, value, second.behaviour) for value in values]
+
+def _in_one_pass(rows: Rows, bases: list[Basis]) -> Floats:
+    """The best estimates, by basis and row. The bases differ in their interest alone."""
+    plan, second = rows.plan, rows.plan.second(bases[0])
+
+    def present_values() -> list[PresentValue]:
+        plain = [evolve(plain_value(plan, second), interest=plan.second(basis).interest) for basis in bases]
+        return [behaving(plan, value, second.behaviour) for value in plain]
+
+    def best_estimates(some: Policies, at: Position, _: Index, failed: Refusals) -> Floats:
+        wanted = plan.keep(("interest shocks", *map(plan.second, bases)), present_values)
+        some = on_second_order(plan, second, some, at.t, failed)
+        return read(plan, wanted, some, at.t, failed, at.state, at.entry).values
+
+    values = np.zeros((len(bases), rows.size))
+    for index, found in rows.by_state(True, best_estimates):
+        values[:, index] = found
+    return values

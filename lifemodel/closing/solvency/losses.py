@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from lifemodel.closing.solvency.rules import RISKS, Rules
-from lifemodel.closing.solvency.shocks import Shocks
+from lifemodel.closing.solvency.shocks import Shocks, still_open
 from lifemodel.codegen.expr import Column, Floats
 from lifemodel.contract.carrying import with_preset
 from lifemodel.contract.inputs import with_horizon
@@ -35,7 +35,7 @@ from lifemodel.engine import (
     rows_of,
     sums,
 )
-from lifemodel.model import Product
+from lifemodel.model import Basis, Product
 from lifemodel.names import find
 from lifemodel.portfolio import notes
 from lifemodel.portfolio.cells import Cells
@@ -43,9 +43,13 @@ from lifemodel.portfolio.columns import BookColumn
 from lifemodel.portfolio.figures import figures_of
 from lifemodel.portfolio.history import History
 from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.projection import _ROWS_REFUSED as ROWS_REFUSED
+from lifemodel.portfolio.projection import project_rows
 from lifemodel.portfolio.question import Totals
 from lifemodel.portfolio.rows import Rows
 from lifemodel.portfolio.valuing import Valuing, rows_on_the_date, statuses
+from lifemodel.profit.behaviour import FEWEST_REQUESTS
+from lifemodel.profit.ledger import Ledger
 
 BEST_ESTIMATE = ("total", "best_estimate")
 STOPPED = "probability stopped"  # the rows that a note counts
@@ -70,14 +74,22 @@ class Losses:
         rows = rows_on_the_date(job, name, history, cells)
         found = figures_of(rows, history)
         found |= {column: np.zeros(rows.size) for column in ("best_estimate", *RISKS)}
-        shocks = Shocks.of(rows.plan, job.bases[name], self.rules)
+        shocks = Shocks.of(rows.plan, still_open(job.bases[name], history), self.rules)
+        if self.every_year:
+            shocks.refuse_cohorts("the risk margin")
+        projected = {}
+        for shock, basis in shocks.bases.items():
+            # What the notes count is counted once, on the basis as it is.
+            projected[shock] = projected_on(rows, name, basis, totals.ledger if basis is shocks.basis else None)
         is_pension = any(find(alias, self.group_pensions) for alias in names_of(name, rows.plan.product))
         leaving = self.rules.mass_lapse_group_pensions if is_pension else self.rules.mass_lapse
         policies = on_second_order(rows.plan, shocks.second, rows.policies, rows.t, rows.refusals)
         for part, years in self._parts(rows, policies):
             outlook = _outlook(shocks, rows, policies, part, years)
+            outlook.values.update({shock: values[outlook.row] for shock, values in projected.items()})
             amounts = {"best_estimate": outlook.value("best estimate"), **_losses(shocks, rows, outlook, leaving)}
             _enter(rows, outlook, amounts, found, totals)
+            _count_for_notes(shocks, rows, outlook, totals)
         # The reserve plays no part in the capital, so its sign needs no note.
         totals.tally.add(evolve(notes.tally(rows, history, found["reserve"]), negative=0, negative_sum=0.0))
         return {"t": rows.t, "status": statuses(rows), **found}
@@ -99,6 +111,11 @@ class Losses:
 def names_of(code: str | None, product: Product) -> list[str]:
     """What a user may call a product: its `code` in the book, its name, or that of its file."""
     return [name for name in (code, product.name, Path(product.source).stem) if name]
+
+
+def projected_on(rows: Rows, name: str | None, basis: Basis, ledger: Ledger | None = None) -> Floats:
+    """Each row's best estimate, by a projection of its cash flows."""
+    return project_rows(rows.on_basis(name, {name: basis}), {}, ledger or Ledger())
 
 
 def on_second_order(plan: Plan, second: LoweredBasis, policies: Policies, today: Column, no: Refusals) -> Policies:
@@ -136,7 +153,7 @@ def _outlook(shocks: Shocks, rows: Rows, policies: Policies, part: Ints, years: 
     start = Lives.all_in(len(part), np.broadcast_to(rows.state, rows.size)[part], rows_of(rows.entry, part))
     wanted = list(shocks.values.values())
     found = project(
-        rows.plan, second.moves, wanted, some, dates, start, failed, keep_cohorts=True, behaviour=second.behaviour
+        rows.plan, second.moves, wanted, some, dates, start, failed, keep_cohorts=True, behaviour=shocks.behaviour
     ).cohorts
     pass_up(failed, part, rows.refusals)
     assert found is not None
@@ -173,6 +190,8 @@ def _losses(shocks: Shocks, rows: Rows, outlook: _Outlook, leaving: float) -> di
 
 
 def _expense(shocks: Shocks, outlook: _Outlook) -> Floats:
+    if "expense" in outlook.values:
+        return outlook.change("expense")
     rules = shocks.rules
     inflation = np.expm1(outlook.policies.evaluate(shocks.second.inflation)[outlook.row])
     # The faster inflation was counted from the valuation date. A later year's shock starts only in that year.
@@ -230,5 +249,12 @@ def _enter(rows: Rows, outlook: _Outlook, amounts: dict[str, Floats], found: dic
         found[name] += sums(outlook.row[today], (amount * outlook.lives.share)[today], rows.size)
         key = BEST_ESTIMATE if name == "best_estimate" else (rows.plan.product.module, name)
         totals.ledger.add(key, outlook.year[is_sound], (amount * weights)[is_sound])
+
+
+def _count_for_notes(shocks: Shocks, rows: Rows, outlook: _Outlook, totals: Totals) -> None:
+    today = (outlook.year == 0) & ~np.isin(outlook.row, list(rows.refusals))
+    for move in shocks.behaviour:
+        refused = outlook.value(("refused", move.name)) > FEWEST_REQUESTS
+        totals.ledger.add((ROWS_REFUSED, move.name), 0, len(np.unique(outlook.row[today & refused])))
     stopped = outlook.value("stopped") + outlook.value("stopped this year") > 0
     totals.counts[STOPPED] += len(np.unique(outlook.row[today & stopped]))

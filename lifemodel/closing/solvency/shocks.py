@@ -4,7 +4,7 @@ All are read in one backward pass, on the valuation date and on each of its anni
 estimate on shocked rates. A shock for twelve months covers one year at a time, and closes on what follows that year.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 
 from attrs import evolve
 
@@ -19,11 +19,14 @@ from lifemodel.engine import (
     leaving_now,
     obstacle,
     reachable,
+    refused_requests,
 )
 from lifemodel.errors import LifemodelError, within
 from lifemodel.model import Basis, Rate
+from lifemodel.model.fields import changed
 from lifemodel.names import find
-from lifemodel.profit.shifts import Shift, rates_of, rewritten, times_stopped, with_rate, with_role
+from lifemodel.profit.behaviour import behaviour_of
+from lifemodel.profit.shifts import Shift, rates_of, rewritten, spliced, times_stopped, with_rate, with_role
 
 Change = Callable[[Rate], Rate]
 
@@ -35,38 +38,51 @@ def plain_value(plan: Plan, second: LoweredBasis, payments: tuple[Payment, ...] 
     return PresentValue(payments, second.moves, second.interest, OTHER_PREMIUM, plan.reserve())
 
 
-def _check_can_be_shocked(plan: Plan, second: LoweredBasis) -> None:
-    plan.product.model.with_role("death")  # refuses a model with no role at all
-    for move in second.behaviour:
-        if why := obstacle(plan, second, move):
-            raise LifemodelError(
-                f"Solvency II cannot follow the behaviour '{move.name}', since {why}. Leave it out of the basis."
-            )
+def still_open(basis: Basis, history: Collection[str]) -> Basis:
+    """Lives do not ask again for a transformation that they have been through."""
+    return changed(basis, behaviour=basis.behaviour.without(history)) if history and basis.behaviour else basis
 
 
 class Shocks:
-    """`values` holds, by name, only the present values that can differ from nil or from the best estimate."""
+    """`values` holds, by name, only the present values that can differ from nil or from the best estimate.
+
+    A behaviour that needs a cohort for each date is in no present value. Then `bases` holds, by the same names, the
+    shocked bases to project in full; and that gives the shocks of the valuation date only.
+    """
 
     def __init__(self, plan: Plan, basis: Basis, rules: Rules) -> None:
+        plan.product.model.with_role("death")  # refuses a model that has no role at all
         self.plan, self.basis, self.rules = plan, basis, rules
         self.second = plan.second(basis)
-        _check_can_be_shocked(plan, self.second)
         self.is_health = plan.product.module == "health"
+        self.by_cohort = behaviour_of(plan, self.second, None).by_cohort
+        self.behaviour = () if self.by_cohort else self.second.behaviour
         self.plain = plain_value(plan, self.second)
-        self.values: dict[Hashable, PresentValue] = {"best estimate": behaving(plan, self.plain, self.second.behaviour)}
+        self.values: dict[Hashable, PresentValue] = {"best estimate": behaving(plan, self.plain, self.behaviour)}
+        self.bases: dict[Hashable, Basis] = {"best estimate": basis} if self.by_cohort else {}
         self._lasting: list[LoweredBasis] = []
         self._for_a_year: list[LoweredBasis] = []
         self._add_deaths()
         self._add_disability()
-        self._add_expenses_and_revision()
+        self._add_expenses()
+        self._add_revision()
         self._add_lapses()
         self.surrenders = self._add_surrenders()
-        self._add_probabilities_stopped()
+        self._add_what_the_notes_count()
 
     @classmethod
     def of(cls, plan: Plan, basis: Basis, rules: Rules) -> "Shocks":
         with within(plan.product.source or plan.product.name):
             return plan.keep(("solvency shocks", basis, basis.source, rules), lambda: cls(plan, basis, rules))
+
+    def refuse_cohorts(self, figure: str) -> None:
+        """For a figure that only present values can give."""
+        for move in self.by_cohort:
+            if why := obstacle(self.plan, self.second, move):
+                raise LifemodelError(
+                    f"{figure} cannot be worked out with the behaviour '{move.name}' in '{self.plan.product.name}', "
+                    f"since {why}. Leave that behaviour out of the basis."
+                )
 
     def _add_deaths(self) -> None:
         self._add_lasting("mortality", self._changed("death", _by(self.rules.mortality)))
@@ -80,23 +96,28 @@ class Shocks:
         later = self._changed("disability", _by(self.rules.disability_later), fewer_recoveries)
         self._add_for_a_year("disability", first_year, later)
 
-    def _add_expenses_and_revision(self) -> None:
-        """These shocks are in proportion to some of the payments, so those are valued apart."""
-        inflated = {name for name, expense in self.basis.expenses.items() if expense.inflate}
-        self.faster_inflation = self.plan.second(Shift("inflation", add=self.rules.inflation_points).apply(self.basis))
-        expenses = _running_expenses(self.second)
-        faster = _running_expenses(self.faster_inflation)
+    def _add_expenses(self) -> None:
+        """Each part is valued apart, since the shock of a later year starts from the expenses expected then."""
+        faster = Shift("inflation", add=self.rules.inflation_points).apply(self.basis)
+        if self.by_cohort:
+            self.bases["expense"] = Shift("expenses", scale=1 + self.rules.expenses).apply(faster)
+            return
+        inflating = {name for name, expense in self.basis.expenses.items() if expense.inflate}
+        expected, shocked = _running_expenses(self.second), _running_expenses(self.plan.second(faster))
+        self._add_part("expenses that inflate", [payment for payment in expected if payment.flow in inflating])
+        self._add_part("expenses that inflate faster", [payment for payment in shocked if payment.flow in inflating])
+        self._add_part("other expenses", [payment for payment in expected if payment.flow not in inflating])
+
+    def _add_revision(self) -> None:
         flows = self.plan.product.flows
-        parts = {
-            "expenses that inflate": [payment for payment in expenses if payment.flow in inflated],
-            "expenses that inflate faster": [payment for payment in faster if payment.flow in inflated],
-            "other expenses": [payment for payment in expenses if payment.flow not in inflated],
-            "revisable": [payment for payment in self.plan.payments("benefit") if flows[payment.flow].revisable],
-        }
-        for name, payments in parts.items():
-            if payments:
-                value = plain_value(self.plan, self.second, tuple(payments))
-                self.values[name] = behaving(self.plan, value, self.second.behaviour)
+        if revisable := [payment for payment in self.plan.payments("benefit") if flows[payment.flow].revisable]:
+            self.refuse_cohorts("the revision shock")
+            self._add_part("revisable", revisable)
+
+    def _add_part(self, name: str, payments: list[Payment]) -> None:
+        if payments:
+            value = plain_value(self.plan, self.second, tuple(payments))
+            self.values[name] = behaving(self.plan, value, self.behaviour)
 
     def _add_lapses(self) -> None:
         """Lapses alone, réduction alone, and both: each is selected on its own, and then they are shocked together."""
@@ -125,17 +146,24 @@ class Shocks:
             self.values["premiums"] = plain_value(self.plan, self.second, self.plan.payments("premium"))
         return left
 
-    def _add_probabilities_stopped(self) -> None:
+    def _add_what_the_notes_count(self) -> None:
         lasting = times_stopped(self.second, self._lasting)
         for_a_year = evolve(times_stopped(self.second, self._for_a_year), closing=())
         for name, value in (("stopped", lasting), ("stopped this year", for_a_year)):
             if value.payments:
                 self.values[name] = value
+        for move in self.behaviour:
+            in_a_period = refused_requests(self.plan, self.second.moves, self.behaviour, move)
+            self.values["refused", move.name] = evolve(in_a_period, closing=None)
 
     def _add_lasting(self, name: Hashable, basis: Basis) -> None:
-        if basis is not self.basis:
-            shocked = self.plan.second(basis)
-            self._lasting.append(shocked)
+        if basis is self.basis:
+            return
+        shocked = self.plan.second(basis)
+        self._lasting.append(shocked)
+        if self.by_cohort:
+            self.bases[name] = basis
+        else:
             self.values[name] = behaving(self.plan, self._on_rates_of(shocked), shocked.behaviour)
 
     def _add_for_a_year(self, name: str, first_year: Basis, later: Basis) -> None:
@@ -146,8 +174,11 @@ class Shocks:
         if later is not self.basis:
             self._lasting.append(self.plan.second(later))
             afterwards = self._on_rates_of(self.plan.second(later))
-        value = evolve(self._on_rates_of(shocked), closing=afterwards)
-        self.values[name] = behaving(self.plan, value, self.second.behaviour)
+        if self.by_cohort:
+            self.bases[name] = spliced(first_year, later, end=1)
+        else:
+            value = evolve(self._on_rates_of(shocked), closing=afterwards)
+            self.values[name] = behaving(self.plan, value, self.behaviour)
 
     def _on_rates_of(self, shocked: LoweredBasis) -> PresentValue:
         return evolve(self.plain, moves=shocked.moves)
