@@ -10,8 +10,8 @@ from lifemodel.formula import Formula
 from lifemodel.model import Basis, Product
 from lifemodel.names import find
 
-# Fewer requests than this, for one policy, are the step's error at a date where the reserve is nil.
-FEWEST_REQUESTS = 1e-7
+# Fewer requests than this, for one policy, get no note: they come from rounding, or from the last age of a table.
+FEWEST_REQUESTS = 1e-6
 
 
 @frozen
