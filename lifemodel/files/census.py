@@ -17,6 +17,7 @@ from lifemodel.errors import LifemodelError, within
 from lifemodel.files.books import Answered, ask_book, open_book, value_book
 from lifemodel.files.data.layouts import read_layout
 from lifemodel.files.data.policies import usual_headers
+from lifemodel.model import Product
 from lifemodel.names import find
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Job
@@ -85,6 +86,8 @@ def study_of(
         types = dict(zip(CELL, (pl.String, pl.Int64, pl.Int64), strict=True)) | dict.fromkeys(own, pl.String)
         cells = pl.DataFrame(schema=types | dict.fromkeys(FIGURES, pl.Float64))
     policies, notes = _within_period(done, period), tuple(_notes(done, observation))
+    if any(basis.behaviour for basis in done.run.job.bases.values()):
+        notes += ("the basis's behaviour plays no part: a study counts moves between states, not transformations",)
     return Study(
         done.found.rows, done.found.rejected, notes, observation, done.run, policies.lazy, keys, confidence, cells
     )
@@ -101,9 +104,9 @@ def _checked_book(job: Job, source: Rows, options: Mapping[str, Any], needs_ids:
     if needs_ids:
         book.require("id")
     for product in products.values():
-        if getattr(product, "accounts", None):
+        if isinstance(product, Product) and product.accounts:
             raise LifemodelError(
-                f"{book.name}: '{getattr(product, 'name', '')}' has accounts, whose past a census does not give. "
+                f"{book.name}: '{product.name}' has accounts, whose past a census does not give. "
                 "A movement or a study cannot follow it: leave its rows out."
             )
     return book

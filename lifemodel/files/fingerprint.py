@@ -18,6 +18,7 @@ from lifemodel.model import Basis, Product, TablesBy
 from lifemodel.model.states import catalogue_roles
 from lifemodel.mortality import ClaimTable, Table
 from lifemodel.portfolio.figures import figure_names
+from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
 
@@ -49,7 +50,8 @@ def _inputs(result: Contract | ProfitTest | Valuation | Observed) -> list[Any]:
             job.date,
             job.frequency,
             job.order,
-            *_set(premium_gap=job.premium_gap, reserve_held=job.reserve_held),
+            *_set(premium_gap=job.premium_gap, reserve_held=job.reserve_held, claims_only=job.claims_only),
+            *_of_profits(job),
             *(_of_period(result) if isinstance(result, Observed) else ()),
         ]
         return [sorted(products, key=str), sorted(bases, key=str), *options]
@@ -59,6 +61,15 @@ def _inputs(result: Contract | ProfitTest | Valuation | Observed) -> list[Any]:
         for event in result.history
     ]
     return [result.issue_date, result.birth_date, result.solved_for, _terms(result.at_issue), history]
+
+
+def _of_profits(job: Job) -> list[Any]:
+    """A hurdle of nil is set too. A shift counts by the bases that it gives."""
+    shifts = {
+        shift: sorted(([name, _basis(basis)] for name, basis in bases.items()), key=str)
+        for shift, bases in job.shifted_bases.items()
+    }
+    return _set(hurdle=None if job.hurdle is None else [float(job.hurdle)], shifts=shifts)
 
 
 def _of_period(result: Observed) -> list[Any]:
@@ -147,7 +158,9 @@ def _rows(book: Valuation) -> Iterator[str]:
     results = [name for name in figure_names(book._run.job) if name != "premium"]
     if book.date:
         results += ["t", "status"]
-    valued = book._scan().drop(results).with_columns(pl.col("premium").round(4))
+    valued = book._scan().drop(results)
+    if "premium" in figure_names(book._run.job):
+        valued = valued.with_columns(pl.col("premium").round(4))
     for table, count in (
         (valued, book.rows - book.rejected.height),
         (book.rejected.drop("row", "reason").lazy(), book.rejected.height),

@@ -76,6 +76,7 @@ _WORDS = {
     "reserve_held": ("reserve held", "provision constituée"),
     "premium_due": ("premiums due in 12 months", "primes à échoir sous 12 mois"),
     "best_estimate": ("best estimate", "meilleure estimation"),
+    "npv": ("net present value", "valeur actuelle nette"),
     "premiums_paid": ("premiums paid", "primes versées"),
     "surrender_value": ("surrender value", "valeur de rachat"),
     "rows": ("rows", "lignes"),
@@ -95,6 +96,7 @@ _WORDS = {
     "stabilisation_date": ("stabilisation date", "date de stabilisation"),
     "birth_date": ("date of birth", "date de naissance"),
     "issue_date": ("issue date", "date d'effet"),
+    "maturity_date": ("maturity date", "date d'échéance"),
     "entry_date": ("entry date", "date d'entrée"),
     "previous_state": ("previous state", "état précédent"),
     "previous_entry_date": ("previous entry date", "date d'entrée précédente"),
@@ -139,6 +141,9 @@ def figure_title(say: Language, column: str) -> str:
     """The header of a column of results."""
     if column.startswith("pv: "):
         return say("PV: ", "VA : ") + flow_title(say, column.removeprefix("pv: "))
+    figure, _, shift = column.partition(": ")
+    if shift and figure in ("best_estimate", "npv"):
+        return title(say, figure) + say(": ", " : ") + shift
     if column.startswith("paid_up_"):
         return say("After reduction: ", "Après réduction : ") + column.removeprefix("paid_up_")
     return title(say, column)

@@ -90,7 +90,7 @@ def test_a_forced_move_is_expected_of_a_life_that_reaches_it():
     rows = census(
         {"state": "dead", "entry_date": "2026-06-30", "previous_state": "sick", "previous_entry_date": "2025-06-30"}
     )
-    study = lm.study(income(), rows, **YEAR, basis=basis(NO_MOVES | {SICK_DEATH: lm.Rate(after=1)}))
+    study = lm.study(build([lump()], NO_MOVES | {SICK_DEATH: lm.Rate(after=1)}), rows, **YEAR)
     assert study.totals.filter(transition=SICK_DEATH).select("events", "expected").row(0) == close((1, 1))
 
 

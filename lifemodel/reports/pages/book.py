@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 
 from lifemodel.closing.observed import Observed
 from lifemodel.errors import LifemodelError
-from lifemodel.portfolio.figures import figure_names
+from lifemodel.portfolio.figures import figure_names, moved_by_shifts, shifted_name
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.reports import charts, front
 from lifemodel.reports.document import (
     Block,
     Cell,
     Charts,
+    Column,
     Contents,
     Facts,
     Heading,
@@ -23,10 +24,13 @@ from lifemodel.reports.document import (
     Number,
     Section,
     Table,
+    by_columns,
+    figure,
+    figures,
     money,
 )
 from lifemodel.reports.language import Language, capitalised
-from lifemodel.reports.pages import basis, conventions, product, projection
+from lifemodel.reports.pages import basis, conventions, product, profit, projection
 from lifemodel.reports.timeline import Timeline
 from lifemodel.reports.translations.labels import input_label, product_name
 from lifemodel.reports.translations.messages import Translator
@@ -39,15 +43,30 @@ if TYPE_CHECKING:
 Read = Valuation | Observed
 _COUNTS = ("rows", "policies", "in_force")
 _HEADLINE_AMOUNTS = ("premium_due", "reserve", "reserve_held", "best_estimate")
-_OWN_COLUMNS = ("status", "product", "state", "count", "age", "term", "issue_year")
-_OWN_DATES = ("birth_date", "issue_date", "entry_date", "paid_up_date", "stabilisation_date")
+_OWN_COLUMNS = ("status", "product", "state", "previous_state", "count", "age", "term", "issue_year")
+_OWN_DATES = (
+    "birth_date",
+    "issue_date",
+    "maturity_date",
+    "entry_date",
+    "previous_entry_date",
+    "paid_up_date",
+    "stabilisation_date",
+)
 
 
 def contents(say: Language, book: Valuation, most_policies: int, most_rejected: int) -> Contents:
     sections = [Section(say("Totals", "Totaux"), list(totals(say, book)))]
     annexes = []
     if book.rows > book.rejected.height:
-        sections += _projections(say, book)
+        if book._run.job.hurdle is not None:
+            sections.append(
+                Section(say("Profitability", "Rentabilité"), [_profitability(say, book, book._run.job.hurdle)])
+            )
+        if book._run.job.shifted_bases:
+            sections.append(Section(say("Sensitivities", "Sensibilités"), [_sensitivities(say, book)]))
+        if not book._run.job.claims_only:
+            sections += _projections(say, book)
         annexes.append(Section(title(say, "policies"), list(_policies(say, book, most_policies))))
     if book.rejected.height:
         sections.append(Section(say("Rejected rows", "Lignes rejetées"), list(rejected(say, book, most_rejected))))
@@ -131,7 +150,8 @@ def counted(value: float) -> Number:
 def totals(say: Language, book: Valuation) -> Iterator[Block]:
     # `premium` adds up single premiums that were paid years ago, so a report gives the premiums due in its place.
     first = [name for name in (*_COUNTS, *_HEADLINE_AMOUNTS) if name in book.totals.columns]
-    names = first + [name for name in book.totals.columns if name not in first and name != "premium"]
+    shifted = [shifted_name(name, shift) for shift in book._run.job.shifted_bases for name in ("best_estimate", "npv")]
+    names = first + [name for name in book.totals.columns if name not in (*first, *shifted, "premium")]
 
     def cells(row: Mapping[str, float]) -> list[Cell]:
         return [counted(row[name]) if name in _COUNTS else money(row[name]) for name in names]
@@ -203,6 +223,28 @@ def rejected(say: Language, book: Read, most: int, command: str = "value") -> It
         for row in book.rejected.head(most).iter_rows(named=True)
     ]
     yield Table([*keys.values(), title(say, "reason")], rows)
+
+
+def _profitability(say: Language, book: Valuation, hurdle: float) -> Facts:
+    margin = figure(book.profit_margin, "percent") or say("no premium", "sans prime")
+    return Facts(
+        [
+            (f"{title(say, 'npv')} {say('at', 'à')} {say.number(hurdle, 'rate')}", money(book.npv)),
+            (say("Internal rate of return", "Taux de rendement interne"), profit.rate_of_return(say, book.irr_roots)),
+            (say("Profit margin", "Marge sur primes"), margin),
+        ],
+        headline=True,
+    )
+
+
+def _sensitivities(say: Language, book: Valuation) -> Table:
+    table = book.sensitivities
+    names = [say("As it stands", "Sans choc"), *table["shift"][1:]]
+    columns: list[Column] = [(say("Shift", "Choc"), names)]
+    for name in moved_by_shifts(book._run.job):
+        columns.append((title(say, name), figures(table[name], "money")))
+        columns.append((say("Change", "Variation"), figures(table[f"{name}_change"], "money")))
+    return by_columns(columns)
 
 
 def _projections(say: Language, book: Valuation) -> Iterator[Section]:

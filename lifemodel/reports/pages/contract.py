@@ -67,6 +67,8 @@ def headline(say: Language, contract: Contract) -> Facts:
         elif key not in ("age", "term") and contract.product.inputs[key].default is None:
             # What a policy must state, such as its sum insured, tells it from any other.
             rows.append((label, _given(contract.product, key, value)))
+    if contract.terms.origin > 0:
+        rows.append((say("Age at the conversion", "Âge à la conversion"), _years(float(contract.inputs["age"]))))
     rows.append((title(say, "age"), _years(float(contract.at_issue.inputs["age"]))))
     is_surrendered = bool(contract.history) and contract.history[-1].after is None
     is_for_life = "term" not in contract.inputs and not is_surrendered

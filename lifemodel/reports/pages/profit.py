@@ -48,7 +48,7 @@ def headline(say: Language, test: ProfitTest) -> Facts:
     payback = say("never", "jamais") if test.payback is None else Number(round(test.payback, 4), "plain")
     rows: list[tuple[str, Cell]] = [
         (f"{say('Net present value', 'Valeur actuelle nette')} {rate}", money(test.npv)),
-        (say("Internal rate of return", "Taux de rendement interne"), _rate_of_return(say, test)),
+        (say("Internal rate of return", "Taux de rendement interne"), rate_of_return(say, test.irr_roots)),
         (say("Profit margin", "Marge sur primes"), margin),
         (say("Payback (years)", "Retour (ans)"), payback),
         (say("New-business strain", "Perte initiale"), money(test.strain)),
@@ -56,9 +56,9 @@ def headline(say: Language, test: ProfitTest) -> Facts:
     return Facts(rows, headline=True)
 
 
-def _rate_of_return(say: Language, test: ProfitTest) -> Cell:
-    if test.irr is not None:
-        return figure(test.irr, "percent")
-    if not test.irr_roots:
+def rate_of_return(say: Language, roots: tuple[float, ...]) -> Cell:
+    if len(roots) == 1:
+        return figure(roots[0], "percent")
+    if not roots:
         return say("none", "aucun")
-    return say("several: ", "plusieurs : ") + say("; ", " ; ").join(say.number(x, "percent") for x in test.irr_roots)
+    return say("several: ", "plusieurs : ") + say("; ", " ; ").join(say.number(x, "percent") for x in roots)
