@@ -1,0 +1,356 @@
+"""Builds the forward step, which carries lives, accounts and present values from one time to a later one.
+
+    now = EARLIEST
+    while now < LATEST:                      # each span
+        while now < the span's end:          # each interval, from LEFT = now to RIGHT
+            find the accounts' period, and read the series for it
+            pay in advance, and make the moves that open the interval
+            discount to RIGHT
+            make the moves that close it, and pay in arrears
+            roll the accounts, if their period ends
+
+It is written from the same payments and moves as the backward step, and shares none of its equations. It takes only
+what happens on dates. It explains no fault either: a lane that fails a check is marked as doubtful, and is left to the
+backward step, which gives the figure or the reason.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from attrs import astuple, evolve, frozen
+
+from lifemodel.codegen import expr as ex
+from lifemodel.codegen.expr import FALSE, INFINITY, ONE, TRUE, ZERO, Expr, any_of, total, var, where
+from lifemodel.codegen.program import Assign, Program, Statement, While
+from lifemodel.codegen.schedule import schedule
+from lifemodel.engine.plan.discounting import CURVE_DATE
+from lifemodel.engine.plan.events import AFTER_READING, BEFORE_READING, MOVES, When
+from lifemodel.engine.plan.formulas import OWN_PREMIUM, LoweredFormula, reads_solved_values, reserve_in
+from lifemodel.engine.plan.graph import in_force
+from lifemodel.engine.plan.grid import (
+    ANNIVERSARIES,
+    CENTRE,
+    ENTRY,
+    HORIZON,
+    INSTANT,
+    LEFT,
+    MOMENT,
+    RIGHT,
+    SAME,
+    SPAN_MIDDLE,
+    SPAN_START,
+    Cut,
+    Knots,
+    Pace,
+    every,
+    on,
+    same,
+)
+from lifemodel.engine.plan.moves import competing_chances
+from lifemodel.engine.plan.payments import Payment
+from lifemodel.engine.plan.periods import ACCOUNTS_FROM, OF_THE_PERIOD, PERIOD, PERIOD_END, PERIOD_START
+from lifemodel.engine.plan.plan import LoweredBasis, Plan
+from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.step.stepper import NOW
+from lifemodel.engine.step.system import timed_states
+from lifemodel.engine.step.thiele import EARLIEST, LATEST
+
+DISCOUNT = var("discount")  # the value, when the projection starts, of 1 due now
+BARE_RESERVE = var("bare_reserve")  # the tariff's in the first state as the period ends, with no declared account
+DOUBTFUL = var("doubtful", logical=True)
+_SPAN_END = var("span_end")
+_YEARLY_FROM_ISSUE = every(ONE, ZERO)  # these dates are the anniversaries, which end spans anyway
+_WITHIN_A_SPAN = frozenset({LEFT, RIGHT, CENTRE})
+
+
+@frozen(eq=False)
+class ForwardStep:
+    """The program gives DOUBTFUL, each present value's part from EARLIEST to LATEST, then `paid` and `carried`."""
+
+    program: Program
+    inputs: list[Expr]
+    lives: list[Expr]  # by state
+    paid: list[Expr]  # for each present value, its amounts with no interest; empty unless asked for
+    carried: list[Expr]  # what a later run goes on from; empty if there can be none
+    reads_tariff: bool  # whether it needs BARE_RESERVE and the prices, and so must stop at each period's end
+
+
+def forward_step(
+    plan: Plan, basis: LoweredBasis, present_values: Sequence[PresentValue], *, by_period: bool = False
+) -> ForwardStep | None:
+    """The step for present values that share their moves and interest, with the accounts rolled on `basis`'s series.
+
+    With `by_period`, it gives the amounts paid too, and can be stopped and go on. None if it cannot take them.
+    """
+
+    def build() -> ForwardStep | None:
+        if not _is_all_on_dates(present_values):
+            return None
+        return _Builder(plan, basis, tuple(present_values), by_period=by_period).build()
+
+    return plan.keep(("forward step", basis, tuple(present_values), by_period), build)
+
+
+def _is_all_on_dates(present_values: Sequence[PresentValue]) -> bool:
+    first = present_values[0]
+    payments = [payment for value in present_values for payment in value.payments]
+    plain = PresentValue((), first.moves, first.interest)
+    return (
+        all(_is_like(value, plain) for value in present_values)
+        and first.interest.exact
+        and not timed_states(payments, first.moves)
+        and not any(move.when is When.CONTINUOUS for move in first.moves)
+        and not any(payment.target is None and When.CONTINUOUS in payment.amounts for payment in payments)
+        and not any(payment.instalments for payment in payments)
+    )
+
+
+def _is_like(value: PresentValue, plain: PresentValue) -> bool:
+    """Whether it differs only by its payments, and by what they read."""
+    stripped = evolve(value, payments=(), premium=plain.premium, reserve=None)
+    return astuple(stripped, recurse=False) == astuple(plain, recurse=False)
+
+
+class _Builder:
+    def __init__(
+        self, plan: Plan, basis: LoweredBasis, present_values: tuple[PresentValue, ...], *, by_period: bool
+    ) -> None:
+        self.plan = plan
+        self.basis = basis
+        self.present_values = present_values
+        self.by_period = by_period
+        self.moves, self.interest = present_values[0].moves, present_values[0].interest
+        self.lives = [var(f"lives{state}") for state in range(len(plan.states))]
+        self.values = [var(f"value{row}") for row in range(len(present_values))]
+        self.paid = [var(f"paid{row}") for row in range(len(present_values))] if by_period else []
+        self.accounts = [account.value for account in plan.accounts.entries]
+        # Each variable's value at the point of the interval that the writing has reached.
+        self.now = {x: x for x in (*self.lives, *self.values, *self.paid, *self.accounts, DISCOUNT)}
+        self.cuts: dict[Cut | Knots, None] = {}
+        self.failures: dict[Expr, None] = {}
+        self.reads_reserve_elsewhere = False
+
+    def build(self) -> ForwardStep | None:
+        for when in AFTER_READING:
+            self._event(when)
+        at_left = DISCOUNT
+        self._discount_to_right()
+        for when in BEFORE_READING:
+            self._event(when, at_left)
+        self._roll()
+        period = self._period()
+
+        cuts = [cut for cut in self.cuts if cut.pace is not Pace.UNSEEN]
+        changing = {*self.now, *(x for assign in period for x in assign.values)}
+        if self.reads_reserve_elsewhere or not all(_is_known_beforehand(cut, changing) for cut in cuts):
+            return None
+        read = frozenset().union(*(x.free for x in (*self.now.values(), *self.failures)))
+        prices = [account.price for account in self.plan.accounts.declared]
+        reads_tariff = not read.isdisjoint([BARE_RESERVE, *prices])
+        carried = [*self.lives, *self.accounts, DISCOUNT] if self.by_period or reads_tariff else []
+        outputs = (DOUBTFUL, *self.values, *self.paid, *carried)
+
+        program = self._program(period, cuts, outputs)
+        program = evolve(program, in_step=self._on_shared_dates(period, cuts, outputs))
+        inputs = schedule(program, masked=False).inputs
+        if any(reads_solved_values(x) or x is ENTRY for x in inputs):
+            return None
+        return ForwardStep(program, inputs, self.lives, self.paid, carried, reads_tariff)
+
+    # One interval, from its left end to its right.
+
+    def _event(self, when: When, at_left: Expr = DISCOUNT) -> None:
+        """`at_left` is the discount factor at LEFT."""
+        if when in MOVES:
+            self._move(when, at_left)
+            return
+        for row, value in enumerate(self.present_values):
+            for payment in value.payments:
+                if payment.target is None and when in payment.amounts:
+                    lives = self.now[self.lives[payment.state]]
+                    self._pay(row, lives, self._amount(value, payment, when, TRUE), self.now[DISCOUNT])
+
+    def _move(self, when: When, at_left: Expr) -> None:
+        """All states at once, since a life makes at most one move at an event."""
+        after = {x: self.now[x] for x in self.lives}
+        arrivals: list[tuple[Expr, Expr]] = []
+        for state, x in enumerate(self.lives):
+            moves = [move for move in self.moves if move.source == state and move.when is when]
+            chances, staying = competing_chances(moves, [TRUE] * len(moves))
+            after[x] = self.now[x] * staying
+            if any(move.dependent for move in moves):
+                self.failures[staying < -1e-12] = None
+            for move, chance in zip(moves, chances, strict=True):
+                self._use(move.rate)
+                moving = self.now[x] * chance
+                arrivals.append((self.lives[move.target], moving))
+                self._pay_on_move(state, move.target, when, moving, move.certain | (move.rate.value > 0), at_left)
+        for x, arriving in arrivals:
+            after[x] += arriving
+        self.now |= after
+
+    def _pay_on_move(self, source: int, target: int, when: When, moving: Expr, happens: Expr, at_left: Expr) -> None:
+        for row, value in enumerate(self.present_values):
+            for payment in value.payments:
+                if (payment.state, payment.target) != (source, target):
+                    continue
+                discount = self.now[DISCOUNT]
+                if payment.due is not None:
+                    discount = at_left * ex.exp(-self._use(self.interest.between(LEFT, payment.due), happens))
+                self._pay(row, moving, self._amount(value, payment, when, happens), discount)
+
+    def _pay(self, row: int, lives: Expr, amount: Expr, discount: Expr) -> None:
+        # The first product is often the same in all scenarios.
+        self.now[self.values[row]] += lives * discount * amount
+        if self.paid:
+            self.now[self.paid[row]] += lives * amount
+
+    def _amount(self, value: PresentValue, payment: Payment, when: When, applies: Expr) -> Expr:
+        formula = payment.amounts[when].replacing({OWN_PREMIUM: value.premium})
+        if reserve_in(0) in formula.free:
+            self.reads_reserve_elsewhere |= not self._is_reserve_at_hand(value, payment, when)
+            self.failures[applies & (SPAN_MIDDLE < HORIZON) & ~same(RIGHT, PERIOD_END)] = None
+        return self._use(self._with_reserve(formula), applies)
+
+    def _is_reserve_at_hand(self, value: PresentValue, payment: Payment, when: When) -> bool:
+        """Whether a sum reads the tariff's reserve as it stands at a period's end, with nothing paid in between."""
+        tariff = self.plan.reserve()
+        in_arrears = [p for p in tariff.payments if p.state == 0 and p.target is None and When.ARREARS in p.amounts]
+        timed = timed_states(tariff.payments, tariff.moves)
+        moves = [move for move in self.moves if move.when is when and move.target == payment.target]
+        dates = [cut for move in moves for cut in move.rate.cuts if isinstance(cut, Cut) and cut.pace is Pace.FAST]
+        on_period_ends = all(cut.slope.value == self.plan.accounts.periods.frequency for cut in dates)
+        is_plain = value.reserve is tariff and not in_arrears and not timed
+        return is_plain and when is When.CLOSING_MOVES and on_period_ends
+
+    def _with_reserve(self, formula: LoweredFormula) -> LoweredFormula:
+        declared = total(account.value * account.price for account in self.plan.accounts.declared)
+        return formula.replacing({reserve_in(0): BARE_RESERVE + declared})
+
+    def _discount_to_right(self) -> None:
+        force = self.interest.force
+        # A curve gives its discount between any two times, so there is no need to stop on its points.
+        stops = tuple(cut for cut in force.cuts if cut.pace is not Pace.FAST)
+        self._use(evolve(force, cuts=stops))
+        # The sums at the term are paid in a sliver of time past the end of cover, which earns nothing.
+        end = where((SPAN_MIDDLE > HORIZON) & (RIGHT < HORIZON + 2 * MOMENT), LEFT, RIGHT)
+        if len(stops) == len(force.cuts):
+            integral = self.interest.within(LEFT, end)
+        else:
+            integral = self._use(self.interest.between(LEFT, end))
+        self.now[DISCOUNT] *= ex.exp(-integral)
+
+    def _roll(self) -> None:
+        ends = same(RIGHT, PERIOD_END) & (SPAN_MIDDLE < HORIZON)
+        for account in self.plan.accounts.entries:
+            rolled = self._with_reserve(account.next)
+            self._use(evolve(rolled, cuts=()), ends)
+            self.now[account.value] = where(ends, rolled.value, account.value)
+
+    def _period(self) -> list[Assign]:
+        """What holds over the accounts' period that runs from NOW: its number and bounds, then the series."""
+        periods, series = self.plan.accounts.periods, {}
+        for one in self.basis.series.values():
+            series[one.variables.level] = one.opening
+            if one.grows:
+                series[one.variables.growth] = one.growth
+        for formula in series.values():
+            self._use(evolve(formula, cuts=()))
+        read = frozenset().union(*(x.free for x in (*self.now.values(), *self.failures)))
+        if not self.basis.rolls and read.isdisjoint(OF_THE_PERIOD):
+            return []
+        self.cuts[every(ex.const(periods.frequency), periods.origin, self._pace_of_periods)] = None
+        period = periods.period_at(NOW)
+        start, end = periods.bounds(period)
+        return [
+            Assign({PERIOD: period, PERIOD_START: start, PERIOD_END: end}, settled=True),
+            Assign({x: formula.value for x, formula in series.items()}, settled=True),
+        ]
+
+    @property
+    def _pace_of_periods(self) -> Pace:
+        return Pace.SLOW if self.plan.accounts.periods.frequency == 1 else Pace.FAST
+
+    def _use(self, formula: LoweredFormula, applies: Expr = TRUE) -> Expr:
+        """A formula's value where it applies, and nil elsewhere. Its dates and its checks are noted."""
+        self.cuts.update(dict.fromkeys(formula.cuts))
+        for check in formula.replacing({INSTANT: CENTRE}).checks:
+            if check.failed.value is not False:
+                self.failures[applies & check.failed] = None
+        return where(applies, formula.value, 0)
+
+    # The two loops.
+
+    def _program(
+        self, period: list[Assign], cuts: list[Cut | Knots], outputs: tuple[Expr, ...], first: Sequence[Assign] = ()
+    ) -> Program:
+        span_end = _following([ANNIVERSARIES, on(HORIZON), *(cut for cut in cuts if cut.pace is Pace.SLOW)], LATEST)
+        fast = [cut for cut in cuts if cut.pace is Pace.FAST and cut != _YEARLY_FROM_ISSUE]
+        by_span, by_interval = (period, []) if self._pace_of_periods is Pace.SLOW else ([], period)
+        changing = _WITHIN_A_SPAN.union(self.now, *(assign.values for assign in by_interval))
+        each_time = [failed for failed in self.failures if not failed.free.isdisjoint(changing)]
+        once = [failed for failed in self.failures if failed not in each_time]
+        # Nothing is paid in a state that has no payment and no way out, so its lives are counted only on request.
+        new = {x: value for x, value in self.now.items() if x not in self._idle_lives or x in outputs}
+
+        right = _following(fast, _SPAN_END) if fast else _SPAN_END
+        interval: list[Statement] = [
+            Assign({LEFT: NOW, RIGHT: right, CENTRE: (NOW + right) * 0.5}, settled=True),
+            *by_interval,
+            Assign(new | {DOUBTFUL: DOUBTFUL | _any(each_time), NOW: RIGHT}),
+        ]
+        span: list[Statement] = [
+            Assign({SPAN_START: NOW, _SPAN_END: span_end, SPAN_MIDDLE: (NOW + span_end) * 0.5}, settled=True),
+            *by_span,
+            Assign({DOUBTFUL: DOUBTFUL | _any(once)}),
+            *([While(NOW < _SPAN_END, interval)] if fast else interval),
+        ]
+        start = Assign({NOW: EARLIEST, DOUBTFUL: FALSE, **dict.fromkeys([*self.values, *self.paid], ZERO)})
+        return Program([*first, start, While(NOW + SAME < LATEST, span)], outputs, (EARLIEST, LATEST))
+
+    @property
+    def _idle_lives(self) -> set[Expr]:
+        payments = tuple(payment for value in self.present_values for payment in value.payments)
+        return set(self.lives) - {self.lives[state] for state in in_force(payments, self.moves)}
+
+    def _on_shared_dates(
+        self, period: list[Assign], cuts: list[Cut | Knots], outputs: tuple[Expr, ...]
+    ) -> tuple[Expr, Program]:
+        """A quicker program for policies that go from one valuation date to one end of cover, and its condition.
+
+        Their other dates must all be anniversaries. Compiled code then works out the dates only once for them all.
+        """
+        shared = {CURVE_DATE: EARLIEST, ACCOUNTS_FROM: EARLIEST, HORIZON: LATEST - MOMENT}
+        slow = [cut for cut in cuts if isinstance(cut, Cut) and cut.pace is Pace.SLOW]
+        own = [cut for cut in slow if not cut.slope.free | cut.offset.free <= set(shared)]
+        holds = [cut.slope.equals(1) & ex.floor(cut.offset).equals(cut.offset) for cut in own]
+        holds += [abs(x - value) < 1e-13 for x, value in shared.items()]
+        common = [cut for cut in cuts if cut not in own]
+        return ~any_of(~held for held in holds), self._program(period, common, outputs, [Assign(shared, settled=True)])
+
+
+def _is_known_beforehand(cut: Cut | Knots, changing: set[Expr]) -> bool:
+    parts = (cut.origin,) if isinstance(cut, Knots) else (cut.slope, cut.offset, cut.until)
+    return all(part.free.isdisjoint(changing) for part in parts)
+
+
+def _following(cuts: Iterable[Cut | Knots], limit: Expr) -> Expr:
+    """The first date after NOW, and `limit` at the latest."""
+    dates = (_date_after(cut) for cut in dict.fromkeys(cuts))
+    earliest = ex.least(limit, *(where(date > NOW + SAME, date, INFINITY) for date in dates))
+    return where(earliest > limit - SAME, limit, earliest)
+
+
+def _date_after(cut: Cut | Knots) -> Expr:
+    """Its first date after NOW. If it has none, an earlier one."""
+    if isinstance(cut, Cut):
+        return where(cut.after(NOW) < cut.until, cut.after(NOW), -1) if cut.until is not INFINITY else cut.after(NOW)
+    following = ex.least(cut.piece(NOW + SAME) + 1, ex.number(len(cut.times.value) - 1))
+    return ex.build("gather", cut.times, following) + cut.origin
+
+
+def _any(conditions: Iterable[Expr]) -> Expr:
+    """Those that read least come first: they may be the same in all lanes, and are then joined only once."""
+    found = FALSE
+    for condition in sorted(conditions, key=lambda condition: len(condition.free)):
+        found |= condition
+    return found
