@@ -69,6 +69,9 @@ from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.shifting import leaving_now, moves_stopped
 from lifemodel.engine.plan.woolhouse import exact_reserve, without_lumps
+from lifemodel.engine.scenarios.carrying import Carried, read_on_tariff
+from lifemodel.engine.scenarios.step import ForwardStep, forward_step
+from lifemodel.engine.scenarios.tables import SCENARIO, UnderScenarios, under_scenarios
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
 from lifemodel.engine.stays import amounts_at, expected_moves, stay_totals
 from lifemodel.engine.step.behaviour import behaving, refused_requests
@@ -100,9 +103,12 @@ __all__ = [
     "PERIOD_START",
     "PREMIUM",
     "SAME",
+    "SCENARIO",
     "TRIAL",
     "YEAR_END",
+    "Carried",
     "EarlierTerms",
+    "ForwardStep",
     "Index",
     "Interest",
     "Ints",
@@ -119,6 +125,7 @@ __all__ = [
     "Reading",
     "Refusals",
     "Stays",
+    "UnderScenarios",
     "ValuedLives",
     "When",
     "amounts_at",
@@ -135,6 +142,7 @@ __all__ = [
     "exact_reserve",
     "expected_moves",
     "following",
+    "forward_step",
     "in_force",
     "is_dated",
     "is_past_tables",
@@ -154,6 +162,7 @@ __all__ = [
     "reachable",
     "read",
     "read_in_states",
+    "read_on_tariff",
     "reads_gross_premium",
     "reads_own_premium",
     "reads_premiums_paid",
@@ -165,6 +174,7 @@ __all__ = [
     "sums",
     "timed_states",
     "trial_pair",
+    "under_scenarios",
     "value_stays",
     "without_lumps",
 ]
