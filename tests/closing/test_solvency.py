@@ -320,6 +320,31 @@ def test_a_behaviour_that_needs_a_cohort_for_each_date():
         _ = capital.risk_margin
 
 
+SAVINGS = """format = 1
+model = "vie-rachat"
+inputs = { term = {} }
+accounts = { frequency = 1, savings = { opening = 0, next = "savings * growth(fund)" } }
+flows.exit = { kind = "benefit", transition = "actif -> rachat", timing = "immediate", amount = "savings" }
+flows.maturity = { kind = "benefit", state = "actif", at = "term", amount = "savings" }
+basis = { interest = 0, series = { fund = 1 } }
+"""
+FUND = """format = 1
+interest = 0.25
+series.fund = "1.1 ** t"
+transitions."actif -> décédé" = { probability = 0.1 }
+"""
+
+
+def test_a_savings_account_has_an_scr_and_no_risk_margin(saved):
+    book = one(term=5, savings=1000, issue_date="2022-12-31")
+    capital = lm.solvency(saved(SAVINGS, "savings.toml"), book, date=DATE, basis=saved(FUND, "fund.toml"))
+    assert capital.best_estimate == close(0.9 * 880)
+    assert losses(capital.risks) == close({"longevity": 0.02 * 880, "mass lapse": 0.4 * (1000 - 0.9 * 880)})
+    for figure in ("risk_margin", "interest"):
+        with refused("has accounts"):
+            getattr(capital, figure)
+
+
 def test_a_row_that_is_paid_up_already():
     book = IN_FORCE.with_columns(paid_up_date=pl.lit("2025-12-31"))
     capital = lm.solvency(ENDOWMENT, book, date=DATE, basis=endowment_basis(0.1))

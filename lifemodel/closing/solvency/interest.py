@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 
 from lifemodel.closing.solvency.losses import on_second_order, projected_on
 from lifemodel.closing.solvency.rules import Rules
-from lifemodel.closing.solvency.shocks import plain_value, still_open
+from lifemodel.closing.solvency.shocks import Shocks, needs_projection, plain_value, still_open
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.readings import Position
 from lifemodel.contract.selection import sound
@@ -25,7 +25,6 @@ from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.question import Totals
 from lifemodel.portfolio.rows import Rows
 from lifemodel.portfolio.valuing import rows_on_the_date
-from lifemodel.profit.behaviour import behaviour_of
 
 WAYS = ("up", "down")
 
@@ -90,9 +89,12 @@ class InterestShocks:
     def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
         rows = rows_on_the_date(job, name, history, cells)
         expected = still_open(job.bases[name], history)
+        if rows.plan.second(expected).rolls:
+            # What the accounts earn would have to move with the curve, and only the user can say how.
+            Shocks.of(rows.plan, expected, self.rules).refuse_in_full("the interest shocks")
         curves = [ShockedCurve(risk_free(expected), way, self.rules) for way in WAYS]
         bases = [expected, *(changed(expected, interest=curve) for curve in curves)]
-        if behaviour_of(rows.plan, rows.plan.second(expected), None).by_cohort:
+        if needs_projection(rows.plan, rows.plan.second(expected)):
             values = np.array([projected_on(rows, name, basis) for basis in bases])
         else:
             values = _in_one_pass(rows, bases)

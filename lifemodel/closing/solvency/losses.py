@@ -29,9 +29,11 @@ from lifemodel.engine import (
     Plan,
     Policies,
     Refusals,
+    following,
     pass_up,
     project,
     read,
+    restarted,
     rows_of,
     sums,
 )
@@ -76,7 +78,7 @@ class Losses:
         found |= {column: np.zeros(rows.size) for column in ("best_estimate", *RISKS)}
         shocks = Shocks.of(rows.plan, still_open(job.bases[name], history), self.rules)
         if self.every_year:
-            shocks.refuse_cohorts("the risk margin")
+            shocks.refuse_in_full("the risk margin")
         projected = {}
         for shock, basis in shocks.bases.items():
             # What the notes count is counted once, on the basis as it is.
@@ -152,6 +154,10 @@ def _outlook(shocks: Shocks, rows: Rows, policies: Policies, part: Ints, years: 
     dates = np.where(anniversaries > horizon + SAME, horizon + MOMENT, np.minimum(anniversaries, horizon))
     start = Lives.all_in(len(part), np.broadcast_to(rows.state, rows.size)[part], rows_of(rows.entry, part))
     wanted = list(shocks.values.values())
+    if second.rolls:
+        # A surrender today is paid on the accounts as they stand.
+        reached = restarted(rows.plan, following(rows.plan, second, some), dates[:, 0], failed)
+        some = following(rows.plan, second, reached, holds_declared=True)
     found = project(
         rows.plan, second.moves, wanted, some, dates, start, failed, keep_cohorts=True, behaviour=shocks.behaviour
     ).cohorts
@@ -161,7 +167,8 @@ def _outlook(shocks: Shocks, rows: Rows, policies: Policies, part: Ints, years: 
     t = dates[found.lives.policy, found.date]
     is_covered = t <= some[HORIZON][found.lives.policy] + SAME
     is_sound = ~np.isin(found.lives.policy, list(failed))
-    kept = np.flatnonzero((found.date < years) & is_covered & is_sound & found.values.any(axis=0))
+    matters = found.values.any(axis=0) | shocks.in_full
+    kept = np.flatnonzero((found.date < years) & is_covered & is_sound & matters)
     return _Outlook(
         row=part[found.lives.policy[kept]],
         year=found.date[kept],
@@ -216,6 +223,8 @@ def _worst_way_out(shocks: Shocks, rows: Rows, outlook: _Outlook) -> Floats:
         worst = np.where(state == source, np.maximum(worst, cost), worst)
     still_pays = np.flatnonzero((state == 0) & outlook.on_first_terms & (outlook.value("premiums") < 0))
     if len(still_pays):
+        if shocks.second.rolls:
+            shocks.refuse_in_full("a mass lapse by réduction")
         cost = _after_reduction(shocks, rows, outlook, still_pays) - best_estimate[still_pays]
         worst[still_pays] = np.fmax(worst[still_pays], cost)
     return worst

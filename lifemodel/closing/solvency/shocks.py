@@ -38,6 +38,11 @@ def plain_value(plan: Plan, second: LoweredBasis, payments: tuple[Payment, ...] 
     return PresentValue(payments, second.moves, second.interest, OTHER_PREMIUM, plan.reserve())
 
 
+def needs_projection(plan: Plan, second: LoweredBasis) -> bool:
+    """Accounts roll forwards, and some behaviours need a cohort for each date: one backward pass follows neither."""
+    return second.rolls or bool(behaviour_of(plan, second, None).by_cohort)
+
+
 def still_open(basis: Basis, history: Collection[str]) -> Basis:
     """Lives do not ask again for a transformation that they have been through."""
     return changed(basis, behaviour=basis.behaviour.without(history)) if history and basis.behaviour else basis
@@ -46,8 +51,8 @@ def still_open(basis: Basis, history: Collection[str]) -> Basis:
 class Shocks:
     """`values` holds, by name, only the present values that can differ from nil or from the best estimate.
 
-    A behaviour that needs a cohort for each date is in no present value. Then `bases` holds, by the same names, the
-    shocked bases to project in full; and that gives the shocks of the valuation date only.
+    Where no present value gives the best estimate, it is projected `in_full`. Then `bases` holds, by the same names,
+    the shocked bases to project; and that gives the shocks of the valuation date only.
     """
 
     def __init__(self, plan: Plan, basis: Basis, rules: Rules) -> None:
@@ -55,11 +60,11 @@ class Shocks:
         self.plan, self.basis, self.rules = plan, basis, rules
         self.second = plan.second(basis)
         self.is_health = plan.product.module == "health"
-        self.by_cohort = behaviour_of(plan, self.second, None).by_cohort
-        self.behaviour = () if self.by_cohort else self.second.behaviour
+        self.in_full = needs_projection(plan, self.second)
+        self.behaviour = () if self.in_full else self.second.behaviour
         self.plain = plain_value(plan, self.second)
         self.values: dict[Hashable, PresentValue] = {"best estimate": behaving(plan, self.plain, self.behaviour)}
-        self.bases: dict[Hashable, Basis] = {"best estimate": basis} if self.by_cohort else {}
+        self.bases: dict[Hashable, Basis] = {"best estimate": basis} if self.in_full else {}
         self._lasting: list[LoweredBasis] = []
         self._for_a_year: list[LoweredBasis] = []
         self._add_deaths()
@@ -75,13 +80,18 @@ class Shocks:
         with within(plan.product.source or plan.product.name):
             return plan.keep(("solvency shocks", basis, basis.source, rules), lambda: cls(plan, basis, rules))
 
-    def refuse_cohorts(self, figure: str) -> None:
+    def refuse_in_full(self, figure: str) -> None:
         """For a figure that only present values can give."""
-        for move in self.by_cohort:
-            if why := obstacle(self.plan, self.second, move):
+        product = self.plan.product.name
+        if self.second.rolls:
+            raise LifemodelError(
+                f"{figure} cannot be worked out for '{product}', which has accounts or reads a series."
+            )
+        for move in behaviour_of(self.plan, self.second, None).by_cohort:
+            if obstacle(self.plan, self.second, move):
                 raise LifemodelError(
-                    f"{figure} cannot be worked out with the behaviour '{move.name}' in '{self.plan.product.name}', "
-                    f"since {why}. Leave that behaviour out of the basis."
+                    f"{figure} cannot be worked out for '{product}' with the behaviour '{move.name}', whose terms are "
+                    "quoted date by date. Leave that behaviour out of the basis."
                 )
 
     def _add_deaths(self) -> None:
@@ -99,7 +109,7 @@ class Shocks:
     def _add_expenses(self) -> None:
         """Each part is valued apart, since the shock of a later year starts from the expenses expected then."""
         faster = Shift("inflation", add=self.rules.inflation_points).apply(self.basis)
-        if self.by_cohort:
+        if self.in_full:
             self.bases["expense"] = Shift("expenses", scale=1 + self.rules.expenses).apply(faster)
             return
         inflating = {name for name, expense in self.basis.expenses.items() if expense.inflate}
@@ -111,7 +121,7 @@ class Shocks:
     def _add_revision(self) -> None:
         flows = self.plan.product.flows
         if revisable := [payment for payment in self.plan.payments("benefit") if flows[payment.flow].revisable]:
-            self.refuse_cohorts("the revision shock")
+            self.refuse_in_full("the revision shock")
             self._add_part("revisable", revisable)
 
     def _add_part(self, name: str, payments: list[Payment]) -> None:
@@ -161,7 +171,7 @@ class Shocks:
             return
         shocked = self.plan.second(basis)
         self._lasting.append(shocked)
-        if self.by_cohort:
+        if self.in_full:
             self.bases[name] = basis
         else:
             self.values[name] = behaving(self.plan, self._on_rates_of(shocked), shocked.behaviour)
@@ -174,7 +184,7 @@ class Shocks:
         if later is not self.basis:
             self._lasting.append(self.plan.second(later))
             afterwards = self._on_rates_of(self.plan.second(later))
-        if self.by_cohort:
+        if self.in_full:
             self.bases[name] = spliced(first_year, later, end=1)
         else:
             value = evolve(self._on_rates_of(shocked), closing=afterwards)
