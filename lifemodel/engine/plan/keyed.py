@@ -1,7 +1,7 @@
 """A table with any keys as flat arrays, and the arithmetic that reads it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import partial
 from itertools import product
@@ -11,19 +11,14 @@ from attrs import frozen
 
 from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, build, clamp, data, number, substitute, total, where
 from lifemodel.engine.plan.formulas import reads_solved_values
-from lifemodel.engine.plan.grid import ENTRY, INSTANT, SAME, SPAN_MIDDLE
-from lifemodel.engine.plan.operations import WHEN, Failures, Occasion, Operations, merged
+from lifemodel.engine.plan.grid import ENTRY, INSTANT, MOVING, SAME, SPAN_MIDDLE
+from lifemodel.engine.plan.operations import Failures, Occasion, Operations, merged
 from lifemodel.model.keyed import BLANK, Key, KeyedTable, cell_name, comparable, key_text
 from lifemodel.names import fold
 
 _FEW_KEYS = 8  # up to so many, an argument that moves in time is compared with each key in turn
-_NO_CELL = "there is no cell for {subject}. It is needed" + WHEN + "."
-_NO_WORD = "there is no cell for {subject}. Add its rows, under that spelling."
-_NO_MATCH = (
-    "there is no cell for {subject}. It is needed"
-    + WHEN
-    + ". To read between two keys, say 'step' or 'linear' under `between`."
-)
+_SPELLING = " Add its rows, under that spelling."
+_BETWEEN = " To read between two keys, say 'step' or 'linear' under `between`."
 
 
 @frozen
@@ -58,7 +53,7 @@ class _Axis:
             self._ranks[word.choices] = data(np.array([positions.get(fold(choice), -1) for choice in word.choices]))
         rank = clamp(word.rank, 0, len(word.choices) - 1)
         position = build("gather", self._ranks[word.choices], rank)
-        failures: Failures = {(_NO_WORD, partial(self._word_text, word.choices)): (position < 0, rank)}
+        failures = _no_cell(position < 0, rank, partial(self._word_text, word.choices), _SPELLING)
         return [_Neighbour(clamp(position, 0, self.size - 1))], failures
 
     def by_number(self, x: Expr, operations: Operations, occasion: Occasion) -> tuple[list[_Neighbour], Failures]:
@@ -67,15 +62,15 @@ class _Axis:
         key = build("gather", self.array, position)
         if self.between == "step":
             shown = substitute(x, {INSTANT: SPAN_MIDDLE})  # a step holds still over a span, so it is checked once there
-            return [_Neighbour(position)], {(_NO_CELL, self._outside_text): (reached < 1, shown)}
+            return [_Neighbour(position)], _no_cell(reached < 1, shown, self._outside_text)
         if self.between is None:
-            return [_Neighbour(position)], {(_NO_MATCH, self._figure_text): (~(abs(x - key) <= SAME), x)}
+            return [_Neighbour(position)], _no_cell(~(abs(x - key) <= SAME), x, self._figure_text, _BETWEEN)
         following = clamp(reached, 0, self.size - 1)
         width = build("gather", self.array, following) - key
         share = where(width > 0, (x - key) / where(width > 0, width, 1), 0)
         outside = (reached < 1) | (x > build("gather", self.array, self.size - 1) + SAME)
         neighbours = [_Neighbour(position, 1 - share), _Neighbour(following, share)]
-        return neighbours, {(_NO_CELL, self._outside_text): (outside, x)}
+        return neighbours, _no_cell(outside, x, self._outside_text)
 
     def _keys_reached(self, x: Expr, operations: Operations, occasion: Occasion) -> Expr:
         """How many keys are at most `x`. If it moves in time, the operations used note the dates where that jumps."""
@@ -97,6 +92,12 @@ class _Axis:
 
     def _outside_text(self, x: float) -> str:
         return f"{self._figure_text(x)} ({key_text(self.values[0])} to {key_text(self.values[-1])})"
+
+
+def _no_cell(failed: Expr, figure: Expr, cell: Callable[[float], str], advice: str = "") -> Failures:
+    """`cell` names what is missing, from the `figure`. The time is told only if the keys depend on it."""
+    when = "" if failed.free.isdisjoint({*MOVING, ENTRY}) else " It is needed at t = {t:g} (age {age:g})."
+    return {("there is no cell for {subject}." + when + advice, cell): (failed, figure)}
 
 
 def _spacing(keys: Sequence[float]) -> float | None:
@@ -142,7 +143,7 @@ class KeyedLookup:
                 counts &= neighbour.weight > SAME
             terms.append(weight * build("gather", self.cells, place))
             missing = counts & (build("gather", self.missing, place) > 0) if self.missing.value.any() else FALSE
-            failures = merged(failures, {(_NO_CELL, self._cell_text): (missing, place)})
+            failures = merged(failures, _no_cell(missing, place, self._cell_text))
         return total(terms), failures
 
     def _cell_text(self, place: float) -> str:
