@@ -27,6 +27,7 @@ from lifemodel.model.block import (
 from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, instance, named, one_of, text
 from lifemodel.model.flows import Flow, Stream, as_flows
 from lifemodel.model.inputs import Input
+from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.lookup import readers
 from lifemodel.model.placing import check_exceptions, placed_flows, placed_rates, rates_by_name
 from lifemodel.model.presets import Preset
@@ -168,7 +169,10 @@ class Product(Checked):
         tariff = None if basis is None or basis is self.basis else self.scope()
         basis = basis or self.basis
         inputs = self.inputs | basis.inputs
-        return Scope(inputs, self.formulas, basis.tables, self.model, basis.inputs, self.accounts, basis.series, tariff)
+        # A rate card is contractual: a commission on the premium that it gives must find it on any basis.
+        cards = Named((name, table) for name, table in self.basis.tables.items() if isinstance(table, KeyedTable))
+        tables = cards.without((*basis.inputs, *basis.series)) | basis.tables
+        return Scope(inputs, self.formulas, tables, self.model, basis.inputs, self.accounts, basis.series, tariff)
 
     def with_surrender_value(self, formula: Formula) -> Formula:
         """`formula`, in which `surrender_value` is 0 if the product has none."""
