@@ -129,7 +129,9 @@ class Following:
 
         results = np.zeros((len(step.program.outputs), len(owner)))
         results[:count] = [lanes[variable] for variable in step.variables]
-        going = np.flatnonzero((period >= first) & ~np.isin(owner, list(path.refusals)))
+        refused = np.isin(owner, list(path.refusals))
+        results[:count, refused] = np.nan
+        going = np.flatnonzero((period >= first) & ~refused)
         while len(going):
             values: dict[Expr, Any] = {**lanes.take(going).values, PERIOD: plain(period[going])}
             bounds = map(plain, evaluate(piece, values))

@@ -90,6 +90,13 @@ class Policies:
         """One policy as a book of so many copies."""
         return self.take(np.zeros(times, np.intp))
 
+    def run(self, step: BackwardStep, lanes: Ints | None, given: Mapping[Expr, Column], refusals: Refusals) -> Floats:
+        """All that the step's program gives. `run_step` turns its record of faults into refusals."""
+        if self.rolling:
+            return self.rolling.run(step, self, lanes, given, refusals)
+        own = self if lanes is None else self.take(lanes)
+        return self.runner(step.program, {**own.values, **given}, own.size)
+
     def work_out(self, lowered: LoweredFormula, refusals: Refusals, t: Column = 0.0) -> Any:
         return lowered.work_out(self.values, self.size, refusals, t)
 
@@ -104,18 +111,14 @@ def run_step(
     step: BackwardStep, policies: Policies, lanes: Ints | None, given: Mapping[Expr, Column], refusals: Refusals
 ) -> tuple[Floats, Floats]:
     """Each lane's variables and largest amount met. `lanes` gives each one's policy, or is None for one each."""
-    own = policies if lanes is None else policies.take(lanes)
-    if policies.rolling:
-        results = policies.rolling.run(step, policies, lanes, given, refusals)
-    else:
-        results = policies.runner(step.program, {**own.values, **given}, own.size)
+    results = policies.run(step, lanes, given, refusals)
     values, record = results[: len(step.variables)], results[len(step.variables) :]
     largest, codes, times, figures = record
     if math.isfinite(results.sum()) and not np.count_nonzero(codes):
         return values, largest
 
     failed = np.flatnonzero((codes > 0) | ~np.isfinite(values).all(axis=0))
-    ages: dict[Fault, Floats] = {}
+    own, ages = policies if lanes is None else policies.take(lanes), dict[Fault, Floats]()
     # A policy with several lanes is refused for its earliest fault.
     for lane in failed[np.argsort(times[failed], kind="stable")].tolist():
         policy = lane if lanes is None else int(lanes[lane])
