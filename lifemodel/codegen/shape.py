@@ -1,10 +1,10 @@
 """What can be told of an expression without running it."""
 
 import math
-from collections.abc import Callable, Set
+from collections.abc import Callable, Mapping, Set
 from itertools import product
 
-from lifemodel.codegen.expr import ONE, ZERO, Expr, build, ordered
+from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Expr, build, const, ordered
 
 Line = tuple[Expr, Expr]  # a slope and an intercept
 _MOST_LINES = 16
@@ -68,3 +68,64 @@ def degree(root: Expr, unknowns: Set[Expr]) -> float:
 def is_affine(root: Expr, unknowns: Set[Expr]) -> bool:
     """Whether `root` is a constant plus a multiple of each of `unknowns`."""
     return degree(root, unknowns) <= 1
+
+
+def with_known_values(root: Expr) -> Expr:
+    """`root` with the user's numbers as constants, so that the branches which they rule out are gone."""
+    new: dict[Expr, Expr] = {}
+    for node in ordered([root], lambda node: node.op not in ("var", "const", "data")):
+        if not node.free:
+            new[node] = (TRUE if node.value else FALSE) if node.logical else const(node.value)
+        else:
+            rebuilt = build(node.op, *(new.get(arg, arg) for arg in node.args))
+            new[node] = rebuilt.args[2] if _is_clamped_to_a_point(rebuilt) else rebuilt
+    return new.get(root, root)
+
+
+def _is_clamped_to_a_point(node: Expr) -> bool:
+    """Whether it is clamp(x, a, a), as the row of a table that has only one is."""
+    if node.op != "where" or node.args[0].op != "and":
+        return False
+    condition, x, bound = node.args
+    return condition is (bound < x) & (x < bound)
+
+
+def shift(root: Expr, shifts: Mapping[Expr, float]) -> float | None:
+    """What is added to `root` when `shifts` are added to its variables, or None if that is not always the same."""
+    found: dict[Expr, float] = dict(shifts)
+    for node in ordered([root], lambda node: bool(node.args) and not node.free.isdisjoint(shifts)):
+        own = _shift_of(node, [found.get(arg, 0.0) for arg in node.args])
+        if own is None:
+            return None
+        found[node] = own
+    return found.get(root, 0.0)
+
+
+def _shift_of(node: Expr, shifts: list[float]) -> float | None:
+    """From those of its operands."""
+    if not any(shifts):
+        return 0.0
+    first, last = shifts[0], shifts[-1]
+    a, b = node.args[0].value, node.args[-1].value  # set for constants
+    match node.op:
+        case "add":
+            return first + last
+        case "sub":
+            return first - last
+        case "neg":
+            return -first
+        case "mul" if a is not None:
+            return float(a * last)
+        case "mul" if b is not None:
+            return float(first * b)
+        case "div" if b:
+            return float(first / b)
+        case "floor" if first.is_integer():
+            return first
+        case "lt" | "le" | "eq" if first == last or math.inf in (a, b):
+            return 0.0
+        case "min" | "max" if first == last:
+            return first
+        case "where" if shifts[1] == last:
+            return last
+    return None

@@ -8,6 +8,7 @@ from attrs import frozen
 from lifemodel.codegen.expr import Column, Expr, Floats, var
 from lifemodel.engine.duration import panels as paneling
 from lifemodel.engine.duration.cohorts import ReadingPoints
+from lifemodel.engine.duration.own_stay import read_from_families
 from lifemodel.engine.duration.sweep import sweep
 from lifemodel.engine.plan.discounting import Interest
 from lifemodel.engine.plan.formulas import Refusals
@@ -114,11 +115,7 @@ def _read_each(
     """One reading for each policy, of all that follows it or of what comes before `until`."""
     group = system.group(state)
     if group.reads:
-        everyone = np.arange(policies.size)
-        points = ReadingPoints(
-            everyone, np.full(policies.size, t), np.full(policies.size, state), np.full(policies.size, entry)
-        )
-        return read_many(system, policies, points, refusals)
+        return _read_linked(system, policies, np.full(policies.size, t), refusals, state, np.full(policies.size, entry))
     rows = system.output_rows(state)
     if system.is_nil_in(state):
         return Reading(np.zeros((len(rows), policies.size)), np.zeros(policies.size))
@@ -132,6 +129,20 @@ def _read_each(
     )
     if rows != list(range(len(values))):
         values = np.array([values[row] if row != NO_ROW else np.zeros(policies.size) for row in rows])
+    return Reading(values, largest)
+
+
+def _read_linked(
+    system: System, policies: Policies, t: Floats, refusals: Refusals, state: int, entry: Floats
+) -> Reading:
+    """For a life that can pass to another group. A policy is swept alone only if it shares its sweep with no family."""
+    values, largest, alone = read_from_families(system, policies, t, state, entry)
+    if len(alone):
+        failed = Refusals()
+        points = ReadingPoints(np.arange(len(alone)), t[alone], np.full(len(alone), state), entry[alone])
+        found = read_many(system, policies.take(alone), points, failed)
+        values[:, alone], largest[alone] = found.values, found.largest_amount
+        pass_up(failed, alone, refusals)
     return Reading(values, largest)
 
 

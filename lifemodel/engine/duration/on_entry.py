@@ -1,6 +1,6 @@
 """The values on entry that groups read from each other, and one group's step across a panel."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Slots:
         self.steps: dict[Group, BackwardStep] = {
             group: step_of(system, group, for_entrants=for_entrants) for group in system.groups
         }
+        self.system = system
         wanted = set(also)
         for step in self.steps.values():
             wanted.update((system.group(unknown.state), part) for unknown, _, part in step.values_on_entry)
@@ -43,6 +44,14 @@ class Slots:
                 other = system.group(unknown.state)
                 slots.append(self.first[other, part] + other.rows[unknown, moment])
             self.read_by[group] = np.array(slots, np.intp)
+
+    def of_values(self) -> Iterator[Ints]:
+        """The slots of each of the system's present values, in all states."""
+        for value in self.system.present_values:
+            slots = []
+            for (group, _), first in self.first.items():
+                slots += [first + row for (unknown, _), row in group.rows.items() if unknown.present_value is value]
+            yield np.array(slots, np.intp)
 
     def of_rows(self, group: Group, parts: Ints) -> Ints:
         """The slots of a group: a row for each of its rows, a column for each of `parts`."""

@@ -69,7 +69,7 @@ class _Sweep:
         self.points = points
         self.first_entry, self.last_entry = windows
         self.refusals = refusals
-        self.count = grid.edges.shape[1] - 1
+        self.count: int = grid.edges.shape[1] - 1
         self.policies = compiling(policies) if self._is_long() else policies
         # The edges on which a present value that covers one period starts again.
         self.resets = np.zeros(grid.edges.shape, bool)
@@ -186,7 +186,9 @@ class _Sweep:
             self.refusals[policy] = f"lives pass to and fro too fast near t = {t:g} for their durations to be followed."
         return list(crossing)
 
-    def _take_turn(self, cohorts: Cohorts, panel: int, wanted: np.ndarray, at_end: tuple[Floats, Floats] | None) -> Ints:
+    def _take_turn(
+        self, cohorts: Cohorts, panel: int, wanted: np.ndarray, at_end: tuple[Floats, Floats] | None
+    ) -> Ints:
         """Work out a group's values on entry for the `wanted` policies, and give those for which they have moved.
 
         With `at_end`, their values and largest amounts at the panel's end, its cohorts cross the panel too.

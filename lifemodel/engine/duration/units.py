@@ -1,0 +1,161 @@
+"""Payments per unit of the inputs that enter them linearly: the capital, the benefit, the premium.
+
+A present value is then a weighted sum of a few *units*. One sweep of the units serves every reserve, premium and flow
+of all the policies that agree on the other inputs.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from attrs import astuple, evolve, frozen
+
+from lifemodel.codegen.expr import ONE, ZERO, Expr, substitute, total
+from lifemodel.codegen.shape import is_affine, shift, with_known_values
+from lifemodel.engine.duration.on_entry import Slots
+from lifemodel.engine.plan.discounting import Interest
+from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, OWN_PREMIUM, PREMIUM, LoweredFormula
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOVING, Cut
+from lifemodel.engine.plan.linearity import payable
+from lifemodel.engine.plan.moves import Move
+from lifemodel.engine.plan.payments import Payment
+from lifemodel.engine.plan.plan import Plan
+from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.step.entries import READ_AT_START
+from lifemodel.engine.step.system import System
+
+_MOST_UNITS = 16
+
+
+@frozen(eq=False)
+class Unit:
+    """A payment with its `linear` variables at nil, but for `variable`, which is 1."""
+
+    payment: Payment
+    linear: tuple[Expr, ...]
+    variable: Expr | None
+
+    def paid(self) -> Payment:
+        changes = {x: ONE if x is self.variable else ZERO for x in self.linear}
+        amounts = {when: amount.replacing(changes) for when, amount in self.payment.amounts.items()}
+        return evolve(self.payment, amounts=amounts)
+
+    def weight(self, value: PresentValue) -> Expr:
+        """How many of this unit a present value holds."""
+        if self.payment not in value.payments:
+            return ZERO
+        changes = dict(value.trial)
+        changes[OWN_PREMIUM] = changes.get(value.premium, value.premium)
+        if self.variable is not None:
+            return changes.get(self.variable, self.variable)
+        # Each of the other units holds the fixed part once.
+        return 1 - total(changes.get(x, x) for x in self.linear)
+
+
+class Units:
+    """Those of some payments on one basis. `system` has a present value for each.
+
+    Policies can share its sweep if they agree on `keys`, the age and the end of cover. If it `goes_by_age`, no formula
+    tells one policy year from another: a policy is then worth what one issued whole years earlier is, at the same age.
+    """
+
+    def __init__(self, plan: Plan, units: Sequence[Unit], moves: tuple[Move, ...], interest: Interest) -> None:
+        self.units = units
+        paid = [unit.paid() for unit in units]
+        values = [PresentValue((payment,), moves, interest) for payment in paid]
+        self.system = System(plan, values, range(len(plan.states)))
+        untimed = [(group, READ_AT_START) for group in self.system.groups if not group.timed]
+        self.slots = Slots(self.system, for_entrants=True, also=untimed)
+
+        self.term = plan.variables.get("term", HORIZON)
+        formulas = [*_rates(moves, interest), *(amount for payment in paid for amount in payment.amounts.values())]
+        due_dates = [payment.due for payment in paid if payment.due is not None]
+        read = set().union(*map(_variables, formulas), *(date.free for date in due_dates))
+        self.keys = sorted(read - {AGE, HORIZON, ENTRY, self.term, *MOVING}, key=lambda x: x.name)
+
+        a_year_earlier = {AGE: -1.0, **dict.fromkeys([HORIZON, ENTRY, self.term, *MOVING], 1.0)}
+        parts = [x for formula in formulas for x in _parts(formula)]
+        dates_follow = all(shift(with_known_values(date), a_year_earlier) == 1 for date in due_dates)
+        self.goes_by_age = dates_follow and all(shift(x, a_year_earlier) == 0 for x in parts)
+
+
+def units_of(system: System) -> Units | None:
+    """The units that a system's present values are made of, or None if they are no weighted sums."""
+    plan, first = system.plan, system.present_values[0]
+    moves, interest = first.moves, first.interest
+    if not all(_is_plain(value, moves, interest) for value in system.present_values):
+        return None
+    if not all(_variables(rate) <= _known_variables(plan) for rate in _rates(moves, interest)):
+        return None
+    needed = tuple(dict.fromkeys(payment for value in system.present_values for payment in payable(value)))
+    # With all of the product's payments, each level and flow finds the same sweep.
+    every = payable(PresentValue(plan.first.payments, moves, interest))
+    for payments in [every, needed] if moves == plan.first.moves and set(needed) <= set(every) else [needed]:
+        units = _made_once(plan, payments, moves, interest)
+        if units is not None:
+            tried = {x for value in system.present_values for x, _ in value.trial}
+            return units if tried.isdisjoint([AGE, units.term, *units.keys]) else None
+    return None
+
+
+def _made_once(plan: Plan, payments: tuple[Payment, ...], moves: tuple[Move, ...], interest: Interest) -> Units | None:
+    def make() -> Units | None:
+        by_payment = [_split(plan, payment) for payment in payments]
+        units = [unit for own in by_payment for unit in own or ()]
+        if None in by_payment or not 0 < len(units) <= _MOST_UNITS:
+            return None
+        return Units(plan, units, moves, interest)
+
+    return plan.keep(("units", payments, moves, interest), make)
+
+
+def _is_plain(value: PresentValue, moves: tuple[Move, ...], interest: Interest) -> bool:
+    """Whether it is the mean of its payments on this basis, and nothing more."""
+    plain = PresentValue(value.payments, moves, interest, value.premium, value.reserve, trial=value.trial)
+    return astuple(value, recurse=False) == astuple(plain, recurse=False)
+
+
+def _split(plan: Plan, payment: Payment) -> list[Unit] | None:
+    """None if it reads a reserve, or a premium otherwise than linearly."""
+    amounts = [with_known_values(amount.value) for amount in payment.amounts.values()]
+    on_dates = {x for amount in payment.amounts.values() for x in _read_by_cuts(amount)}
+    # Of a share times a capital, only one can be taken out. The capital is the one with no default.
+    inputs = sorted(plan.product.inputs.items(), key=lambda named: named[1].default is not None)
+    linear: list[Expr] = []
+    for x in [OWN_PREMIUM, PREMIUM, *(plan.variables[name] for name, _ in inputs if name not in ("age", "term"))]:
+        is_read = any(x in amount.free for amount in amounts)
+        if is_read and x not in on_dates and all(is_affine(amount, {*linear, x}) for amount in amounts):
+            linear.append(x)
+    if not all(_variables(amount) <= _known_variables(plan) | set(linear) for amount in payment.amounts.values()):
+        return None
+    nil = dict.fromkeys(linear, ZERO)
+    has_fixed_part = any(substitute(amount, nil) is not ZERO for amount in amounts)
+    variables: list[Expr | None] = [*linear, None] if has_fixed_part else [*linear]
+    return [Unit(payment, tuple(linear), x) for x in variables]
+
+
+def _known_variables(plan: Plan) -> set[Expr]:
+    """Those of time, and those that a policy has from its issue."""
+    return {*MOVING, ENTRY, HORIZON, AGE, BIRTH_YEAR, ISSUE_YEAR, *plan.variables.values(), *plan.birth_years.values()}
+
+
+def _rates(moves: tuple[Move, ...], interest: Interest) -> Iterator[LoweredFormula]:
+    yield interest.force
+    for move in moves:
+        yield move.rate
+        yield LoweredFormula(move.certain)
+        if move.stopped is not None:
+            yield LoweredFormula(move.stopped)
+
+
+def _parts(formula: LoweredFormula) -> list[Expr]:
+    """Its value, and the conditions under which it fails."""
+    return [with_known_values(x) for x in (formula.value, *(check.failed for check in formula.checks))]
+
+
+def _read_by_cuts(formula: LoweredFormula) -> set[Expr]:
+    dates = [(cut.slope, cut.offset, cut.until) if isinstance(cut, Cut) else (cut.origin,) for cut in formula.cuts]
+    return {x for date in dates for part in date for x in part.free}
+
+
+def _variables(formula: LoweredFormula) -> set[Expr]:
+    read = [*_parts(formula), *map(with_known_values, formula.switches)]
+    return _read_by_cuts(formula).union(*(x.free for x in read))
