@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from lifemodel.api.arguments import Source
 from lifemodel.api.products import product
 from lifemodel.closing.movement import Movement
+from lifemodel.closing.solvency.result import Solvency
 from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def report(
-    result: Contract | ProfitTest | Valuation | Movement | Study,
+    result: Contract | ProfitTest | Valuation | Movement | Study | Solvency,
     path: Source,
     language: str = "en",
     *,
@@ -38,7 +39,7 @@ def report(
     from lifemodel.reports.compose import write_excel, write_html
     from lifemodel.reports.document import Cover
 
-    if not isinstance(result, Contract | ProfitTest | Valuation | Movement | Study):
+    if not isinstance(result, Contract | ProfitTest | Valuation | Movement | Study | Solvency):
         raise LifemodelError(
             f"a {type(result).__name__} has no report: give what lm.issue, lm.load, lm.profit_test or lm.value "
             "returns, or the result of a year-end call such as lm.movement."
@@ -47,7 +48,7 @@ def report(
     _check_text("author", author, 200)
     _check_text("currency", currency, 20)
     say = Language.of(language)
-    sources = [result.source] if isinstance(result, Valuation | Movement | Study) else []
+    sources = [result.source] if isinstance(result, Valuation | Movement | Study | Solvency) else []
     target = check_target(path, *sources)
     cover = Cover(__version__, fingerprint(result), title, author, currency)
     write = write_excel if target.suffix.lower() == ".xlsx" else write_html
@@ -63,7 +64,7 @@ def _check_text(option: str, text: object, longest: int) -> None:
 
 
 def plot(
-    result: Contract | ProfitTest | Valuation | Movement | Study | Product | StateModel | Source,
+    result: Contract | ProfitTest | Valuation | Movement | Study | Solvency | Product | StateModel | Source,
     kind: str | None = None,
     language: str = "en",
 ) -> "Figure":
@@ -71,7 +72,7 @@ def plot(
 
     Kinds, the default first. A contract: "reserves", "probabilities", "states". A profit test: "profit", "signature",
     "margins", "cash_flows". A valuation: "cash_flows", "margins". A movement: "waterfall". A study: "age",
-    "policy_year". A product or a state model: "states".
+    "policy_year". Solvency: "risks", "run_off". A product or a state model: "states".
     """
     from lifemodel.reports import plots
 

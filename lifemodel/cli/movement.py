@@ -61,7 +61,7 @@ def _tables(args: argparse.Namespace, year: lm.Movement) -> dict[str, "pl.DataFr
         rows = [
             (sign, name, total[name]) for sign, name in [*lines, ("-", "residual"), ("=", "closing")] if name in total
         ]
-        tables["movement"] = pl.DataFrame(rows, ["", "line", "amount"], orient="row")
+        tables["movement"] = pl.DataFrame(rows, ["sign", "line", "amount"], orient="row")
         names = transitions_of(year._run.job)
         by_transition = {line: [total[f"{line}: {name}"] for name in names] for line in BY_TRANSITION}
         tables["by transition"] = pl.DataFrame({"transition": names, **by_transition})

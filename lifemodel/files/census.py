@@ -85,7 +85,9 @@ def study_of(
     else:
         types = dict(zip(CELL, (pl.String, pl.Int64, pl.Int64), strict=True)) | dict.fromkeys(own, pl.String)
         cells = pl.DataFrame(schema=types | dict.fromkeys(FIGURES, pl.Float64))
-    policies, notes = _within_period(done, period), tuple(_notes(done, observation))
+    policies = _within_period(done, period)
+    # A study counts no money, so how premiums were found is beside the point.
+    notes = tuple(note for note in _notes(done, observation) if not note.startswith("with no premium column"))
     if any(basis.behaviour for basis in done.run.job.bases.values()):
         notes += ("the basis's behaviour plays no part: a study counts moves between states, not transformations",)
     return Study(

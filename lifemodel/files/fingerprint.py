@@ -10,6 +10,8 @@ from attrs import astuple
 
 from lifemodel.closing.movement import Movement
 from lifemodel.closing.observed import Observed
+from lifemodel.closing.solvency.result import Solvency
+from lifemodel.closing.solvency.rules import RISKS
 from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.terms import Terms
@@ -25,14 +27,16 @@ from lifemodel.profit.profit_test import ProfitTest
 _ROWS = 100_000
 
 
-def fingerprint(result: Contract | ProfitTest | Valuation | Observed) -> str:
+def fingerprint(result: Contract | ProfitTest | Valuation | Observed | Solvency) -> str:
     digest = hashlib.sha256(json.dumps(_inputs(result), default=str).encode())
     for rows in _data(result):
         digest.update(rows.encode())
     return digest.hexdigest()
 
 
-def _inputs(result: Contract | ProfitTest | Valuation | Observed) -> list[Any]:
+def _inputs(result: Contract | ProfitTest | Valuation | Observed | Solvency) -> list[Any]:
+    if isinstance(result, Solvency):
+        return [_inputs(result.valuation), astuple(result._question)]
     if isinstance(result, ProfitTest):
         hurdle = None if result.hurdle is None else float(result.hurdle)
         options: list[Any] = [hurdle, int(result.frequency), result.margins.columns]
@@ -129,6 +133,8 @@ def _table(entry: object) -> Any:
 def _data(result: object) -> Iterator[str]:
     if isinstance(result, Valuation):
         yield from _rows(result)
+    if isinstance(result, Solvency):
+        yield from _rows(result.valuation, RISKS)
     if isinstance(result, Observed):
         yield from _census(result)
 
@@ -151,14 +157,14 @@ def _census(result: Observed) -> Iterator[str]:
             yield rows.with_columns(pl.col(pl.Binary).bin.encode("hex")).write_ndjson()
 
 
-def _rows(book: Valuation) -> Iterator[str]:
+def _rows(book: Valuation, other_results: tuple[str, ...] = ()) -> Iterator[str]:
     """The rows as they were valued: the file itself may have changed since. A premium may be given, so it counts."""
     import polars as pl
 
     results = [name for name in figure_names(book._run.job) if name != "premium"]
     if book.date:
         results += ["t", "status"]
-    valued = book._scan().drop(results)
+    valued = book._scan().drop(*results, *other_results)
     if "premium" in figure_names(book._run.job):
         valued = valued.with_columns(pl.col("premium").round(4))
     for table, count in (

@@ -34,6 +34,9 @@ def draw(say: Language, panels: Sequence[Chart]) -> Figure:
     columns = min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
     inches = (7.5 if columns == 1 else 8.5, 0.7 + 2.4 * rows)
+    if panels[0].tops:
+        # Each bar needs room for its name and its amount.
+        inches = (max(8.5, 0.8 + 0.85 * len(panels[0].x)), 3.8)
     figure = Plot(figsize=inches, layout="constrained", facecolor="white")
     legend: dict[str, Artist] = {}
     for place, chart in enumerate(panels, 1):
@@ -123,12 +126,11 @@ def _dress(say: Language, axes: Axes, chart: Chart) -> None:
 
 def _write_tops(axes: Axes, chart: Chart) -> None:
     heights = np.sum([series.values.clip(min=0) for series in chart.series], axis=0)
-    size = 8 if len(chart.x) <= 9 else 7
     for x, height, text in zip(chart.x, heights, chart.tops, strict=True):
-        look = {"ha": "center", "va": "bottom", "fontsize": size, "color": INK, **VERBATIM}
+        look = {"ha": "center", "va": "bottom", "fontsize": 8, "color": INK, **VERBATIM}
         axes.annotate(text, (x, height), (0, 2), textcoords="offset points", **look)
     axes.margins(x=0.01, y=0.1)
-    axes.tick_params(axis="x", labelsize=size, labelrotation=0 if len(chart.x) <= 10 else 45)
+    axes.tick_params(axis="x", labelsize=8)
 
 
 def _amount_tick(say: Language, value: float) -> str:

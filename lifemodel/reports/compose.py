@@ -8,6 +8,7 @@ a `Chart`, built in charts.py; listed in plots.py, it is one of `lm.plot`'s kind
 from pathlib import Path
 
 from lifemodel.closing.movement import Movement
+from lifemodel.closing.solvency.result import Solvency
 from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.portfolio.valuation import Valuation
@@ -19,9 +20,9 @@ from lifemodel.reports.audit import reserves as reserves_audit
 from lifemodel.reports.audit.cells import Sheet
 from lifemodel.reports.document import Contents, Cover
 from lifemodel.reports.language import Language
-from lifemodel.reports.pages import book, contract, movement, profit, study
+from lifemodel.reports.pages import book, contract, movement, profit, solvency, study
 
-Subject = Contract | ProfitTest | Valuation | Movement | Study
+Subject = Contract | ProfitTest | Valuation | Movement | Study | Solvency
 # The longest lists of a book's rows.
 PAGE_POLICIES, PAGE_REJECTED, SHEET_ROWS = 20, 200, 10_000
 
@@ -47,6 +48,8 @@ def _contents(subject: Subject, say: Language, most_policies: int, most_rejected
             return movement.contents(say, subject, most_policies, most_rejected)
         case Study():
             return study.contents(say, subject, most_rejected)
+        case Solvency():
+            return solvency.contents(say, subject, most_policies, most_rejected)
 
 
 def _audit(subject: Subject, say: Language) -> list[Sheet]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from lifemodel.closing.movement import Movement
+from lifemodel.closing.solvency.result import Solvency
 from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
 from lifemodel.errors import LifemodelError, choose
@@ -15,7 +16,7 @@ from lifemodel.reports import charts
 from lifemodel.reports.canvas import draw
 from lifemodel.reports.diagram import state_diagram, without_rate
 from lifemodel.reports.language import Language
-from lifemodel.reports.pages import movement, study
+from lifemodel.reports.pages import movement, solvency, study
 from lifemodel.reports.phases import reserve_curves
 from lifemodel.reports.timeline import Timeline
 
@@ -62,7 +63,12 @@ def _kinds(subject: object, say: Language) -> dict[str, Callable[[], Figure]]:
                 "age": lambda: draw(say, study.charts(say, observed, "age")),
                 "policy_year": lambda: draw(say, study.charts(say, observed, "policy_year")),
             }
+        case Solvency() as capital:
+            return {
+                "risks": lambda: draw(say, solvency.risk_charts(say, capital)),
+                "run_off": lambda: draw(say, [solvency.run_off_chart(say, capital)]),
+            }
     raise LifemodelError(
         f"a {type(subject).__name__} cannot be plotted: give a contract, a profit test, a valuation, a movement, a "
-        "study, a product or a state model."
+        "study, a solvency, a product or a state model."
     )

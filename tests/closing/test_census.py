@@ -63,6 +63,7 @@ def test_events_in_any_order_join_the_rows_own():
     history = [(1, "2026-05-31", "alive"), (1, "2026-09-30", "dead"), FALLS_SICK, (1, "2026-07-01", "sick")]
     made = {SICK: 2, RECOVERY: 1, SICK_DEATH: 1}
     assert moves(census(DIES, id=1), events=events(*history)) == made
+    assert moves(census({"id": 1}, {"id": 2, "state": "alive"}), events=events(*history)) == made
     assert moves(census(id="1"), events=events(*history)) == made
     assert moves(census(DIES, id=1), events=events(history[0], *history[2:])) == made
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from lifemodel.reports.document import (
     Column,
     Contents,
     Facts,
+    Heading,
     Note,
     Section,
     Series,
@@ -25,6 +27,9 @@ from lifemodel.reports.document import (
 from lifemodel.reports.language import Language
 from lifemodel.reports.pages import book, conventions, period
 from lifemodel.reports.vocabulary import arrow, title
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _MOST_ROWS = 2_000
 
@@ -52,7 +57,7 @@ def summary(say: Language, study: Study) -> Iterator[Block]:
     )
     yield Facts([*period.dates(say, study), (say("Expected by", "Attendus selon"), expected)], headline=True)
     if study.totals.height:
-        yield _table(say, study, [])
+        yield _table(say, [("Transition", [arrow(name) for name in study.totals["transition"]])], study.totals)
     yield from front.attention(say, book.warnings(say, study))
 
 
@@ -84,21 +89,25 @@ def _key(say: Language, name: str) -> str:
 
 
 def _listed(say: Language, study: Study, keys: Sequence[str]) -> Iterator[Block]:
-    whole = _table(say, study, keys)
+    """A table for each transition."""
+    whole = study.totals_by(*keys)
     command = f"lifemodel study … --out {say('study', 'etude')}.csv"
-    yield from book.if_cut(say, _MOST_ROWS, study.totals_by(*keys).height, command)
-    yield whole if whole.rows else Note(say("No life was observed.", "Aucune tête n'a été observée."))
+    yield from book.if_cut(say, _MOST_ROWS, whole.height, command)
+    if whole.is_empty():
+        yield Note(say("No life was observed.", "Aucune tête n'a été observée."))
+    for table in whole.head(_MOST_ROWS).partition_by("transition"):
+        columns: list[Column] = []
+        for key in keys:
+            if key in ("age", "policy_year"):
+                columns.append((_key(say, key), figures(table[key], "whole")))
+            elif key != "transition":
+                columns.append((_key(say, key), list(map(book.given, table[key]))))
+        yield Heading(arrow(table["transition"][0]))
+        yield _table(say, columns, table)
 
 
-def _table(say: Language, study: Study, keys: Sequence[str]) -> Table:
-    table = study.totals_by(*keys).head(_MOST_ROWS)
-    columns: list[Column] = [("Transition", [arrow(name) for name in table["transition"]])]
-    for key in keys:
-        if key != "transition":
-            own = key in ("age", "policy_year")
-            columns.append((_key(say, key), figures(table[key], "whole") if own else list(map(book.given, table[key]))))
-    named = len(columns)
-    columns += [
+def _table(say: Language, keys: Sequence[Column], table: "pl.DataFrame") -> Table:
+    columns: list[Column] = [
         (title(say, "exposure"), figures(table["exposure"], "money")),
         (title(say, "events"), [book.counted(count) for count in table["events"]]),
         (title(say, "expected"), figures(table["expected"], "time")),
@@ -107,7 +116,7 @@ def _table(say: Language, study: Study, keys: Sequence[str]) -> Table:
         (say("Lower bound", "Borne basse"), figures(table["lower"], "percent")),
         (say("Upper bound", "Borne haute"), figures(table["upper"], "percent")),
     ]
-    return by_columns(columns, named)
+    return by_columns([*keys, *columns], len(keys))
 
 
 def _conventions(say: Language, study: Study) -> Iterator[conventions.Line]:
