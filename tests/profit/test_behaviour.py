@@ -336,12 +336,14 @@ IN_FORCE = BOOK.with_columns(
 
 @pytest.mark.parametrize("rates", [{"reduction": lm.Rate(force=0.1)}, {"stabilisation": dated(0.1, frequency=2)}])
 def test_new_business_is_its_contracts(rates):
-    book = lm.value("mixte", BOOK, basis=asking(**rates))
-    profits = np.zeros(7)
+    book = lm.value("mixte", BOOK, basis=asking(**rates), hurdle=0.08)
+    profits, npv = np.zeros(7), []
     for row in BOOK.to_dicts():
         count = row.pop("count")
-        own = lm.profit_test(lm.issue("mixte", **row), asking(**rates)).table["profit"].to_numpy()
-        profits[: len(own)] += count * own
+        test = lm.profit_test(lm.issue("mixte", **row), asking(**rates), hurdle=0.08)
+        profits[: test.table.height] += count * test.table["profit"].to_numpy()
+        npv.append(test.npv)
+    assert book.policies["npv"].to_list() == approx(npv)
     assert book.cash_flows["profit"].to_list() == approx(profits, abs=1e-3)
     assert_margins_sum(book.margins, book.cash_flows)
 
