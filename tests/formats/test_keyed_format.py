@@ -1,4 +1,4 @@
-"""Tables with keys, a basis's inputs and inflation, and rules, in format 1. Add files to the folder; never rewrite one."""
+"""Tables with keys, inputs of a basis, inflation and rules, in format 1. Never rewrite a sample."""
 
 from pathlib import Path
 

@@ -111,3 +111,10 @@ def test_a_product_has_no_inflation():
         changed(NOTHING, basis=lm.Basis(interest=0, inflation=0.02))
     with pytest.raises(lm.LifemodelError, match="'inflate' is for an expense"):
         lm.Stream(kind="management", state="actif", timing="advance", amount=1, inflate=False)
+
+
+def test_an_expense_that_would_rise_twice_draws_a_warning(basis, recwarn):
+    lm.basis(basis("inflation = 0.02\nexpenses.gestion = { amount = 20 }"))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="'gestion' moves with time"):
+        lm.basis(basis("inflation = 0.02"))

@@ -11,6 +11,8 @@ from pytest import approx
 
 import lifemodel as lm
 from lifemodel.model import KeyedTable
+from lifemodel.reports.language import Language
+from lifemodel.reports.translations.messages import Translator
 
 CARD = [["F", 40, 100], ["F", 50, 200], ["M", 40, 120], ["M", 50, 260]]
 INPUTS = {"term": lm.Input(), "sex": lm.Input(choices=["F", "M", "X"], default="F")}
@@ -159,3 +161,17 @@ def test_a_saved_product_holds_its_table(tmp_path):
 def test_refusals(amount, table, message):
     with pytest.raises(lm.LifemodelError, match=message):
         paying(amount, **{"keys": ["sex", "age"], "rows": CARD, **table})
+
+
+def test_an_expense_may_read_the_product_s_card():
+    product = paying("card(sex, age)", keys=["sex", "age"], rows=CARD)
+    handling = lm.Stream(state="actif", timing="advance", amount="0.1 * card(sex, age)")
+    test = lm.profit_test(lm.issue(product, age=40, term=3), lm.Basis(interest=0, expenses={"handling": handling}))
+    assert test.npv == approx(-3 * 110)
+
+
+def test_a_missing_cell_is_told_in_french():
+    with pytest.raises(lm.LifemodelError) as refusal:
+        paid(paying("card(sex, x)", keys=["sex", "age"], rows=CARD, between={"age": "linear"}), age=49)
+    french = Translator(Language("fr"))(str(refusal.value))
+    assert "aucune case pour age = 51 dans la table 'card' (de 40 à 50). Elle est nécessaire en t = 2" in french
