@@ -28,10 +28,25 @@ def rebuild(say: Language, test: ProfitTest) -> list[Sheet]:
     """The sheet of reserves, on the test's own dates; that of profit, which reads it; and that of margins."""
     policies = [phase.policies for phase in test._run.phases]
     first, rebuilt = reserves.rebuild(say, test.contract, int(test.frequency), policies)
+    if test._run.behaviour.names:
+        return [first, _not_rebuilt(say)]
     audit = _ProfitAudit(say, test, rebuilt)
     audit.write()
     known = {"expenses": audit.on_events, "reserve_held": audit.on_reserve_held}
     return [first, audit.sheet, margins.rebuild(say, test, audit.stretches, known)]
+
+
+def _not_rebuilt(say: Language) -> Sheet:
+    sheet = Sheet(say("Audit of profit", "Audit du résultat"))
+    sheet.line(say("Audit of the profit", "Audit du résultat"), "title")
+    text = say(
+        "Lives transform their contract on this basis, so this workbook rebuilds neither the profit nor the margins. "
+        "To audit them, make the report on the same basis without its [behaviour].",
+        "Sur ces bases, des assurés transforment leur contrat : ce classeur ne recalcule ni le résultat ni les marges. "
+        "Pour les auditer, produisez le rapport sur les mêmes bases sans leur section [behaviour].",
+    )
+    sheet.line(text, "note")
+    return sheet
 
 
 class _ProfitAudit:

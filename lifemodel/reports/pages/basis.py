@@ -58,6 +58,12 @@ def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | No
             ["Transition", say("Stated as", "Exprimée en"), say("Rate", "Taux"), say("When", "Échéance")],
             [[arrow(name), *_rate(say, rate)] for name, rate in basis.transitions.items()],
         )
+    if basis.behaviour:
+        yield Heading(say("Behaviour", "Comportement"))
+        yield without_empty_columns(
+            ["Transformation", say("Stated as", "Exprimée en"), say("Rate", "Taux"), say("When", "Échéance")],
+            [[word(say, name), *_rate(say, rate)] for name, rate in basis.behaviour.items()],
+        )
     if basis.tables:
         yield Heading("Tables")
         header = [say("Name", "Nom"), "Table", say("Range", "Étendue"), say("Origin", "Origine")]

@@ -3,10 +3,11 @@
 from lifemodel.profit.profit_test import ProfitTest
 from lifemodel.reports import charts, front
 from lifemodel.reports.document import Cell, Charts, Contents, Facts, Number, Section, figure, money
-from lifemodel.reports.language import Language
+from lifemodel.reports.language import Language, capitalised
 from lifemodel.reports.pages import basis, contract, conventions, projection
 from lifemodel.reports.phases import products_of, reserve_curves
 from lifemodel.reports.timeline import Timeline
+from lifemodel.reports.translations.messages import Translator
 
 
 def contents(say: Language, test: ProfitTest) -> Contents:
@@ -15,6 +16,7 @@ def contents(say: Language, test: ProfitTest) -> Contents:
     timeline = Timeline.of(say, issued)
 
     warnings = [*basis.warnings(say, test.bases), *contract.warnings(say, issued, curves)]
+    warnings += [f"{capitalised(Translator(say)(note))}." for note in test.notes]
     summary = [*contract.described(say, issued), headline(say, test), contract.headline(say, issued)]
     summary += front.attention(say, warnings)
 

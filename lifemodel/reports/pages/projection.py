@@ -9,7 +9,7 @@ from lifemodel.reports import charts
 from lifemodel.reports.document import Block, Cell, Charts, Heading, Note, money
 from lifemodel.reports.language import Style
 from lifemodel.reports.timeline import Amounts, Timeline, at_end, at_start, year_number
-from lifemodel.reports.vocabulary import flow_title, source_of_profit, title
+from lifemodel.reports.vocabulary import flow_title, source_of_profit, title, word
 
 if TYPE_CHECKING:
     import polars as pl
@@ -18,6 +18,7 @@ _MAIN = ("opening_reserve", "premiums", "benefits", "expenses", "interest", "clo
 _NOT_FLOWS = ("t", "in_force", "cash_flow", *_MAIN)
 _RESERVES = {"opening_reserve": at_start, "closing_reserve": at_end}
 _MOST_BARS = 120
+_TRANSFORMED = "transformed: "
 
 
 def for_chart(table: "pl.DataFrame") -> "pl.DataFrame":
@@ -34,7 +35,11 @@ def for_chart(table: "pl.DataFrame") -> "pl.DataFrame":
 def by_period(timeline: Timeline, table: "pl.DataFrame", lives: Style = "share") -> Iterator[Block]:
     say = timeline.say
     columns = [Amounts(title(say, "in_force"), table["in_force"].to_numpy(), at_start, lives)]
-    totals: list[Cell] = [None]
+    for name in table.columns:
+        if name.startswith(_TRANSFORMED):
+            header = say("Of which after ", "Dont après ") + word(say, name.removeprefix(_TRANSFORMED))
+            columns.append(Amounts(header, table[name].to_numpy(), at_start, lives))
+    totals: list[Cell] = [None for _ in columns]
     for name in (name for name in _MAIN if name in table.columns):
         values = table[name].to_numpy()
         columns.append(Amounts(title(say, name), values, _RESERVES.get(name, np.sum)))
@@ -56,7 +61,7 @@ def by_period(timeline: Timeline, table: "pl.DataFrame", lives: Style = "share")
 def each_flow(timeline: Timeline, table: "pl.DataFrame") -> Iterator[Block]:
     say, columns = timeline.say, []
     for name in table.columns:
-        if name not in _NOT_FLOWS and not name.startswith("lives: "):
+        if name not in _NOT_FLOWS and not name.startswith(("lives: ", _TRANSFORMED)):
             columns.append(Amounts(flow_title(say, name), table[name].to_numpy()))
     if columns:
         heading = say("Each flow, without interest", "Détail des flux, hors intérêts")
