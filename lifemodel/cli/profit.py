@@ -21,6 +21,10 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument("--sensitivities", action="store_true", help="move interest, expenses and each transition")
     parser.add_argument("--target-npv", metavar="AMOUNT", help="find the premium that gives this NPV")
     parser.add_argument("--target-margin", metavar="RATE", help="find the premium that gives this profit margin")
+    parser.add_argument("--target-irr", metavar="RATE", help="find the premium that gives this rate of return")
+    parser.add_argument(
+        "--target-input", metavar="NAME", help="find this input, such as a loading, and not the premium"
+    )
     arguments.add_transformation(parser, required=False)
     add_format(parser)
     parser.set_defaults(run=run)
@@ -60,6 +64,8 @@ def _measures(test: lm.ProfitTest, for_a_reader: bool) -> dict[str, Any]:
 
 
 def _target_premiums(args: argparse.Namespace, test: lm.ProfitTest) -> dict[str, Any]:
+    if args.target_input:
+        return _target_input(args, test)
     premiums = {}
     gap = arguments.given(args, "premium_gap")
     if args.target_npv:
@@ -68,4 +74,17 @@ def _target_premiums(args: argparse.Namespace, test: lm.ProfitTest) -> dict[str,
     if args.target_margin:
         margin = arguments.number(args.target_margin, "--target-margin")
         premiums["premium_for_margin"] = test.premium_for(profit_margin=margin, **gap)
+    if args.target_irr:
+        premiums["premium_for_irr"] = test.solve("premium", irr=arguments.number(args.target_irr, "--target-irr"))
     return premiums
+
+
+def _target_input(args: argparse.Namespace, test: lm.ProfitTest) -> dict[str, Any]:
+    found = {}
+    for flag, measure in (("npv", "npv"), ("margin", "profit_margin"), ("irr", "irr")):
+        if text := getattr(args, f"target_{flag}"):
+            target = {measure: arguments.number(text, f"--target-{flag}")}
+            found[f"{args.target_input}_for_{flag}"] = test.solve(args.target_input, **target)
+    if not found:
+        raise lm.LifemodelError("--target-input needs a target: --target-npv, --target-margin or --target-irr.")
+    return found

@@ -24,7 +24,7 @@ def guaranteed_values(terms: Terms, until: float | None) -> dict[str, Floats]:
     entry = terms.entries(t, 0, None)
     if "surrender_value" in terms.product.formulas:
         table["surrender_value"] = terms.surrender_value(t, 0, entry)
-    if preset := terms.product.transformations.get("reduction"):
+    if (preset := terms.product.transformations.get("reduction")) and preset.solve_for:
         name = terms.product.input_name(preset.solve_for)
         found = _all_dates_in_one_pass(terms, preset, name, t, entry)
         if found is None:
@@ -54,7 +54,7 @@ def _all_dates_in_one_pass(terms: Terms, preset: Preset, name: str, t: Floats, e
         for key, formula in preset.set.items()
         if formula.number is not None
     }
-    if name == "premium" or len(changes) < len(preset.set) or "term" in changes:
+    if plan.first.rolls or name == "premium" or len(changes) < len(preset.set) or "term" in changes:
         return None
     if (pair := trial_pair(plan, contractual_level(plan), plan.variables[name])) is None:
         return None
