@@ -1,7 +1,7 @@
 """The loss as a random amount: its moments, its chance of being positive, and its simulation."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from lifemodel.contract.roots import find_roots
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import OTHER_PREMIUM, Terms, as_number
 from lifemodel.contract.transformation import Point
-from lifemodel.engine import Ints, Stays, discount_factors, draw_stays, read, sums, value_stays
+from lifemodel.engine import Ints, Stays, as_reached, discount_factors, draw_stays, read, sums, value_stays
 from lifemodel.errors import LifemodelError
 from lifemodel.model.fields import whole
 
@@ -50,6 +50,7 @@ def loss(terms: Terms, point: Point, level: str | None, loading: float = 0.0) ->
     )
     policies = terms.policies.having({OTHER_PREMIUM: terms.policies[reserve.premium] * (1 + loading)})
     at = terms.position(point.t, point.state, point.entry)
+    policies = alone(partial(as_reached, plan, policies, at.t))
     found = alone(lambda refusals: read(plan, [spread], policies, at.t, refusals, at.state, at.entry))
     mean, variance, third = found.values[:, 0].tolist()
     mean += float(prepaid_at(policies, at))
