@@ -5,7 +5,7 @@ from typing import Any
 
 import lifemodel as lm
 from lifemodel.cli import arguments
-from lifemodel.cli.output import add_format, beside_margins, show
+from lifemodel.cli.output import add_format, beside_margins, show, tell
 
 _BRIEF = ("t", "in_force", "premiums", "benefits", "expenses", "interest", "closing_reserve", "cash_flow", "profit")
 
@@ -32,6 +32,8 @@ def register(commands: arguments.Commands) -> None:
 
 def run(args: argparse.Namespace) -> None:
     test = arguments.profit_test(args, arguments.transformed(args))
+    for note in test.notes:
+        tell(args, f"note: {note}")
     facts = _measures(test, for_a_reader=args.format == "table") | _target_premiums(args, test)
     table = test.table_in_force if args.in_force else test.table
     if args.format == "csv":
