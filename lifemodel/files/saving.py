@@ -75,21 +75,21 @@ def _formula(formula: Formula) -> str | float:
 
 def _product(product: Product) -> dict[str, Any]:
     """Flows and rates are saved as they were written, so that roles and `like` go on working in the file."""
-    data, written = _with_accounts(fields_to_data(product)), product.as_block()
+    data, written = with_accounts(fields_to_data(product)), product.as_block()
     data["flows"] = to_data(written.flows)
     if product.basis.transitions:
         data["basis"]["transitions"] = to_data(written.rates)
     return data
 
 
-def _with_accounts(data: dict[str, Any]) -> dict[str, Any]:
+def with_accounts(data: dict[str, Any]) -> dict[str, Any]:
     """The accounts' frequency and clock go at the top of their section."""
     settings = {key: data.pop(field) for key, field in ACCOUNT_SETTINGS.items() if field in data}
     return data | _stated({"accounts": settings | data.get("accounts", {})})
 
 
 def _block(block: Block) -> dict[str, Any]:
-    data = _with_accounts(fields_to_data(block))
+    data = with_accounts(fields_to_data(block))
     basis = {key: data.pop(key) for key in (*BASIS_VALUES, *BASIS_SECTIONS) if key in data}
     basis |= _stated({"transitions": data.pop("rates", None)})
     model = {key: data.pop(key) for key in ("states", "transitions", "roles", "like") if key in data}

@@ -12,7 +12,7 @@ from lifemodel.formula import Formula, Name, Number, as_formula
 from lifemodel.formula.rewrite import replaced
 from lifemodel.model.account_rules import check_accounts, check_second_order_series, projection_warnings, solves_nothing
 from lifemodel.model.accounts import ACCOUNT_CLOCKS, Account, as_accounts, periods_a_year
-from lifemodel.model.basis import Basis, Force, Rate, choices_of_tables, with_implied_choices
+from lifemodel.model.basis import Basis, Force, Rate, TableEntry, choices_of_tables, with_implied_choices
 from lifemodel.model.block import (
     BASIS_SECTIONS,
     BASIS_VALUES,
@@ -170,7 +170,9 @@ class Product(Checked):
         basis = basis or self.basis
         inputs = self.inputs | basis.inputs
         # A rate card is contractual: a commission on the premium that it gives must find it on any basis.
-        cards = Named((name, table) for name, table in self.basis.tables.items() if isinstance(table, KeyedTable))
+        cards = Named[TableEntry](
+            (name, table) for name, table in self.basis.tables.items() if isinstance(table, KeyedTable)
+        )
         tables = cards.without((*basis.inputs, *basis.series)) | basis.tables
         return Scope(inputs, self.formulas, tables, self.model, basis.inputs, self.accounts, basis.series, tariff)
 

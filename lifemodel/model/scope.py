@@ -102,7 +102,7 @@ class Scope:
     def accounts_and_series(self, reads: Set[str]) -> list[str]:
         return sorted(name for name in reads if name in self.accounts or name in self.series)
 
-    def _by_period(self, reads: Set[str]) -> list[str]:
+    def by_period(self, reads: Set[str]) -> list[str]:
         """Those of `reads` that change when the accounts' period ends."""
         return self.accounts_and_series(reads) + [name for name in _PERIOD if name in reads and self.is_built_in(name)]
 
@@ -126,7 +126,7 @@ class Scope:
         if use in ("date", "opening"):
             forbidden += self._calendar()
         if use in ("date", "opening", "interest", "series"):
-            forbidden += self._by_period(reads)
+            forbidden += self.by_period(reads)
         if use == "rate":
             forbidden += [f"price({name})" for name in arguments_of("price", reads)]
         for name in forbidden:
@@ -169,7 +169,7 @@ class Scope:
                 formula = table.formula if isinstance(table, TableFormula) else self.formulas[name]
                 self._seen[name] = self._reads(formula.tree, (*path, name))
                 reads, _ = self._seen[name]
-                if table and (self._by_period(reads) or not reads.isdisjoint((*_TIME, *_MONEY, *self._calendar()))):
+                if table and (self.by_period(reads) or not reads.isdisjoint((*_TIME, *_MONEY, *self._calendar()))):
                     raise LifemodelError("a table's formula reads entry_age, duration and the inputs alone.")
         return self._seen[name]
 
@@ -242,7 +242,7 @@ class Scope:
         if node.name == "premiums_paid":
             moving = {*BUILT_IN, *self._calendar()}
             reads = frozenset().union(*(self._reads(arg, path)[0] for arg in node.args))
-            if len(node.args) > 1 or reads & moving or self._by_period(reads):
+            if len(node.args) > 1 or reads & moving or self.by_period(reads):
                 raise LifemodelError("premiums_paid() takes at most one rate, worked out from the inputs.")
         elif isinstance(table := self.tables.get(node.name), KeyedTable):
             return self._keys(node, table)

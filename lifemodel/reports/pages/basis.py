@@ -11,7 +11,7 @@ from lifemodel.files.products import BASES
 from lifemodel.files.toml import catalogue_names
 from lifemodel.formula import Formula
 from lifemodel.interest.curve import Curve
-from lifemodel.model import Basis, Force, KeyedTable, Rate, TableFormula, TablesBy
+from lifemodel.model import Basis, Force, KeyedTable, Rate, Series, TableFormula, TablesBy
 from lifemodel.model.keyed import key_text
 from lifemodel.mortality import ClaimTable
 from lifemodel.mortality import Table as LifeTable
@@ -68,9 +68,23 @@ def describe(say: Language, basis: Basis, inputs: Mapping[str, float | str] | No
         yield Heading("Tables")
         header = [say("Name", "Nom"), "Table", say("Range", "Étendue"), say("Origin", "Origine")]
         yield without_empty_columns(header, list(_tables(say, basis)))
+    if basis.series:
+        yield Heading(say("Series", "Séries"))
+        rows = [[name, _series(say, entry)] for name, entry in basis.series.items()]
+        yield Table([say("Name", "Nom"), say("Value", "Valeur")], rows)
     if basis.expenses:
         yield Heading(say("Real expenses", "Frais réels"))
         yield flows(say, basis.expenses)
+
+
+def _series(say: Language, entry: Formula | Series) -> Cell:
+    if isinstance(entry, Formula):
+        return Code(str(entry))
+    first, last, end = (say.number(round(x, 6)) for x in (entry.values[0], entry.values[-1], entry.t[-1]))
+    return say(
+        f"{len(entry.t)} dates, from {first} at t = 0 to {last} at t = {end}",
+        f"{len(entry.t)} dates, de {first} en t = 0 à {last} en t = {end}",
+    )
 
 
 def _curve_facts(say: Language, curve: Curve) -> Iterator[tuple[str, Cell]]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from lifemodel.closing.observed import Observed
 from lifemodel.errors import LifemodelError
+from lifemodel.model.account_rules import is_savings
 from lifemodel.portfolio.figures import figure_names, moved_by_shifts, shifted_name
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.reports import charts, front
@@ -93,7 +94,10 @@ def summary(say: Language, book: Valuation) -> Iterator[Block]:
         (say("Valuation date", "Date d'inventaire"), book.date or say("at issue", "à l'émission")),
         (say("Policies in force", "Polices en vigueur"), counted(total["in_force"])),
     ]
-    rows += [(names.get(key) or title(say, key), money(total[key])) for key in _HEADLINE_AMOUNTS if key in total]
+    shown = [key for key in _HEADLINE_AMOUNTS if key in total]
+    if "reserve_held" in shown and any(map(is_savings, book.products)):
+        shown = [key for key in shown if key != "reserve"]  # the tariff's prospective value is not the account
+    rows += [(names.get(key) or title(say, key), money(total[key])) for key in shown]
     yield Facts(rows, headline=True)
     yield from front.attention(say, warnings(say, book))
 

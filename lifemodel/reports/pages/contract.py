@@ -9,6 +9,7 @@ from lifemodel.contract.contract import Contract
 from lifemodel.contract.terms import Terms
 from lifemodel.contract.transformation import Transformation
 from lifemodel.model import LEVELS, Product
+from lifemodel.model.account_rules import is_savings
 from lifemodel.reports import front
 from lifemodel.reports.document import (
     Block,
@@ -106,7 +107,7 @@ def warnings(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) 
             f"La provision contractuelle est parfois négative. Son minimum est de {amount}, en « {lowest.state} » "
             f"({when}).",
         )
-    if contract.solved_for is None:
+    if contract.solved_for is None and not is_savings(contract.product):
         yield say(
             "The premium was given, not solved for: it may differ from the tariff's.",
             "La prime a été imposée, et non calculée : elle peut s'écarter du tarif.",
@@ -141,7 +142,7 @@ def annexes(say: Language, contract: Contract) -> Iterator[Section]:
 
 def own_conventions(say: Language, contract: Contract) -> list[conventions.Line]:
     lines = [conventions.of_transformations(say)] if contract.history else []
-    if contract.solved_for is None:
+    if contract.solved_for is None and not is_savings(contract.product):
         lines += conventions.of_given_premiums(say, [contract.at_issue.product.premium_gap])
     return lines
 
@@ -150,6 +151,10 @@ def _unchanged(contract: Contract, terms: Terms) -> dict[str, float | str]:
     """An input that a transformation changed has no one value."""
     others = [own.inputs for own, _ in phases_of(contract) if own.product == terms.product]
     return {key: value for key, value in terms.inputs.items() if all(other[key] == value for other in others)}
+
+
+def _amount(value: float) -> Number:
+    return Number(value, "money") if abs(value) >= 1 else Number(round(value, 6), "plain")
 
 
 def _years(t: float) -> Number:
@@ -245,6 +250,8 @@ def _comparison(say: Language, event: Transformation, after: Terms) -> Iterator[
         old = _given(before.product, key, before.inputs.get(key))
         label = input_label(say, after.product if key in after.inputs else before.product, key)
         yield row(label or key, old, _given(after.product, key, after.inputs.get(key)))
+    for name, value in before.accounts_at(event.at).items():
+        yield row(name, _amount(value), _amount(after.accounts[name]))
     for level in LEVELS:
         old = money(getattr(before.premiums, level))
         yield row(values.premium_name(say, level), old, money(getattr(after.premiums, level)))

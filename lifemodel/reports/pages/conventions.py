@@ -125,9 +125,19 @@ def of_given_premiums(say: Language, choices: Iterable[str | None]) -> Iterator[
         yield say("A given premium", "Prime imposée"), f'{rule} (premium_gap = "{choice}")'
 
 
-def of_reserves_held(say: Language, products: Iterable[Product], asked: Formula | None = None) -> Iterator[Line]:
+def of_reserves_held(say: Language, products: Collection[Product], asked: Formula | None = None) -> Iterator[Line]:
     """The formula that was `asked` for in a call stands in place of the products' own."""
     stated = [asked or product.reserve_held for product in products]
+    if any(product.accounts for product in products):
+        rule = say(
+            "They roll at each period's end, after that date's moves and arrears and before the reserve is read. In "
+            "between, amounts read the value with which the period opened. Where a transformation sets an account, the "
+            "change is paid in or out.",
+            "Ils sont arrêtés à chaque fin de période, après les transitions et les arrérages de ce jour et avant la "
+            "lecture de la provision. Entre-temps, les montants lisent leur valeur à l'ouverture de la période. Quand "
+            "une transformation modifie un compte, l'écart est versé ou retiré.",
+        )
+        yield say("Accounts", "Comptes"), rule
     if formulas := " / ".join(dict.fromkeys(str(formula) for formula in stated if formula)):
         rule = say(
             f"{formulas}, in the states in force. A projection of profit opens and closes on it, and its difference "

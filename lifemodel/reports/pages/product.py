@@ -9,7 +9,7 @@ from lifemodel.model import Flow, LumpSum, OnTransition, Product, Rate, Stream
 from lifemodel.model.fields import Named
 from lifemodel.names import fold
 from lifemodel.reports.diagram import state_diagram, without_rate
-from lifemodel.reports.document import Block, Cell, Code, Heading, Picture, Table, without_empty_columns
+from lifemodel.reports.document import Block, Cell, Code, Heading, Note, Picture, Table, without_empty_columns
 from lifemodel.reports.language import Language
 from lifemodel.reports.translations.labels import input_label
 from lifemodel.reports.vocabulary import arrow, title, word
@@ -57,10 +57,34 @@ def inputs(say: Language, product: Product) -> Table:
 def cover(say: Language, product: Product) -> Iterator[Block]:
     yield Heading(say("Flows", "Flux"))
     yield flows(say, product.flows)
+    if product.accounts:
+        yield from _accounts(say, product)
     if product.formulas:
         yield Heading(say("Formulas", "Formules"))
         rows: list[list[Cell]] = [[name, Code(str(formula))] for name, formula in product.formulas.items()]
         yield Table([say("Name", "Nom"), say("Formula", "Formule")], rows)
+
+
+def _accounts(say: Language, product: Product) -> Iterator[Block]:
+    yield Heading(say("Accounts", "Comptes"))
+    periods = product.account_frequency or 1
+    parts = [
+        say("yearly", "une fois par an") if periods == 1 else say(f"{periods} times a year", f"{periods} fois par an")
+    ]
+    if product.account_clock == "calendar":
+        parts.append(_on_the_calendar(say))
+    yield Note(say("They roll together: ", "Ils sont arrêtés ensemble : ") + ", ".join(parts) + ".")
+    rows: list[list[Cell]] = []
+    for name, account in product.accounts.items():
+        formulas = (account.opening, account.next, account.invested, account.earns)
+        declared = say("declared bonus", "participation attribuée") if account.declared else None
+        rows.append([name, *(Code(str(formula)) if formula else None for formula in formulas), declared])
+    header = [say("Account", "Compte"), say("Opening", "Ouverture"), say("Next value", "Valeur suivante")]
+    yield without_empty_columns([*header, say("Invested", "Somme investie"), say("Earns", "Support"), ""], rows)
+
+
+def _on_the_calendar(say: Language) -> str:
+    return say("on the calendar's periods", "selon les périodes civiles")
 
 
 def flows(say: Language, named: Named[Flow]) -> Table:
@@ -102,6 +126,8 @@ def bounds(say: Language, timed: Flow | Rate) -> Iterator[str]:
         yield say(f"until {timed.end}", f"jusqu'à {timed.end}")
     if timed.clock == "entry":
         yield say("counted from entry into the state", "à compter de l'entrée dans l'état")
+    if timed.clock == "calendar":
+        yield _on_the_calendar(say)
 
 
 def states(say: Language, product: Product) -> Picture | Table:
