@@ -271,8 +271,8 @@ class _Crossing:
         if not len(life) or not self.system.groups:
             self._chances[:, row, life] = 1  # nobody leaves this state
             return
-        step, lanes = self._step(), self.policies.take(self.policy[life])
-        results = lanes.runner(step.program, {**lanes.values, **self._inputs(row, life)}, len(life))
+        step = self._step()
+        results = self.policies.run(step, self.policy[life], self._inputs(row, life), Refusals())
         values, (_, fault, _, _) = results[: len(step.variables)], results[len(step.variables) :]
         failed = (fault > 0) | ~np.isfinite(values).all(axis=0)
         values[:, failed] = 0

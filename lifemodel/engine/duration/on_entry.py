@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
+from attrs import evolve
 
 from lifemodel.codegen import python
 from lifemodel.codegen.expr import Column, Expr, Floats
@@ -65,7 +66,7 @@ def compiling(policies: Policies) -> Policies:
     """The same policies, with their steps run as machine code. A book has made that choice for itself."""
     if policies.runner is not python.run:
         return policies
-    return Policies(policies.values, policies.size, _compiled, policies.earlier)
+    return evolve(policies, runner=_compiled)
 
 
 def _compiled(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
