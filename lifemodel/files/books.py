@@ -12,6 +12,7 @@ from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.data.layouts import held_to, read_layout
 from lifemodel.files.data.policies import column_names, open_policies
 from lifemodel.files.data.policy_checks import PREMIUMS_SOLVED, check_columns, refuse_shared_headers
+from lifemodel.files.data.policy_contradictions import rejecting_contradictions
 from lifemodel.files.products import load_product
 from lifemodel.files.results import check_results, is_folder, result_file
 from lifemodel.files.targets import check_apart
@@ -21,6 +22,7 @@ from lifemodel.model import Basis, Product
 from lifemodel.names import find, fold
 from lifemodel.portfolio.columns import BookColumn, columns_of, columns_of_basis
 from lifemodel.portfolio.executors import Means
+from lifemodel.portfolio.idle_columns import notes_on_idle_columns
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.notes import in_words
 from lifemodel.portfolio.question import Question
@@ -91,7 +93,9 @@ def ask_book(
     notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None, job.bases.values())]
     if job.claims_only and PREMIUMS_SOLVED in notes:
         notes.remove(PREMIUMS_SOLVED)
-    run = Run(question, job, book, repeated_ids(book), means, unchanged)
+    notes += notes_on_idle_columns(job, book.headers)
+    checked = rejecting_contradictions(book, job.known, job.date)
+    run = Run(question, job, checked, repeated_ids(book), means, unchanged)
     if out is None:
         frames: list[pl.DataFrame] = []
         found = run.gather(None, lambda _, frame: frames.append(frame))

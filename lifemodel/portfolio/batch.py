@@ -11,7 +11,9 @@ from lifemodel.engine import Ints, Refusals, pass_up
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.history import History, by_history
 from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.paid_up_rows import refuse_presets_as_states
 from lifemodel.portfolio.question import STATUSES, Question, Totals
+from lifemodel.portfolio.spelling import in_own_spelling
 
 if TYPE_CHECKING:
     import polars as pl
@@ -36,8 +38,8 @@ def answer_batch(question: Question, job: Job, frame: "pl.DataFrame", repeats: M
     results = [_series(name, column) for name, column in _figures(question, job, frame, refusals, totals).items()]
     columns = [column for column in frame.get_columns() if column.name not in ("_row", "_problem")]
     # The premium that was given comes back among the results.
-    replaced = {"premium"} & {column.name for column in results}
-    valued = _beside([column for column in columns if column.name not in replaced], results)
+    replaced = {"_row", "_problem"} | ({"premium"} & {column.name for column in results})
+    valued = _beside([column for column in in_own_spelling(job, frame) if column.name not in replaced], results)
     refused = pl.Series(sorted(refusals), dtype=pl.UInt32)
     reasons = [
         pl.Series("row", frame["_row"].to_numpy()[sorted(refusals)]),
@@ -66,6 +68,7 @@ def _figures(
         whole = len(index) == frame.height
         failed = {i: refusals[row] for i, row in enumerate(index.tolist()) if row in refusals} if refusals else {}
         cells = Cells(frame if whole else frame[index], failed)
+        refuse_presets_as_states(job.known[name], cells)
         for column, found in question.answer(job, name, history, cells, totals).items():
             if column in figures:
                 figures[column][slice(None) if whole else index] = found

@@ -9,7 +9,7 @@ from attrs import Factory, define
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.claims import of_claim
-from lifemodel.contract.premium_gap import choice_matters, tariff_premium
+from lifemodel.contract.premium_gap import TARIFF_PREMIUM, choice_matters, tariff_premium
 from lifemodel.contract.readings import Position
 from lifemodel.contract.selection import figure_for_some, sound
 from lifemodel.engine import PREMIUM, Index, Policies, Refusals, exact_reserve, read
@@ -21,6 +21,9 @@ from lifemodel.portfolio.rows import Rows
 _HALF_A_CENT = 0.005
 # Woolhouse's formula is noted where it is further than this from the real instalments.
 _POOR = 0.03
+# A year's instalments come to about the tariff's premium: a little less with a discount, more with their charge.
+_INSTALMENTS = (2, 4, 12)
+_LEAST_OF_TARIFF, _MOST_OF_TARIFF = 0.9, 1.15
 
 
 @define
@@ -32,6 +35,7 @@ class Tally:
     not_yet_transformed: int = 0
     quoted_but_undated: int = 0
     off_tariff: int = 0
+    like_instalments: int = 0
     poor_woolhouse: int = 0
     worst_woolhouse: float = 0.0
     negative: int = 0
@@ -44,6 +48,7 @@ class Tally:
         self.not_yet_transformed += other.not_yet_transformed
         self.quoted_but_undated += other.quoted_but_undated
         self.off_tariff += other.off_tariff
+        self.like_instalments += other.like_instalments
         self.poor_woolhouse += other.poor_woolhouse
         self.worst_woolhouse = max(self.worst_woolhouse, other.worst_woolhouse)
         self.negative += other.negative
@@ -51,14 +56,39 @@ class Tally:
         self.stopped.update(other.stopped)
 
 
+def with_tariff(rows: Rows, history: History) -> Policies:
+    """The policies at issue, with the tariff's premium where it is needed. A stated `premium_gap` adds no such work."""
+    plan, policies = rows.plan, rows.policies
+    wanted = _reads_given_premium(rows, history) if plan.product.premium_gap is None else False
+    if not np.any(wanted):
+        return policies
+    tariff = figure_for_some(policies, wanted, dict(rows.refusals), lambda some, *_: tariff_premium(plan, some))
+    return policies.having({TARIFF_PREMIUM: np.where(wanted, tariff, np.nan)})
+
+
+def _reads_given_premium(rows: Rows, history: History) -> Any:
+    return (rows.given_premium > 0) & ~rows.ended & (bool(history) or rows.premium_matters)
+
+
 def off_tariff(rows: Rows, history: History) -> Any:
     """The rows whose reserve hangs on a `premium_gap` that nobody stated. The policies must be those at issue."""
-    plan, policies = rows.plan, rows.policies
-    if plan.product.premium_gap is not None:
+    if rows.plan.product.premium_gap is not None:
         return np.False_
-    wanted = (rows.given_premium > 0) & ~rows.ended & (bool(history) or rows.premium_matters)
-    tariff = figure_for_some(policies, wanted, dict(rows.refusals), lambda some, *_: tariff_premium(plan, some))
-    return wanted & choice_matters(plan, policies[PREMIUM], tariff)
+    policies = with_tariff(rows, history)
+    return ~rows.ended & choice_matters(rows.plan, policies[PREMIUM], policies.values.get(TARIFF_PREMIUM, np.nan))
+
+
+def _like_instalments(rows: Rows) -> Any:
+    """The rows whose premium, as given at issue, is about one instalment of the tariff's."""
+    at_issue = rows.policies
+    while at_issue.earlier:
+        at_issue = at_issue.earlier.policies
+    tariff = at_issue.values.get(TARIFF_PREMIUM, np.nan)
+    found: Any = np.False_
+    for times in _INSTALMENTS:
+        yearly = times * rows.given_premium
+        found = found | ((_LEAST_OF_TARIFF * tariff < yearly) & (yearly < _MOST_OF_TARIFF * tariff))
+    return found
 
 
 def tally(rows: Rows, history: History, reserve: Floats, stopped: Mapping[str, Any] | None = None) -> Tally:
@@ -82,6 +112,7 @@ def tally(rows: Rows, history: History, reserve: Floats, stopped: Mapping[str, A
         if not quoted or any(map(is_reduction, history))
         else count(rows.cells.numbers(quoted) > 0),
         off_tariff=count(rows.off_tariff & ~rows.matured),
+        like_instalments=count(_like_instalments(rows) & rows.in_force),
         poor_woolhouse=count(errors > _POOR),
         worst_woolhouse=float(np.max(errors, initial=0)),
         negative=len(negative),
@@ -95,7 +126,9 @@ def _blanks(rows: Rows) -> Counter[str]:
     filled = {name: f"{name} = {spec.default}" for name, spec in inputs.items() if spec.default is not None}
     if rows.job.date and np.any(rows.solved):
         filled["premium"] = "premium solved for at issue"
-    return +Counter({how: frame[name].null_count() for name, how in filled.items() if name in frame})
+    # An unreadable cell is null too, but its row is rejected.
+    blanks = {how: frame[name].is_null().to_numpy() for name, how in filled.items() if name in frame}
+    return +Counter({how: len(sound(rows.size, blank, rows.refusals)) for how, blank in blanks.items()})
 
 
 def _woolhouse_errors(rows: Rows, reserve: Floats) -> Any:
@@ -130,6 +163,11 @@ def in_words(job: Job, found: Tally) -> list[str]:
         notes.append(f"not transformed yet, their date being after the valuation: {_rows(found.not_yet_transformed)}")
     if found.quoted_but_undated:
         notes.append(f"a paid-up amount plays no part without a past paid_up_date: {_rows(found.quoted_but_undated)}")
+    if found.like_instalments:
+        notes.append(
+            f"the premium is near a half, a quarter or a twelfth of the tariff's: {_rows(found.like_instalments)}. "
+            "It is valued as a year's premium: if it is one instalment, give the total for the year"
+        )
     if found.off_tariff:
         notes.append(
             f"the premium is over 0.5 % from the tariff's, and the gap moves the reserve: {_rows(found.off_tariff)}. "

@@ -12,6 +12,7 @@ from lifemodel.portfolio.columns import BookColumn
 from lifemodel.portfolio.figures import figure_names, figures_of, moved_by_shifts, shifted_name
 from lifemodel.portfolio.history import History, apply_history, check_terms_at_issue, check_undated
 from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.paid_up_rows import check_quoted_amounts
 from lifemodel.portfolio.projection import project_rows
 from lifemodel.portfolio.question import STATUSES, Totals
 from lifemodel.portfolio.rows import Rows
@@ -24,10 +25,12 @@ def rows_on_the_date(job: Job, name: str | None, history: History, cells: Cells)
     rows = Rows(job, name, cells)
     check_terms_at_issue(rows)
     rows.price(split_all=bool(history))
+    rows.policies = notes.with_tariff(rows, history)
     rows.off_tariff = notes.off_tariff(rows, history)
     apply_history(rows, history)
     rows.place_in_time()
     check_undated(rows)
+    check_quoted_amounts(rows)
     return rows
 
 

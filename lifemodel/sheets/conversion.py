@@ -1,6 +1,6 @@
 """From a batch of raw cells to typed columns, with what is wrong in each row."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 from attrs import Factory, evolve, frozen
@@ -14,7 +14,7 @@ from lifemodel.sheets.headers import words
 from lifemodel.sheets.number_columns import decimal_evidence, to_numbers, without_years
 from lifemodel.sheets.numbers import decimal_mark
 from lifemodel.sheets.options import Options
-from lifemodel.sheets.wording import Wording, wordings
+from lifemodel.sheets.wording import Wording, refuse_words_without_column, wordings
 
 _SHEET_ERROR = r"^#(?:N/A|[A-Z/0 ]+[!?]|ERROR|UNCALCULATED FORMULA)$"
 # A share that carries its sign; or nought, which is the same in any unit.
@@ -49,8 +49,11 @@ class Conversion:
     types: Mapping[int, pl.DataType] = Factory(dict)  # of the user's own columns in a sheet, where not text
 
     @classmethod
-    def asked(cls, headers: tuple[str, ...], fields: Mapping[int, Field], options: Options) -> "Conversion":
-        """As far as the options settle it."""
+    def asked(
+        cls, headers: tuple[str, ...], fields: Mapping[int, Field], options: Options, sought: Sequence[Field]
+    ) -> "Conversion":
+        """As far as the options settle it. `fields` are those of the `sought` that have a column."""
+        refuse_words_without_column(options.words, headers, fields, sought)
         return cls(
             headers,
             {},
@@ -122,7 +125,7 @@ class Conversion:
             if (header := self.headers[position]) != field.name:
                 yield f"column '{header}' read as {field.name}"
         for position, wording in self.words.items():
-            yield f"in '{self.headers[position]}', read {wording}"
+            yield self.fields[position].with_remark(f"in '{self.headers[position]}', read {wording}")
         for position, first in self.first_years.items():
             if self.fields[position].kind == "date":
                 yield f"in '{self.headers[position]}', years of two digits are read as {first} to {first + 99}"
@@ -145,10 +148,18 @@ class Conversion:
             else:
                 cells = unpadded(cells)
             columns.append(cells.alias(name))
+        columns += [raw[str(position)].alias(self.written_name(position)) for position in self.words]
         if len(problems) > 1:
             joined = pl.concat_str(*(pl.lit(p) for p in problems), separator="; ", ignore_nulls=True)
             problems = [stripped(pl.select(joined).to_series())]
         return pl.DataFrame([*columns, raw["_row"], problems[0].alias("_problem")])
+
+    def written_name(self, position: int) -> str:
+        """A column whose words are replaced is also given as it was written, under a name that no other has."""
+        name = f"_written {position}"
+        while name in self.names.values():
+            name = f"_{name}"
+        return name
 
     def _check_type(self, cells: pl.Series, field: Field) -> None:
         if not has_text(cells.dtype):

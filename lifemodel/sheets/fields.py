@@ -29,10 +29,14 @@ class Field:
     synonyms: tuple[str, ...] = ()  # headers that surely mean this field
     hints: tuple[str, ...] = ()  # headers that may mean it: the user is asked
     words: Mapping[str, float] = Factory(dict)  # cells that stand for a number in any file, such as "mensuel"
+    remark: str = ""  # what the note on such cells adds
     in_years: bool = False  # whether a cell may read "30 ans"
     may_be_share: bool = False  # whether "2,5 %" makes sense, so that a header may end in (%)
     needs_sign: bool = False  # set under such a header, where a bare 2,5 could be 2.5 or 0.025
     unless: str | None = None  # another field: if that one has a column, this one is not looked for
+
+    def with_remark(self, note: str) -> str:
+        return f"{note}; {self.remark}" if self.remark else note
 
     def rank(self, header: str) -> int | None:
         """How well `header` names this field, 0 being best."""

@@ -27,6 +27,7 @@ _SAME = {
     "tx": "taux",
     "rate": "taux",
     "dt": "date",
+    "int": "interet",
     "nb": "nombre",
     "nbre": "nombre",
     "mt": "montant",
@@ -84,6 +85,16 @@ class Spare:
             return look_like_numbers(cells).any() or cells.str.contains(r"^[0-9][0-9.,]* ?\pL+$").any()
         # Words may be written as codes, in letters or digits.
         return not look_like_dates(cells, serials=False).all()
+
+    def holds_dates(self) -> bool:
+        """Whether some cells are dates. A spreadsheet's day number is an amount, unless the header speaks of a date."""
+        import polars as pl
+
+        from lifemodel.sheets.date_columns import look_like_dates
+
+        parts = words(self.header)
+        says_date = "date" in parts or "dt" in parts or parts[-1:] == ["le"]
+        return bool(self.cells) and look_like_dates(pl.Series(self.cells), serials=says_date).any()
 
     def holds_only_dates(self) -> bool:
         import polars as pl

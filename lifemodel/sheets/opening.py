@@ -44,7 +44,7 @@ def as_records(
         if above and field.may_be_share and find(field.name, options.columns) is None:
             _refuse_other_group(headers[position], above[position], field)
         if field.words and (met := _usual_words(conversion, position, sample()[position])):
-            notes.append(f"in '{headers[position]}', read {Wording(met)}")
+            notes.append(field.with_remark(f"in '{headers[position]}', read {Wording(met)}"))
     ignored = ignored_positions(headers, options.ignore)
 
     def spares() -> list[Spare]:
@@ -54,6 +54,10 @@ def as_records(
             if i not in conversion.fields
         ]
 
+    written = {
+        conversion.fields[i].name: Spare(conversion.written_name(i), headers[i], "", tuple(wording.meanings), False)
+        for i, wording in conversion.words.items()
+    }
     return Records(
         name=name,
         columns=tuple(conversion.names.values()),
@@ -67,6 +71,7 @@ def as_records(
         date_order=conversion.dates,
         spares=spares,
         loaders=loaders,
+        written=written,
     )
 
 

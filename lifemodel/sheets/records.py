@@ -36,6 +36,8 @@ class Records:
     date_order: str | None
     spares: Callable[[], list[Spare]] = field(repr=False)  # the columns that no field takes
     loaders: Callable[[int], Iterable[Loader]] = field(repr=False)
+    # By field, the columns whose words the user replaces, each with those words. Only `amended` sees them as written.
+    written: Mapping[str, Spare] = field(factory=dict, repr=False)
 
     def batches(self, size: int) -> Iterator[pl.DataFrame]:
         """At most `size` rows at a time, in row order."""
@@ -50,7 +52,7 @@ class Records:
             raise LifemodelError(f"a batch holds at least one row, not {size}.")
         with within(self.name):
             for load in self.loaders(size):
-                yield partial(_named, self.name, load)
+                yield partial(_named, self.name, [spare.name for spare in self.written.values()], load)
 
     def amended(self, change: Callable[[pl.DataFrame], pl.DataFrame]) -> Records:
         """The same list, with `change` applied to each batch. It must be picklable, as the loaders are."""
@@ -111,9 +113,12 @@ def _changed(change: Callable[[pl.DataFrame], pl.DataFrame], load: Loader) -> pl
     return change(load())
 
 
-def _named(name: str, load: Loader) -> pl.DataFrame:
+def _named(name: str, hidden: Sequence[str], load: Loader) -> pl.DataFrame:
     with within(name):
-        return load()
+        batch = load()
+    for column in hidden:
+        batch = batch.drop(column)
+    return batch
 
 
 def rebatched(frames: Iterable[pl.DataFrame], size: int) -> Iterator[pl.DataFrame]:

@@ -102,7 +102,7 @@ def _records(
 ) -> Records:
     """`source` is a text file's batches, or a whole sheet."""
     raw: Iterable[pl.DataFrame] = [source] if isinstance(source, pl.DataFrame) else source
-    unsettled = Conversion.asked(tuple(heading.headers), found, options)
+    unsettled = Conversion.asked(tuple(heading.headers), found, options, fields)
     seen = survey(raw, unsettled)
     names = {i: column for i, column in enumerate(output_names(heading.headers, found, fields)) if i in seen.used}
     conversion = evolve(unsettled.settled(seen.clues, separator), names=names)

@@ -47,7 +47,7 @@ def _records(
     found = match_fields(headers, fields, options.columns, options.ignore)
     names = dict(enumerate(output_names(headers, found, fields)))
     # Here a whole number may count days from 1899, 1960 or 1970: it is not taken for a date.
-    conversion = evolve(Conversion.asked(headers, found, options), names=names, serials=False)
+    conversion = evolve(Conversion.asked(headers, found, options, fields), names=names, serials=False)
     if conversion.open_questions(_raw(0, partial(pl.DataFrame, schema=schema), found).schema):
         clues = Clues()
         for start, load in slices(_SLICE):

@@ -1,14 +1,15 @@
 """What the words and codes of a list stand for, where the user says so: "Femme" for F, "Mensuel" for 12."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 from attrs import frozen
 
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.names import fold
+from lifemodel.names import find, fold
 from lifemodel.sheets.fields import Field
+from lifemodel.sheets.likeness import likeness
 
 
 @frozen
@@ -30,6 +31,23 @@ class Wording:
 
     def __str__(self) -> str:
         return ", ".join(f"'{word}' as {x if isinstance(x, str) else f'{x:.15g}'}" for word, x in self.meanings.items())
+
+
+def refuse_words_without_column(
+    given: Mapping[str, object], headers: Sequence[str], found: Mapping[int, Field], sought: Sequence[Field]
+) -> None:
+    """The name is right, so what is wanting is its column."""
+    taken = [field.name for field in found.values()]
+    free = [header for position, header in enumerate(headers) if position not in found]
+    for field in sought:
+        if field.name not in taken and field.kind in ("text", "number") and find(field.name, map(str, given)):
+            alike = [header for header in free if likeness(header, field)]
+            header = max(alike, key=lambda header: likeness(header, field), default=None)
+            guess = "" if header is None else f" Did you mean '{header}'?"
+            raise LifemodelError(
+                f"words= speaks of {field.name}, but no column is read as {field.name}.{guess} "
+                f'Name it with columns={{"{field.name}": "{header or "its header"}"}}.'
+            )
 
 
 def wordings(given: Mapping[str, object], fields: Mapping[int, Field]) -> dict[int, Wording]:

@@ -26,7 +26,7 @@ def test_words_stand_for_choices_and_numbers(tmp_path, kind):
         getattr(BOOK, f"write_{kind}")(path)
     book = lm.value(PRODUCT, BOOK if kind == "frame" else path, words=WORDS, batch_size=1)
     assert book.policies["premium"].to_list() == premiums_for((40, "M", 12), (50, "F", 4), (60, "F", 1))
-    assert "in 'm', read 'Mensuel' as 12, 'annuel' as 1" in book.notes
+    assert "in 'm', read 'Mensuel' as 12, 'annuel' as 1; amounts stay yearly" in book.notes
 
 
 def test_a_code_is_replaced_once():

@@ -15,7 +15,7 @@ from lifemodel.files.data.policy_headers import (
 from lifemodel.files.data.policy_terms import with_terms
 from lifemodel.portfolio.columns import BookColumn
 from lifemodel.sheets.fields import Field, Kind
-from lifemodel.sheets.headers import words
+from lifemodel.sheets.headers import key, words
 from lifemodel.sheets.options import RECORD_OPTIONS, to_options
 from lifemodel.sheets.records import Records
 
@@ -96,7 +96,8 @@ def _field(column: BookColumn, is_frequency: bool) -> Field:
     if column.kind != "number":
         return Field(name, column.kind, synonyms, hints)
     if is_frequency:
-        return Field(name, "number", synonyms, hints, words=FREQUENCIES)
+        remark = "the premium stays yearly" if key(name) == "fractionnement" else "amounts stay yearly"
+        return Field(name, "number", synonyms, hints, words=FREQUENCIES, remark=remark)
     in_years = not _TIMES.isdisjoint(words(f"{name} {column.label}"))
     is_amount = not _AMOUNTS.isdisjoint(words(name)[:1]) or name.startswith("paid_up_")
     return Field(name, "number", synonyms, hints, in_years=in_years, may_be_share=not (in_years or is_amount))

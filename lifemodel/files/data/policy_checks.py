@@ -3,20 +3,21 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
 
-from attrs import frozen
+from attrs import evolve, frozen
 
 from lifemodel.errors import LifemodelError
 from lifemodel.files.data.policy_headers import OTHER_LIVES, STATE_WORDS, TELLING_DATES
+from lifemodel.files.data.policy_signs import signs_in
 from lifemodel.model import Basis, Product
 from lifemodel.names import find, fold
 from lifemodel.sheets.fields import Field
 from lifemodel.sheets.headers import key, words
 from lifemodel.sheets.likeness import Spare, likeliest
 from lifemodel.sheets.records import Records
+from lifemodel.sheets.subjects import YES
 
 # Without these columns nothing is assumed: a row that needs one is refused. Only a misspelt name is asked about.
 _NEVER_ASSUMED = ("birth_date", "issue_date", "entry_date", "issue_year", "previous_state", "previous_entry_date")
-_YES = frozenset(("oui", "o", "yes", "y", "vrai", "true", "x", "1"))
 _MISSPELT = 0.88
 _MOST_STATES = 60  # a column with more distinct values than this holds something else
 
@@ -100,7 +101,8 @@ def doubts(book: Records, products: Collection[Product]) -> list[Doubt]:
     for spare in book.spares():
         if spare.ignored:
             continue
-        if doubt := _by_header(spare, absent) or _by_cells(spare, absent, products) or _by_bearing(spare, absent):
+        doubt = _by_header(spare, absent) or _by_cells(spare, absent, products) or _by_bearing(spare, absent)
+        if doubt := doubt or _by_signs(spare, absent, products, book.fields["state"]):
             found.append(doubt)
     return found
 
@@ -148,9 +150,21 @@ def _by_bearing(spare: Spare, absent: Sequence[Field]) -> Doubt | None:
             telling = Field(first, "date", tuple(others))
             if spare.likeness(telling) and spare.could_hold(telling):
                 return Doubt(spare, field.name, readable=False)
+            # Over dates, a header need not say "date": "Fin des primes".
+            if evolve(spare, header=f"date {spare.header}").likeness(telling) == 1 and spare.holds_dates():
+                return Doubt(spare, field.name, readable=False)
         # A tick that says that the policy is paid up, but not since when.
-        if field.name == "paid_up_date" and spare.likeness(field) and _YES.intersection(map(fold, spare.cells)):
+        if field.name == "paid_up_date" and spare.likeness(field) and any(fold(cell) in YES for cell in spare.cells):
             return Doubt(spare, field.name, readable=False)
+    return None
+
+
+def _by_signs(spare: Spare, absent: Sequence[Field], products: Collection[Product], state: Field) -> Doubt | None:
+    names = [field.name for field in absent]
+    for product in products:
+        for sign in signs_in(spare, product, state):
+            if sign.event.column in names:
+                return Doubt(spare, sign.event.column, readable=sign.event.kind == "preset" and not sign.cells)
     return None
 
 
@@ -163,9 +177,10 @@ def _stem(word: str) -> str:
 def _question(doubt: Doubt) -> str:
     header, name = doubt.spare.header, doubt.name
     if not doubt.readable:
+        example = " (1 for a single premium)" if name == "premium_term" else ""
         return (
             f"the column '{header}' would be passed over, but it bears on {name}, which has no column. "
-            f'Add a column for {name}; or, if it plays no part, say ignore=["{header}"].'
+            f'Add a column for {name}{example}; or, if it plays no part, say ignore=["{header}"].'
         )
     if doubt.cell is not None:
         cause = (

@@ -42,7 +42,7 @@ _HINTS = {
     "maturity_date": "échéance, terme, date de fin, fin, end date, maturité, maturity, date d'expiration, einddatum",
     "premium_term": "durée de versement, premium paying term, payment term",
     "taux": "taux d'intérêt, intérêt, taux garanti, taux minimum garanti, tmg, taux actuariel, taux du tarif, "
-    "technical rate, interest rate, guaranteed rate, rentevoet",
+    "intérêt technique, technical interest, technical rate, interest rate, guaranteed rate, rentevoet",
     "fractionnement": "fréquence, frequency, mode de fractionnement",
     "periodicite": "fréquence, frequency, fractionnement de la rente",
     "indexation": "revalorisation, taux de croissance",
@@ -78,6 +78,27 @@ FREQUENCIES = {
 STATE_WORDS = (
     *("en cours", "en vigueur", "décédé", "dcd", "racheté", "résilié", "échu"),
     *("in force", "dead", "deceased", "lapsed", "surrendered"),
+)
+# What a header or a cell may speak of, in any of the word's forms: "résilié" stands for "résiliation" too.
+DEATH_WORDS = ("décès", "décédé", "dcd", "mort", "death", "dead", "deceased", "died", "overleden")
+EXIT_WORDS = (
+    *("rachat", "racheté", "résilié", "annulé", "sorti", "radié", "renoncé", "renonciation", "inactif"),
+    *("lapsed", "surrendered", "cancelled", "exit"),
+)
+IN_FORCE_WORDS = ("actif", "en vigueur", "en cours", "en vie", "vivant", "in force", "alive")
+SINGLE_PREMIUM_WORDS = (
+    "unique",
+    "pu",
+    "prime unique",
+    "versement unique",
+    "cotisation unique",
+    "single",
+    "single premium",
+)
+# Under a header with one of these words, "Unique" is said of the premium.
+PAYMENT_WORDS = (
+    *("prime", "cotisation", "versement", "paiement", "périodicité", "fractionnement", "fréquence"),
+    *("premium", "payment", "frequency"),
 )
 # Words for a life other than the first.
 OTHER_LIVES = ("conjoint", "conjointe", "époux", "épouse", "spouse", "partner", "réversataire", "coassuré", "co-assuré")

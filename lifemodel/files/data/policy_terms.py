@@ -21,8 +21,9 @@ _DAY = np.timedelta64(1, "D")
 _YEAR = 366 * _DAY
 # A term agrees with a date that is this near, in years. It allows for a term rounded to two decimals.
 _AGREES_WITHIN = 0.01
-# From so many policies, dates that all fall within one year are more likely those of the next premium.
+# From so many policies, dates that mostly fall within one year are more likely those of the next premium.
 _TELLING_ROWS = 10
+_STRAYS = 0.05
 
 
 @frozen
@@ -98,21 +99,32 @@ def _maturity_column(book: Records, options: Options) -> str | None:
 
 
 def _refuse_next_premiums(book: Records, column: MaturityColumn, header: str) -> None:
-    issues, ends, rows = [], [], 0
-    for batch in book.batches(_SIZE):
-        dated = batch.drop_nulls(["issue_date", column.name])
-        if dated.height:
-            issues += [dated["issue_date"].min(), dated["issue_date"].max()]
-            ends += [dated[column.name].min(), dated[column.name].max()]
-            rows += dated.height
-            if np.ptp(np.array(ends, "datetime64[D]")) > _YEAR:
-                return
-    if rows >= _TELLING_ROWS and np.ptp(np.array(issues, "datetime64[D]")) > _YEAR:
+    dated = [batch.select("issue_date", column.name).drop_nulls() for batch in book.batches(_SIZE)]
+    if sum(batch.height for batch in dated) < _TELLING_ROWS:
+        return
+    issues = np.concatenate([batch["issue_date"].to_numpy() for batch in dated])
+    ends = np.concatenate([batch[column.name].to_numpy() for batch in dated])
+    together = _in_busiest_year(ends)
+    count = np.count_nonzero(together)
+    if count < _TELLING_ROWS or 2 * count <= len(ends):
+        return
+    # The policies of one year's sales do end together, and a stray one among them changes nothing.
+    strays = np.count_nonzero(~_in_busiest_year(issues[together]))
+    if strays > (0 if together.all() else _STRAYS * count):
         raise LifemodelError(
-            f"{book.name}: the dates under '{header}' all fall within one year, so they may be those of the next "
-            f'premium. If the policies do end then, say columns={{"maturity_date": "{header}"}}; '
+            f"{book.name}: {count} of the {len(ends)} dates under '{header}' fall within one year, so they may be "
+            f'those of the next premium. If the policies do end then, say columns={{"maturity_date": "{header}"}}; '
             'if not, columns={"maturity_date": ""}.'
         )
+
+
+def _in_busiest_year(dates: Days) -> np.ndarray:
+    """Whether each date is in the twelve months that hold the most of them."""
+    ordered = np.sort(dates)
+    starts = np.unique(ordered)
+    counts = np.searchsorted(ordered, starts + _YEAR, side="right") - np.searchsorted(ordered, starts)
+    start = starts[np.argmax(counts)]
+    return np.asarray((start <= dates) & (dates <= start + _YEAR))
 
 
 def _filled(column: MaturityColumn, batch: "pl.DataFrame") -> "pl.DataFrame":

@@ -58,7 +58,9 @@ def test_years_are_read_where_a_time_is_expected(saved):
 def test_a_frequency_may_be_a_word_and_the_premium_stays_yearly(saved):
     path = saved("périodicité;prime\nMensuel;1200\nTRIMESTRIELLE;1200\n2;1200\nBimensuel;1200\n")
     assert read(path).select("fractionnement", "premium").rows() == [(12, 1200), (4, 1200), (2, 1200), (None, 1200)]
-    assert "in 'périodicité', read 'Mensuel' as 12, 'TRIMESTRIELLE' as 4" in opened(path).notes
+    assert (
+        "in 'périodicité', read 'Mensuel' as 12, 'TRIMESTRIELLE' as 4; the premium stays yearly" in opened(path).notes
+    )
     assert read(path, words={"fractionnement": {"mensuel": 1}})["fractionnement"][0] == 1
 
 
