@@ -25,6 +25,7 @@ from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.idle_columns import notes_on_idle_columns
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.notes import in_words
+from lifemodel.portfolio.projection import notes_on_behaviour
 from lifemodel.portfolio.question import Question
 from lifemodel.portfolio.run import Gathered, Run
 from lifemodel.portfolio.sensitivities import shifted_bases
@@ -99,14 +100,18 @@ def ask_book(
     if out is None:
         frames: list[pl.DataFrame] = []
         found = run.gather(None, lambda _, frame: frames.append(frame))
-        return Answered(run, found, pl.concat(frames).lazy, (*notes, *in_words(job, found.totals.tally)))
+        return Answered(run, found, pl.concat(frames).lazy, (*notes, *_notes_on_rows(job, found)))
     with result_file(out, csv_style=csv_style) as results:
         # A cluster's workers write a folder's parts themselves; they cannot see this machine's scratch files.
         if is_folder(out) or means.client is None:
             found = run.gather(results.parts, lambda *_: None)
         else:
             found = run.gather(None, results.parts)
-    return Answered(run, found, results.scan, (*notes, *in_words(job, found.totals.tally), *results.notes))
+    return Answered(run, found, results.scan, (*notes, *_notes_on_rows(job, found), *results.notes))
+
+
+def _notes_on_rows(job: Job, found: Gathered) -> list[str]:
+    return [*in_words(job, found.totals.tally), *notes_on_behaviour(job, found.totals.ledger)]
 
 
 def _bases(asked: Job, job: Job) -> dict[str | None, Basis]:
