@@ -156,7 +156,7 @@ class Conversion:
 
     def written_name(self, position: int) -> str:
         """A column whose words are replaced is also given as it was written, under a name that no other has."""
-        name = f"_written {position}"
+        name = f"_written_{position}"
         while name in self.names.values():
             name = f"_{name}"
         return name

@@ -128,7 +128,7 @@ def _is_belied(sign: Sign, product: Product, batch: "pl.DataFrame") -> Any:
     """Whether each row would be valued as if the event had not happened."""
     event, model = sign.event, product.model
     in_force = _is_in(batch, model, model.in_force())
-    if event.kind == "single premium":
+    if event.kind == "single_premium":
         return in_force & (_numbers(batch, "premium_term", product.inputs["premium_term"].default) != 1)
     if event.kind == "preset":
         undated = batch[event.column].is_null().to_numpy() if event.column in batch else True
@@ -189,7 +189,7 @@ def _reasons(sign: Sign, cells: "pl.Series", book_has: Sequence[str]) -> "pl.Ser
     header, column = sign.spare.header, sign.event.column
     if sign.event.kind == "preset":
         fix = f"but {column} is not given. Give that date, with the premium and the amounts as they were at issue"
-    elif sign.event.kind == "single premium":
+    elif sign.event.kind == "single_premium":
         fix = "but premium_term is not 1. For a single premium, give a premium_term of 1"
     else:
         fix = "which the row's state does not show. Give the state on the valuation date"

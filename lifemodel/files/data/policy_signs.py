@@ -24,7 +24,7 @@ from lifemodel.sheets.likeness import Spare
 from lifemodel.sheets.subjects import NO, YES, is_about, split_words
 
 # A product's own state or preset, or an event that any product may know.
-Kind = Literal["death", "exit", "entered", "left", "preset", "single premium"]
+Kind = Literal["death", "exit", "entered", "left", "preset", "single_premium"]
 
 
 @frozen
@@ -37,7 +37,7 @@ class Event:
         """The column of a book that should tell it."""
         if self.kind == "preset":
             return date_column(self.name)
-        return "premium_term" if self.kind == "single premium" else "state"
+        return "premium_term" if self.kind == "single_premium" else "state"
 
 
 @frozen
@@ -70,7 +70,7 @@ def signs_in_states(spare: Spare, product: Product) -> Iterator[Sign]:
 
 def signs_of_single_premium(spare: Spare, product: Product) -> Iterator[Sign]:
     if "premium_term" in product.inputs and (cells := _single_premium_cells(spare)):
-        yield Sign(spare, Event("single premium"), cells)
+        yield Sign(spare, Event("single_premium"), cells)
 
 
 def _single_premium_cells(spare: Spare) -> tuple[str, ...]:

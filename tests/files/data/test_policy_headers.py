@@ -229,8 +229,8 @@ def test_a_second_life_s_age_and_birth_date_are_not_chosen_between():
 
 
 def test_a_caller_may_ask_for_more_columns():
-    extra = [BookColumn("previous_entry_date", "date", "Date d'entrée précédente")]
-    frame = checked("mixte", beside_a_policy("mixte", "Date d'entrée précédente", "13/01/2020"), extra)
-    assert frame["previous_entry_date"][0] == date(2020, 1, 13)
-    with pytest.raises(lm.LifemodelError, match="looks like 'previous_entry_date'"):
-        checked("mixte", beside_a_policy("mixte", "Date entrée préc.", "13/01/2020"), extra)
+    extra = [BookColumn("review_date", "date", "Date de révision médicale")]
+    frame = checked("mixte", beside_a_policy("mixte", "Date de révision médicale", "13/01/2020"), extra)
+    assert frame["review_date"][0] == date(2020, 1, 13)
+    with pytest.raises(lm.LifemodelError, match="looks like 'review_date'"):
+        checked("mixte", beside_a_policy("mixte", "Date révision méd.", "13/01/2020"), extra)
