@@ -96,7 +96,7 @@ def usual_shifts(bases: Sequence[Basis]) -> list[Shift]:
     shifts = [Shift("interest", add=0.01), Shift("interest", add=-0.01)]
     if any(basis.expenses for basis in bases):
         shifts += [Shift("expenses", scale=1.1), Shift("expenses", scale=0.9)]
-    rated = {}
+    rated: dict[str, str] = {}
     for basis in bases:
         rated |= {fold(name): name for name, rate in rates_of(basis).items() if _has_rate(rate)}
     for name in rated.values():

@@ -41,7 +41,7 @@ _NAMES = {
     "revision": ("Revision", "Révision"),
     "lapse up": ("Lapse up", "Hausse des rachats"),
     "lapse down": ("Lapse down", "Baisse des rachats"),
-    "mass lapse": ("Mass lapse", "Rachat massif"),
+    "mass lapse": ("Mass lapse", "Rachats massifs"),
     "catastrophe": ("Catastrophe", "Catastrophe"),
     "life": ("Life underwriting", "Souscription vie"),
     "health": ("SLT health", "Santé SLT"),
@@ -103,8 +103,8 @@ def _name(say: Language, key: str) -> str:
 def _left_out(say: Language) -> str:
     return say(
         "This is underwriting risk alone, for life and SLT health, and not the insurer's SCR. Left out: the assets, "
-        "the other modules (market, default, operational, health catastrophe), and loss absorption by technical provisions "
-        "and deferred taxes.",
+        "the other modules (market, default, operational, health catastrophe), and loss absorption by technical "
+        "provisions and deferred taxes.",
         "Il s'agit du seul risque de souscription, en vie et en santé SLT, et non du SCR de l'assureur. Sont exclus : "
         "l'actif, les autres modules (marché, contrepartie, opérationnel, catastrophe santé) et l'absorption des "
         "pertes par les provisions techniques et les impôts différés.",
@@ -212,8 +212,8 @@ def _shocks(say: Language, capital: Solvency) -> Iterator[Block]:
             "By policy: only where the shock raises the best estimate. Premiums, tariff reserves and guaranteed values "
             "do not move. The sizes are those of Delegated Regulation (EU) 2015/35, read in unofficial copies.",
             "Par police : seulement là où le choc augmente la meilleure estimation. Les primes, les provisions du "
-            "tarif et les valeurs garanties ne bougent pas. Les chocs sont ceux du règlement délégué (UE) 2015/35, lu dans "
-            "des copies non officielles.",
+            "tarif et les valeurs garanties ne bougent pas. Les chocs sont ceux du règlement délégué (UE) 2015/35, "
+            "lu dans des copies non officielles.",
         )
     )
     if "health" in _by_module(capital):
@@ -271,7 +271,7 @@ def _policies(say: Language, capital: Solvency, most: int) -> Iterator[Block]:
     yield from book.if_cut(say, most, capital.rows - capital.rejected.height, command)
     table = book.listed(capital.valuation, most)
     keys = [name for name in ("id", "product", "count", "state") if name in table.columns]
-    columns = [("id" if name == "id" else title(say, name), list(map(book._given, table[name]))) for name in keys]
+    columns = [("id" if name == "id" else title(say, name), list(map(book.given, table[name]))) for name in keys]
     columns.append((title(say, "best_estimate"), figures(table["best_estimate"], "money")))
     columns += [(_name(say, risk), figures(table[risk], "money")) for risk in RISKS]
     yield by_columns(columns, keys=min(1, len(keys)))
