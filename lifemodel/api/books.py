@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 from lifemodel.api.arguments import Date, Source, optional_formula, switch
 from lifemodel.api.products import basis as read_basis
 from lifemodel.api.products import product
+from lifemodel.api.scenarios import optional_scenarios
 from lifemodel.contract.dates import as_date
 from lifemodel.contract.terms import as_number
+from lifemodel.economy import Scenarios
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.files.result_formats import CSV_STYLES
 from lifemodel.model import Basis, Product
@@ -32,6 +34,7 @@ def value(
     *,
     date: Date | None = None,
     basis: Bases = None,
+    scenarios: Scenarios | None = None,
     frequency: int = 1,
     order: Sequence[str] | None = None,
     hurdle: float | None = None,
@@ -56,9 +59,11 @@ def value(
     A `product` column chooses among `products`, then the catalogue; `basis` may go by product too. `out` names a
     file, or a folder for Parquet parts. `hurdle` adds each policy's NPV, and `shifts` its figures under each shift.
     `roll_accounts` rolls from issue, on the tariff's series, any account that a row in force leaves blank.
+    With `scenarios`, best estimates and cash flows are means over them.
     Other options go to the reader: `columns=`, `words=`, `sheet=`, `dates=`.
     """
     from lifemodel.files.books import value_book
+    from lifemodel.files.scenario_books import value_under_scenarios
 
     if not basis and (hurdle is not None or shifts):
         raise LifemodelError("hurdle= and shifts= need a second-order basis: value the book with basis=...")
@@ -78,7 +83,18 @@ def value(
     )
     means = means_of(batch_size, threads, client, progress)
     style = choose(csv_style, CSV_STYLES, "csv_style")
+    if paths := optional_scenarios(scenarios):
+        _check_with_scenarios(job, order=order, hurdle=hurdle, shifts=shifts, claims_only=claims_only or None)
+        return value_under_scenarios(job, paths, policies, reading, means, out, style)
     return value_book(job, policies, reading, order, means, out, style, _shifts(shifts))
+
+
+def _check_with_scenarios(job: Job, **options: object) -> None:
+    if not job.bases:
+        raise LifemodelError("scenarios= needs a second-order basis, for deaths and lapses: value with basis=...")
+    for name, given in options.items():
+        if given is not None:
+            raise LifemodelError(f"{name}= cannot be combined with scenarios=. Value the book once with each.")
 
 
 def _hurdle(hurdle: float | None) -> float | None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from lifemodel.api.arguments import Date, Source, optional_formula
 from lifemodel.api.products import basis, product
+from lifemodel.api.scenarios import optional_scenarios
 from lifemodel.api.storing import load
 from lifemodel.contract import schemes
 from lifemodel.contract.contract import Contract
@@ -14,9 +15,12 @@ from lifemodel.contract.issuing import gap_warning, given_policy, issued
 from lifemodel.contract.premium_gap import with_choice
 from lifemodel.contract.pricing import Equation
 from lifemodel.contract.terms import Terms
+from lifemodel.economy import Scenarios
 from lifemodel.model import Basis, Product
 from lifemodel.model.basis import given_to_each
 from lifemodel.profit.profit_test import ProfitTest
+from lifemodel.profit.scenario_bases import stating_series
+from lifemodel.profit.scenarios import ScenarioProfitTest
 
 if TYPE_CHECKING:
     import polars as pl
@@ -57,16 +61,21 @@ def profit_test(
     frequency: int = 1,
     order: Sequence[str] | None = None,
     reserve_held: str | float | None = None,
+    scenarios: Scenarios | None = None,
     inputs: Mapping[str, float | str] | None = None,
     **named_inputs: Any,
-) -> ProfitTest:
+) -> Any:
     """Project a contract on a second-order basis. A converted contract may take a basis for each of its products.
 
     The basis's own inputs are given by name, as in sex="F"; or in `inputs`, if one is named as an argument here.
+    The result is a `ProfitTest` or, with `scenarios`, a `ScenarioProfitTest`: the distribution of the NPV.
     """
     several = second_order if isinstance(second_order, list | tuple) and second_order else [second_order]
     held = optional_formula(reserve_held, "reserve_held")
     bases = given_to_each([basis(x) for x in several], {**(inputs or {}), **named_inputs})  # type: ignore[arg-type]
+    if paths := optional_scenarios(scenarios):
+        bases = tuple(stating_series(one, paths) for one in bases)
+        return ScenarioProfitTest(load(contract), bases, paths, hurdle, frequency, order, held)
     return ProfitTest(load(contract), bases, hurdle, frequency, order, held)
 
 

@@ -17,7 +17,7 @@ from lifemodel.engine import (
     Refusals,
     following,
     paid_between,
-    read,
+    read_on_tariff,
 )
 from lifemodel.portfolio.claims import claim_figure_names, claim_figures
 from lifemodel.portfolio.columns import paid_up_column
@@ -93,7 +93,7 @@ def _reserves(rows: Rows, history: History) -> dict[str, Floats]:
     balanced = rows.solved & (rows.t == 0) & (rows.state == 0) & (not history)
 
     def reading(some: Policies, at: Position, _: Index, failed: Refusals) -> Floats:
-        return read(plan, wanted, some, at.t, failed, at.state, at.entry).values
+        return read_on_tariff(plan, wanted, some, at.t, failed, at.state, at.entry)
 
     values = np.zeros((len(wanted), rows.size))
     for index, found in rows.by_state(True if flows else ~balanced, reading):

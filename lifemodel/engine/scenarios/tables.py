@@ -99,7 +99,7 @@ class _Tables:
         def value(t: Expr) -> LoweredFormula:
             level = dates.read(levels, t)
             if forces is not None:
-                level *= ex.exp(dates.read(forces, t) * dates.since_date(t))
+                level *= ex.exp(dates.read(forces, t) * ex.greatest(dates.since_date(t), 0))
             return LoweredFormula(level, (dates.reach(t),))
 
         return evolve(stated, value=value)
@@ -137,7 +137,8 @@ class _Dates:
         return ex.build("gather", table, self.row(t) * self.width + self.column)
 
     def since_date(self, t: Expr) -> Expr:
-        return ex.greatest(t - CURVE_DATE - self.row(t) / self.frequency, 0)
+        """Negative before the first date, as for a sum on death that is dated in the middle of the running year."""
+        return t - CURVE_DATE - self.row(t) / self.frequency
 
     def reach(self, t: Expr) -> Check:
         end = self.last / self.frequency

@@ -51,7 +51,7 @@ def load_scenarios(
     levels = {}
     for name, own in given.items():
         with within(own.place):
-            levels[name] = _levels(name, own.paths, meanings[name], frequency, notes)
+            levels[name] = _levels(name, own.paths, meanings[name], notes)
     return Scenarios(levels, frequency, antithetic, ", ".join(dict.fromkeys(files)), tuple(notes))
 
 
@@ -142,19 +142,20 @@ def _check_ids(given: Mapping[str, _Given]) -> None:
             raise LifemodelError(f"'{name}' has scenario {own} where '{first}' has {other}. Give the same in both.")
 
 
-def _levels(name: str, paths: Paths, meaning: str, frequency: int, notes: list[str]) -> Floats:
+def _levels(name: str, paths: Paths, meaning: str, notes: list[str]) -> Floats:
     figures = paths.figures
     if meaning == "levels":
         if paths.first_date == 1:
             raise LifemodelError('the dates start at 1. Levels need a column for date 0; or say values="returns".')
         _refuse_factors_as_levels(figures)
-        levels = figures
-    else:
-        factors = _factors(name, paths, meaning, notes)
-        levels = np.hstack([np.ones((len(factors), 1)), factors.cumprod(axis=1)])
-    if fold(name) == DEFLATOR:
-        _check_deflator_falls(levels, frequency, meaning, notes)
-    return levels
+        return figures
+    factors = _factors(name, paths, meaning, notes)
+    if fold(name) == DEFLATOR and np.log(factors).sum() > 0:
+        raise LifemodelError(
+            "these returns make the deflator rise, as rates of interest would. Give it as levels, from 1 at date 0: "
+            'values={"deflator": "levels", ...}.'
+        )
+    return np.hstack([np.ones((len(factors), 1)), factors.cumprod(axis=1)])
 
 
 def _factors(name: str, paths: Paths, meaning: str, notes: list[str]) -> Floats:
@@ -201,21 +202,4 @@ def _refuse_factors_as_levels(figures: Floats) -> None:
         raise LifemodelError(
             "these figures start from 1 and come back to it at every date, as growth factors do and an index does not. "
             'Say values="factors".'
-        )
-
-
-def _check_deflator_falls(levels: Floats, frequency: int, meaning: str, notes: list[str]) -> None:
-    """The interest, or the cash account that earns it, is easily given in place of the deflator."""
-    if levels.shape[1] < 2 or (levels <= 0).any():
-        return
-    yearly = np.log(levels[:, -1] / levels[:, 0]).mean() * frequency / (levels.shape[1] - 1)
-    if yearly > 0 and meaning != "levels":
-        raise LifemodelError(
-            "these returns make the deflator rise, as rates of interest would. Give it as levels, from 1 at date 0: "
-            'values={"deflator": "levels", ...}.'
-        )
-    if yearly > 0:
-        notes.append(
-            f"The deflator rises by {yearly:.2%} a year, which means negative interest. "
-            "If it is a cash account, give its inverse."
         )
