@@ -1,10 +1,13 @@
 """`profit`: a profit test on a second-order basis in a file."""
 
 import csv
+import json
 
 import pytest
 from builders import close
 from samples import PREMIUM, write
+
+from lifemodel.cli import main
 
 PROFIT = "profit product.toml age=40 term=2 capital=1000 --basis real.toml"
 REAL = """format = 1
@@ -62,3 +65,21 @@ def test_refusals(terminal, options, word):
 
 def test_a_basis_for_another_model_is_refused(terminal):
     assert "invalide" in terminal.refusal(PROFIT.replace("real.toml", "invalidite"))
+
+
+def test_the_input_that_reaches_a_rate_of_return(tmp_path, capsys):
+    """Savings of 100 for a year earn 25 %, so an entry cost of 20 returns 25 %."""
+    product, basis = tmp_path / "p.toml", tmp_path / "b.toml"
+    product.write_text(
+        'format = 1\nmodel = "vie"\ninputs.term = {}\nbasis.interest = 0\n'
+        'flows.p = { kind = "premium", state = "actif", timing = "advance" }\n'
+        'flows.b = { kind = "benefit", state = "actif", at = 1, amount = 100 }\n'
+    )
+    basis.write_text(
+        "format = 1\ninterest = 0.25\ninputs.cost = { default = 5 }\n"
+        'expenses.entry = { state = "actif", at = 0, amount = "cost", upfront = true }\n'
+    )
+    flags = ["--basis", str(basis), "--target-input", "cost", "--target-irr", "0.25", "--format", "json"]
+    assert main(["profit", str(product), "age=40", "term=1", *flags]) == 0
+    (found,) = (value for key, value in json.loads(capsys.readouterr().out).items() if "cost" in key)
+    assert found == pytest.approx(20)
