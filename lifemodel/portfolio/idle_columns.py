@@ -56,5 +56,5 @@ def _variables(part: object) -> Iterator[Expr]:
     elif isinstance(part, list | tuple):
         for item in part:
             yield from _variables(item)
-    elif attrs.has(type(part)):
-        yield from _variables([getattr(part, field.name) for field in attrs.fields(type(part))])
+    elif attrs.has(kind := type(part)):
+        yield from _variables([getattr(part, field.name) for field in attrs.fields(kind)])

@@ -10,6 +10,7 @@ from attrs import Factory, define
 
 from lifemodel.files.data.layouts import absent_defaults, defaulting_columns
 from lifemodel.files.data.policy_checks import Doubt, doubts, likeliest_birth_date, missing
+from lifemodel.files.data.policy_signs import signs_in
 from lifemodel.files.toml import FORMAT
 from lifemodel.model import Product
 from lifemodel.names import find
@@ -57,6 +58,11 @@ def _open_points(book: Records, products: Mapping[str | None, Product], lacking:
     """The unused columns that may hold something: one that is required, or one that has a default."""
     found = {doubt.spare.name: doubt for doubt in doubts(book, products.values())}
     spares = [spare for spare in book.spares() if not spare.ignored]
+    # Once ignored, a date of death is no longer held against the state: that is for the user to choose.
+    for spare in spares:
+        for product in products.values():
+            for sign in signs_in(spare, product, book.fields["state"]):
+                found.setdefault(spare.name, Doubt(spare, sign.event.column, readable=False))
     for name in lacking:
         if name == "age" and (birth := likeliest_birth_date(book)):
             found[birth.name] = Doubt(birth, "birth_date")

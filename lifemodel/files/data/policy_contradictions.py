@@ -46,7 +46,7 @@ def _signs(book: Records, product: Product) -> Iterator[Sign]:
     for spare in book.spares():
         if not spare.ignored:
             for sign in signs_in(spare, product, book.fields["state"]):
-                is_declined = sign.event.kind == "preset" and find(sign.event.column, book.declined) is not None
+                is_declined = sign.event.column != "state" and find(sign.event.column, book.declined) is not None
                 if sign.cells or not is_declined:
                     yield sign
     # The user may say what any word stands for, but a state cannot stand for a date, nor a frequency for a term.
@@ -74,7 +74,9 @@ def _checked(
         dated = {sign: _dates(batch[sign.spare.name], order) for sign in witness.signs if not sign.cells}
         for sign in witness.signs:
             cells = _text(batch[sign.spare.name])
-            if sign.cells:
+            if sign.event.kind == "end_of_premiums":
+                tells = _ends_early(dated[sign], batch)
+            elif sign.cells:
                 # A yes may be that of an event after the valuation date.
                 tells = _is_among(cells, sign.cells) & ~_comes_later(sign.event, dated, date)
             else:
@@ -115,6 +117,12 @@ def _is_running(batch: "pl.DataFrame", date: datetime.date | None) -> Any:
     return ~(years_between(batch["issue_date"].to_numpy(), days(date)) > _numbers(batch, "term"))
 
 
+def _ends_early(dates: Days, batch: "pl.DataFrame") -> Any:
+    """Whether each date is given, and is not known to be in the last year of cover."""
+    issue = batch["issue_date"].to_numpy() if "issue_date" in batch else days(None)
+    return ~np.isnat(dates) & ~(years_between(issue, dates) >= _numbers(batch, "term") - 1)
+
+
 def _numbers(batch: "pl.DataFrame", name: str, default: object = None) -> Any:
     """NaN where there is no number, and the default is no plain one."""
     plain = default.number if isinstance(default, Formula) else None
@@ -130,6 +138,8 @@ def _is_belied(sign: Sign, product: Product, batch: "pl.DataFrame") -> Any:
     in_force = _is_in(batch, model, model.in_force())
     if event.kind == "single_premium":
         return in_force & (_numbers(batch, "premium_term", product.inputs["premium_term"].default) != 1)
+    if event.kind == "end_of_premiums":
+        return in_force & np.isnan(_numbers(batch, "premium_term"))
     if event.kind == "preset":
         undated = batch[event.column].is_null().to_numpy() if event.column in batch else True
         return in_force & undated & ~_has_terms_of(event.name, product, batch)
@@ -191,6 +201,8 @@ def _reasons(sign: Sign, cells: "pl.Series", book_has: Sequence[str]) -> "pl.Ser
         fix = f"but {column} is not given. Give that date, with the premium and the amounts as they were at issue"
     elif sign.event.kind == "single_premium":
         fix = "but premium_term is not 1. For a single premium, give a premium_term of 1"
+    elif sign.event.kind == "end_of_premiums":
+        fix = "but premium_term is blank. Give the number of years for which premiums are paid"
     else:
         fix = "which the row's state does not show. Give the state on the valuation date"
     if sign.spare.name in book_has:

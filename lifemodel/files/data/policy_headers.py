@@ -95,6 +95,7 @@ SINGLE_PREMIUM_WORDS = (
     "single",
     "single premium",
 )
+END_OF_PREMIUMS = ("fin des primes", "fin de paiement", "fin de paiement des primes", "fin des cotisations")
 # Under a header with one of these words, "Unique" is said of the premium.
 PAYMENT_WORDS = (
     *("prime", "cotisation", "versement", "paiement", "périodicité", "fractionnement", "fréquence"),

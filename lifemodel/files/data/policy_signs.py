@@ -8,6 +8,7 @@ from attrs import frozen
 
 from lifemodel.files.data.policy_headers import (
     DEATH_WORDS,
+    END_OF_PREMIUMS,
     EXIT_WORDS,
     IN_FORCE_WORDS,
     OTHER_LIVES,
@@ -24,7 +25,7 @@ from lifemodel.sheets.likeness import Spare
 from lifemodel.sheets.subjects import NO, YES, is_about, split_words
 
 # A product's own state or preset, or an event that any product may know.
-Kind = Literal["death", "exit", "entered", "left", "preset", "single_premium"]
+Kind = Literal["death", "exit", "entered", "left", "preset", "single_premium", "end_of_premiums"]
 
 
 @frozen
@@ -37,7 +38,7 @@ class Event:
         """The column of a book that should tell it."""
         if self.kind == "preset":
             return date_column(self.name)
-        return "premium_term" if self.kind == "single_premium" else "state"
+        return "premium_term" if self.kind in ("single_premium", "end_of_premiums") else "state"
 
 
 @frozen
@@ -79,6 +80,11 @@ def _single_premium_cells(spare: Spare) -> tuple[str, ...]:
 
 def _by_header(spare: Spare, product: Product) -> Iterator[Sign]:
     header, first = spare.header, product.model.states[0]
+    if "premium_term" in product.inputs:
+        if is_about(header, END_OF_PREMIUMS) and spare.holds_dates():
+            yield Sign(spare, Event("end_of_premiums"))
+        if len(split_words(header)) > 1 and is_about(header, SINGLE_PREMIUM_WORDS) and (cells := _answers(spare, YES)):
+            yield Sign(spare, Event("single_premium"), cells)
     if event := _event_named(header, product):
         if cells := _answers(spare, YES):
             yield Sign(spare, event, cells)

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import lifemodel as lm
+from lifemodel.cli import main
 
 HEADER, ROW = "Police;Date de naissance;Date d'effet;Durée;Capital", "15/03/1976;01/07/2020;20;100000"
 POLICY = {"birth_date": "1976-03-15", "issue_date": "2020-07-01", "term": 20, "capital": 100_000}
@@ -131,6 +132,7 @@ def test_a_preset_is_no_state(valued, word, column):
     [
         ("Périodicité", "Unique", "bears on premium_term"),
         ("Type de prime", "Unique", "bears on premium_term"),
+        ("Prime unique", "Oui", "bears on premium_term"),
         ("Formule", "Prime unique", "bears on premium_term"),
         ("Fin des primes", "01/07/2030", "bears on premium_term"),
         ("Intérêt technique", "2,5%", "looks like 'taux'"),
@@ -148,6 +150,17 @@ def test_a_single_premium_has_a_premium_term_of_one(valued):
     assert rejected(valued("Durée des primes;Type de prime", "1;Unique", ";Unique", ";Annuelle")) == ["P2"]
     words = {"fractionnement": {"Unique": 1}}
     assert rejected(valued("Périodicité", "Unique", "Annuel", product="capital-differe", words=words)) == ["P1"]
+
+
+def test_an_early_end_of_premiums_needs_a_premium_term(valued):
+    rows = [";01/07/2030", "10;01/07/2030", ";01/07/2039", ";"]
+    assert rejected(valued("Durée des primes;Fin des primes", *rows)) == ["P1"]
+
+
+def test_a_proposed_layout_does_not_end_the_check_unasked(saved, tmp_path):
+    path, out = saved(f"{HEADER};État;Décédé le\nP1;{ROW};actif;15/03/2024"), tmp_path / "layout.toml"
+    main(["layout", str(path), "--product", "mixte", "--out", str(out)])
+    assert '# "Décédé le",  # TO SETTLE' in out.read_text(encoding="utf-8")
 
 
 def test_next_premiums_are_told_by_most_rows():
