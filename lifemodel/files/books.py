@@ -29,6 +29,7 @@ from lifemodel.portfolio.projection import notes_on_behaviour
 from lifemodel.portfolio.question import Question
 from lifemodel.portfolio.run import Gathered, Run
 from lifemodel.portfolio.sensitivities import shifted_bases
+from lifemodel.portfolio.split import notes_on_split
 from lifemodel.portfolio.survey import product_names, repeated_ids
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.portfolio.valuing import Valuing
@@ -64,7 +65,8 @@ def value_book(
 ) -> Valuation:
     done = ask_book(Valuing(), evolve(asked, order=order or ()), source, options, means, out, csv_style, shifts)
     ledger = done.found.totals.ledger if done.run.job.projects else None
-    return Valuation(done.found.rows, done.found.rejected, done.notes, done.run, done.scan, ledger)
+    notes = (*done.notes, *notes_on_split(done.run.job))
+    return Valuation(done.found.rows, done.found.rejected, notes, done.run, done.scan, ledger)
 
 
 def ask_book(

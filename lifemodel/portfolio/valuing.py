@@ -17,6 +17,7 @@ from lifemodel.portfolio.projection import project_rows
 from lifemodel.portfolio.question import STATUSES, Totals
 from lifemodel.portfolio.rows import Rows
 from lifemodel.portfolio.sensitivities import rows_stopped
+from lifemodel.portfolio.split import split_figures, split_names
 from lifemodel.profit.ledger import Ledger
 
 
@@ -45,7 +46,8 @@ class Valuing:
         return ()
 
     def figure_names(self, job: Job) -> list[str]:
-        return ["t", "status", *figure_names(job)] if job.date else figure_names(job)
+        names = [*figure_names(job), *split_names(job)]
+        return ["t", "status", *names] if job.date else names
 
     def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
         rows = rows_on_the_date(job, name, history, cells)
@@ -57,6 +59,7 @@ class Valuing:
             moved["best_estimate"] = project_rows(shifted_rows, moved, Ledger(), history)
             stopped[shift] = rows_stopped(rows, shifted_rows)
             found |= {shifted_name(figure, shift): moved[figure] for figure in moved_by_shifts(job)}
+        found |= split_figures(rows, name, history, found)
         if job.projects:
             found["best_estimate"] = project_rows(rows, found, totals.ledger, history)
         totals.tally.add(notes.tally(rows, history, found["reserve"], stopped))
