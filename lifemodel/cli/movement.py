@@ -52,9 +52,11 @@ def _tables(args: argparse.Namespace, year: lm.Movement) -> dict[str, "pl.DataFr
     """A reader gets the lines one under the other, each with its sign. A script gets the totals as Python has them."""
     import polars as pl
 
+    from lifemodel.files.census import as_named
+
     tables = {}
     if args.by or args.format != "table":
-        tables["totals"] = year.totals_by(*args.by)
+        tables["totals"] = year.totals_by(*(as_named(year._run.book, column) for column in args.by))
     if args.format == "table":
         total = year.totals.row(0, named=True)
         lines = [("" if name == "opening" else "+" if sign > 0 else "-", name) for name, sign in SIGNS.items()]

@@ -41,6 +41,7 @@ CELL = ("transition", "age", "policy_year")
 FIGURES = ("exposure", "events", "expected")
 # These moves come after the reading of the reserve on their date.
 _LATE = (When.FORCED_MOVES, When.OPENING_MOVES)
+OFF_DATE = "off_date"  # what a note counts
 
 
 @frozen(eq=False)
@@ -63,7 +64,7 @@ class Studying:
             rows = _rows_at_end(job, name, history, at_end)
             period = lived(rows, history, entries, self.observation.period)
             transitions = rows.plan.product.model.transitions
-            parts = [part for transition in transitions for part in _parts(period, transition)]
+            parts = [part for transition in transitions for part in _parts(period, transition, totals)]
             if parts:
                 totals.tables.append(self._added_up(pl.concat(parts, how="diagonal"), cells, rows))
             totals.counts[PAST_COVER] += period.moved_past_cover()
@@ -109,7 +110,7 @@ def _rows_at_end(job: Job, name: str | None, history: History, cells: Cells) -> 
     return rows
 
 
-def _parts(period: Lived, transition: str) -> Iterator["pl.DataFrame"]:
+def _parts(period: Lived, transition: str, totals: Totals) -> Iterator["pl.DataFrame"]:
     """Tables of rows of the book and cells, each with one of the FIGURES."""
     rows = period.rows
     basis = rows.second or rows.plan.first
@@ -132,6 +133,8 @@ def _parts(period: Lived, transition: str) -> Iterator["pl.DataFrame"]:
         opens_period = any(move.when is When.OPENING_MOVES for move in moves)
         dates = np.minimum(until + MOMENT, horizon) if opens_period else until
         yield cells.table(made, dates[made], events=np.ones(len(made)))
+        if len(made) and moves and all(move.when is not When.CONTINUOUS for move in moves):
+            totals.counts[OFF_DATE] += _off_their_dates(rows, moves, policies.take(made), stays.take(made))
 
         for move in moves:
             seen = _seen_after_reading(stays, late_exits, index, horizon) if move.when in _LATE else (stays.t, until)
@@ -147,6 +150,24 @@ def _expected(rows: Rows, move: Move, policies: Policies, stays: Stays, t: Float
     expected = expected_moves(rows.plan, basis, move, policies, stays.entry, t, until, failed)
     pass_up(failed, stays.row, rows.refusals)
     return expected
+
+
+def _off_their_dates(rows: Rows, moves: Sequence[Move], policies: Policies, stays: Stays) -> int:
+    """How many stays end on a day when none of these dated moves can happen."""
+    around = np.maximum(stays.until - MOMENT, stays.t), stays.until + MOMENT
+    basis = rows.second or rows.plan.first
+    chances = [expected_moves(rows.plan, basis, move, policies, stays.entry, *around, Refusals()) for move in moves]
+    return int(np.count_nonzero(np.sum(chances, axis=0) == 0))
+
+
+def study_notes(job: Job, totals: Totals) -> Iterator[str]:
+    if count := totals.counts[OFF_DATE]:
+        yield (
+            f"moves made between the dates on which the basis expects them: {count}. Those lives did not see the next "
+            "date, so the ratio is too high. Compare them with a continuous rate"
+        )
+    if any(basis.behaviour for basis in job.bases.values()):
+        yield "the basis's behaviour plays no part: a study counts moves between states, not transformations"
 
 
 def _late_exits(period: Lived, moves: Sequence[Move]) -> Any:

@@ -57,7 +57,8 @@ SIGNS = {
 }
 # These have a column for each transition. The claims are no line: they are paid out of what is released.
 BY_TRANSITION = ("risk_premium", "released", "claims")
-UNEXPLAINED = "large residuals"
+# What the notes count.
+UNEXPLAINED, UNDATED = "unexplained", "undated"
 # A residual is noted beyond half a cent and this share of the policy's largest line.
 _ROUNDING = 1e-5
 
@@ -95,6 +96,9 @@ class Moving:
             largest = np.max(np.abs([found[line] for line in SIGNS]), axis=0)
             unexplained = np.abs(found["residual"]) > 0.005 + _ROUNDING * largest
             totals.counts[UNEXPLAINED] += len(sound(rows.size, unexplained, rows.refusals))
+            if "reduction" in rows.plan.product.transformations:
+                undated = (rows.given_premium == 0) & (largest > 0)
+                totals.counts[UNDATED] += len(sound(rows.size, undated, rows.refusals))
             totals.counts[PAST_COVER] += period.moved_past_cover()
             return {"status": statuses(rows), **found}
 

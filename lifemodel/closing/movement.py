@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from attrs import frozen
 
-from lifemodel.closing.lines import SIGNS, UNEXPLAINED
+from lifemodel.closing.lines import SIGNS, UNDATED, UNEXPLAINED
 from lifemodel.closing.observed import Observed, counted_rows, counts_of, transitions_of
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.portfolio.question import Totals
@@ -101,6 +101,11 @@ def _of_missing(missing: "pl.DataFrame", keys: list[str]) -> "pl.DataFrame":
 
 
 def movement_notes(totals: Totals) -> Iterator[str]:
+    if count := totals.counts[UNDATED]:
+        yield (
+            f"with a premium of 0, a policy is taken as paid up since before the period: {counted_rows(count)}. "
+            "If it stopped paying in the period, give its terms at issue and paid_up_date"
+        )
     if count := totals.counts[UNEXPLAINED]:
         yield (
             f"the lines do not add up to the closing reserve: {counted_rows(count)}. "

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 # What the notes count.
-LATER, ASSUMED, PAST_COVER = "later policies", "first state assumed", "moves past cover"
+LATER, ASSUMED, PAST_COVER = "later", "assumed", "past_cover"
 
 
 @frozen(eq=False)

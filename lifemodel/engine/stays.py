@@ -16,7 +16,7 @@ from attrs import evolve, frozen
 from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Column, Expr, Floats, any_of, total, var, where
 from lifemodel.engine.backward import paid_between, premiums_paid, read
 from lifemodel.engine.plan.discounting import NO_INTEREST
-from lifemodel.engine.plan.events import MOVES, When
+from lifemodel.engine.plan.events import BEFORE_READING, MOVES, When
 from lifemodel.engine.plan.formulas import OWN_PREMIUM, PREMIUM, Check, Fault, LoweredFormula, Refusals, reserve_in
 from lifemodel.engine.plan.grid import CENTRE, ENTRY, HORIZON, MOMENT, MOVING, SPAN_MIDDLE, on
 from lifemodel.engine.plan.moves import Move, competing_chances
@@ -195,14 +195,16 @@ def amounts_at(
     checks = tuple(check for amount in amounts for check in amount.checks)
     whole = LoweredFormula(total(amount.value for amount in amounts), checks).replacing({OWN_PREMIUM: premium})
     # Windows are read on the side of the date to which the event belongs. Cover includes its first and last days.
-    beside = t - MOMENT if when in (When.CLOSING_MOVES, When.ARREARS) else t + MOMENT
+    beside = t - MOMENT if when in BEFORE_READING else t + MOMENT
     beside = np.clip(beside, MOMENT, policies[HORIZON] - MOMENT)
     values = {**policies.values, **dict.fromkeys(MOVING, t), SPAN_MIDDLE: beside, CENTRE: beside, ENTRY: entry}
     for state in range(len(plan.states)):
         if reserve_in(state) in whole.free:
             values[reserve_in(state)] = reserve(state)
+    # Before the reading, a premium in arrears that falls due that day has not been paid yet.
+    paid_by = np.maximum(t - MOMENT / 10, 0) if when in BEFORE_READING else t
     for paid in dict.fromkeys(paid for amount in amounts for paid in amount.paid):
         values[paid.whole] = 0.0
-        values[paid.to_come] = -premiums_paid(plan, policies, t, policies.evaluate(paid.rate), refusals)
+        values[paid.to_come] = -premiums_paid(plan, policies, paid_by, policies.evaluate(paid.rate), refusals)
     with np.errstate(all="ignore"):
         return np.full(policies.size, whole.work_out(values, policies.size, refusals, t) + 0.0, np.float64)

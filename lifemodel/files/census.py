@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from attrs import evolve
 
 from lifemodel.closing.census import Period, as_text
-from lifemodel.closing.exposure import CELL, FIGURES, Studying, grouping, summed
+from lifemodel.closing.exposure import CELL, FIGURES, Studying, grouping, study_notes, summed
 from lifemodel.closing.lines import Moving
 from lifemodel.closing.movement import Movement, movement_notes
 from lifemodel.closing.observed import Observation, census_notes, counted_rows, in_our_words
@@ -20,7 +20,7 @@ from lifemodel.files.data.policies import usual_headers
 from lifemodel.model import Product
 from lifemodel.names import find
 from lifemodel.portfolio.executors import Means
-from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.job import Book, Job
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.sheets.fields import Field
 from lifemodel.sheets.headers import key
@@ -88,16 +88,16 @@ def study_of(
     policies = _within_period(done, period)
     # A study counts no money, so how premiums were found is beside the point.
     notes = tuple(note for note in _notes(done, observation) if not note.startswith("with no premium column"))
-    if any(basis.behaviour for basis in done.run.job.bases.values()):
-        notes += ("the basis's behaviour plays no part: a study counts moves between states, not transformations",)
+    notes += tuple(study_notes(done.run.job, done.found.totals))
     return Study(
         done.found.rows, done.found.rejected, notes, observation, done.run, policies.lazy, keys, confidence, cells
     )
 
 
-def as_named(book: Records, column: str) -> str:
+def as_named(book: Book, column: str) -> str:
     """A column goes by its name in the results, or by its header in the file."""
-    headers = {key(header): name for name, header in book.headers.items()}
+    own = book.headers if isinstance(book, Records) else {}
+    headers = {key(header): name for name, header in own.items()}
     return find(column, [*CELL, *book.columns]) or headers.get(key(column), column)
 
 
@@ -182,6 +182,8 @@ def _opening(job: Job, period: Period, source: "Rows | Valuation", options: dict
             raise LifemodelError(
                 f"it is valued on {valuation.date or 'issue'}, and the period starts on {period.start}."
             )
+        if valuation._run.job.claims_only:
+            raise LifemodelError("it values the claims alone, and a movement follows the whole reserve.")
         if "id" not in valuation._run.book.columns:
             raise LifemodelError(f"{valuation.source} has no column for id, which tells the same policy in both years.")
     return valuation

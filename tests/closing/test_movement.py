@@ -245,3 +245,33 @@ def test_a_book_with_no_sound_row_has_nil_totals():
     for rows in (census(age=-1), census().clear().with_columns(pl.col("issue_date").str.to_date())):
         assert totals(lm.movement(savings(), rows, **YEAR), "opening", "closing") == [0, 0]
         assert lm.study(savings(), rows, **YEAR, by="age").table["exposure"].sum() == 0
+
+
+def test_a_reduction_with_no_date_is_noted():
+    year = lm.movement(savings(presets=PAID_UP), census({"premium": 0}, {"premium": 100}), **YEAR)
+    assert any("paid up since before the period: 1 row" in note for note in year.notes)
+
+
+def test_moves_that_happen_as_the_tariff_expects_bring_no_gain():
+    """Of 100 lives, 10 die at the year's end and 18 fall sick. The sick are paid that day's instalment."""
+    rates = {DEATH: chance(0.1, "end_of_period"), SICK: chance(0.2, "end_of_period")}
+    flows = [premiums("arrears"), stream(50, "arrears", "sick"), on("0.5 * reserve + premiums_paid() + 7 * years")]
+    moved = {"entry_date": "2026-12-31"}
+    rows = census({"count": 72}, moved | {"state": "dead", "count": 10}, moved | {"state": "sick", "count": 18})
+    year = lm.movement(build(flows, rates, interest=0.03), rows, **YEAR, investment_income=0, expenses=0)
+    assert totals(year, "payments") == close([18 * 50])
+    assert year.surplus.filter(pl.col("source") != "interest")["amount"].to_list() == cents([0, 0, 0])
+
+
+def test_a_product_with_accounts_is_refused():
+    product = lm.Product(
+        name="Savings",
+        model=savings().model,
+        inputs={"term": lm.Input()},
+        accounts={"fund": lm.Account(opening=100, next="1.01 * fund")},
+        flows={"maturity": lump("fund")},
+        basis=lm.Basis(interest=0),
+    )
+    for call in (lm.movement, lm.study):
+        with refused("'Savings' has accounts"):
+            call(product, census(), **YEAR)

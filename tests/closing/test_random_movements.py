@@ -4,7 +4,8 @@ import datetime
 
 import polars as pl
 import strategies
-from hypothesis import given, settings
+from builders import DEATH, build, chance, force, on, premiums, stream
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -37,20 +38,26 @@ def census_on(date, policy, lives):
     return pl.DataFrame(rows, schema_overrides={"entry_date": pl.Date})
 
 
-@settings(max_examples=15)
-@given(st.data())
-def test_the_residual_is_nil(data):
-    product = data.draw(strategies.products(most_states=3))
-    policy = {
-        "age": data.draw(strategies.AGES),
-        "term": data.draw(strategies.TERMS),
-        "capital": 100,
-        "issue_date": ISSUE,
-    }
+@st.composite
+def products_by_duration(draw):
+    """Recovery and an income go by the time spent sick, on either clock."""
+    pick = st.sampled_from
+    shapes = pick(["1", "exp(-duration)", "(duration > 0.25)"])
+    clock = {"clock": draw(pick(["issue", "entry"])), "frequency": draw(pick([1, 4, 12]))}
+    recoveries = [force(f"0.5 * {draw(shapes)}"), chance(f"0.3 * {draw(shapes)}", "end_of_period", **clock)]
+    rates = {"alive -> sick": force(0.1), DEATH: force(0.02), "sick -> dead": force("0.1 + 0.1 * duration")}
+    rates[draw(pick(["sick -> alive", "sick -> away"]))] = draw(pick(recoveries))
+    income = stream(f"capital * {draw(shapes)}", draw(pick(["advance", "arrears"])), "sick", **clock)
+    flows = [premiums(), income, on("0.5 * reserve", transition="sick -> dead")]
+    return build(flows, rates, inputs=("term", "capital"), interest=0.03)
+
+
+def check_movement(data, product):
+    age, term = data.draw(strategies.AGES), data.draw(strategies.TERMS)
+    policy = {"age": age, "term": term, "capital": 100, "issue_date": ISSUE}
     lives = [[], *(data.draw(histories(product.model)) for _ in range(3))]
-    start, end = sorted(
-        data.draw(st.sets(st.sampled_from(DATES), min_size=2, max_size=2).filter(lambda x: max(x) >= ISSUE))
-    )
+    end = data.draw(st.sampled_from(DATES[:0:-1]))
+    start = data.draw(st.sampled_from([date for date in DATES if date < end]))
     events = [(name, date, state) for name, events in enumerate(lives) for date, state in events]
     events = pl.DataFrame(events, schema={"id": pl.Int64, "date": pl.Date, "state": pl.String}, orient="row")
 
@@ -59,9 +66,19 @@ def test_the_residual_is_nil(data):
     assert found.rejected["reason"].to_list() == []
     assert found.policies["residual"].to_list() == approx([0] * 4, abs=1e-4)
     for line, date in (("opening", start), ("closing", end)):
-        reserves = (
-            lm.value(product, census_on(date, policy, lives), date=date).policies["reserve"]
-            if date >= ISSUE
-            else [0] * 4
-        )
-        assert found.policies[line].to_list() == approx(list(reserves), abs=1e-5)
+        reserves = [0] * 4
+        if date >= ISSUE:
+            reserves = lm.value(product, census_on(date, policy, lives), date=date).policies["reserve"].to_list()
+        assert found.policies[line].to_list() == approx(reserves, abs=1e-5)
+
+
+@settings(max_examples=15)
+@given(st.data())
+def test_the_residual_is_nil(data):
+    check_movement(data, data.draw(strategies.products(most_states=3)))
+
+
+@settings(max_examples=4, phases=[Phase.generate])
+@given(st.data())
+def test_the_residual_is_nil_with_duration(data):
+    check_movement(data, data.draw(products_by_duration()))

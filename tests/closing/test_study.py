@@ -140,3 +140,10 @@ def test_crude_rates_give_back_the_law_that_made_the_deaths():
     law = study.experience(DEATH).fit_makeham()
     assert (law.a, law.b, law.c) == approx((a, b, c), rel=0.01)
     assert study.totals["ratio"][0] == approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("timing", ["end_of_period", "start_of_period"])
+def test_moves_between_the_dates_of_a_dated_rate_are_noted(timing):
+    rows = census({"entry_date": "2026-12-31"}, {"entry_date": "2026-05-31"}, state="lapsed")
+    notes = lm.study(savings(), rows, **YEAR, basis=basis({LAPSE: chance(0.2, timing)})).notes
+    assert any("on which the basis expects them: 1." in note for note in notes)
