@@ -1,6 +1,6 @@
 """Run the forward step for some policies, in every scenario at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.codegen.python import evaluate
 from lifemodel.engine.accounts.declared import tariff_lines
 from lifemodel.engine.accounts.rolling import on_tariff
-from lifemodel.engine.backward import read
+from lifemodel.engine.backward import paid_between, read
 from lifemodel.engine.plan.discounting import CURVE_DATE
 from lifemodel.engine.plan.formulas import Refusals
 from lifemodel.engine.plan.grid import HORIZON, MOMENT, SAME
@@ -18,7 +18,7 @@ from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.scenarios.step import BARE_RESERVE, DISCOUNT, ForwardStep, forward_step
 from lifemodel.engine.scenarios.tables import SCENARIO
-from lifemodel.engine.step.policies import Policies, pass_up, plain, rows_of
+from lifemodel.engine.step.policies import Index, Policies, pass_up, plain, rows_of
 from lifemodel.engine.step.thiele import EARLIEST, LATEST
 
 
@@ -136,15 +136,51 @@ def read_on_tariff(
     entry: Column = 0.0,
 ) -> Floats:
     """As `read`, for many policies on the tariff. Accounts roll forwards, so going their way spares storing them."""
-    rolls = bool(plan.accounts.entries) and not plan.accounts.declared and policies.size > 1
+
+    def backwards(some: Policies, index: Index, failed: Refusals) -> Floats:
+        return read(plan, present_values, some, rows_of(t, index), failed, state, rows_of(entry, index)).values
+
+    return _forwards_if_possible(plan, present_values, policies, (t, np.inf), state, backwards, refusals)
+
+
+def paid_on_tariff(
+    plan: Plan,
+    value: PresentValue,
+    policies: Policies,
+    t: Column,
+    until: Column,
+    refusals: Refusals,
+    state: int = 0,
+    entry: Column = 0.0,
+) -> Floats:
+    """As `paid_between`, likewise."""
+
+    def backwards(some: Policies, index: Index, failed: Refusals) -> Floats:
+        times = rows_of(t, index), rows_of(until, index)
+        return paid_between(plan, value, some, *times, failed, state, rows_of(entry, index))[None]
+
+    return np.asarray(_forwards_if_possible(plan, [value], policies, (t, until), state, backwards, refusals)[0])
+
+
+def _forwards_if_possible(
+    plan: Plan,
+    present_values: Sequence[PresentValue],
+    policies: Policies,
+    times: tuple[Column, Column],
+    state: int,
+    backwards: Callable[[Policies, Index, Refusals], Floats],
+    refusals: Refusals,
+) -> Floats:
+    # The tariff holds a declared account still, which the forward step does not.
+    rolls = bool(plan.accounts.entries) and not plan.accounts.declared
     step = forward_step(plan, plan.first, present_values) if rolls else None
     if step is None or step.reads_tariff:
-        return read(plan, present_values, policies, t, refusals, state, entry).values
-    carried = Carried(plan, step, policies, t, state, width=1, compiled=False)
-    values = carried.to_the_end()[..., 0]
+        return backwards(policies, slice(None), refusals)
+    start, until = times
+    carried = Carried(plan, step, policies, start, state, width=1, compiled=False)
+    values = carried.advance(plain(np.minimum(until, policies.values[HORIZON] + MOMENT)))[0][..., 0]
     if carried.doubtful.any():
         index, failed = np.flatnonzero(carried.doubtful), Refusals()
-        when, entered = rows_of(t, index), rows_of(entry, index)
-        values[:, index] = read(plan, present_values, policies.take(index), when, failed, state, entered).values
+        values[:, index] = backwards(policies.take(index), index, failed)
         pass_up(failed, index, refusals)
     return values

@@ -242,7 +242,7 @@ class _Builder:
     def _roll(self) -> None:
         ends = same(RIGHT, PERIOD_END) & (SPAN_MIDDLE < HORIZON)
         for account in self.plan.accounts.entries:
-            rolled = self._with_reserve(account.next)
+            rolled = _in_the_spans_year(self._with_reserve(account.next))
             self._use(evolve(rolled, cuts=()), ends)
             self.now[account.value] = where(ends, rolled.value, account.value)
 
@@ -326,6 +326,21 @@ class _Builder:
         holds += [abs(x - value) < 1e-13 for x, value in shared.items()]
         common = [cut for cut in cuts if cut not in own]
         return ~any_of(~held for held in holds), self._program(period, common, outputs, [Assign(shared, settled=True)])
+
+
+def _in_the_spans_year(formula: LoweredFormula) -> LoweredFormula:
+    """A period ends in the policy year of the span that closes it. Said so, a table is read once a year."""
+    closing_year = ex.floor(PERIOD_END - MOMENT)
+
+    def rewritten(root: Expr) -> Expr:
+        new = {closing_year: ex.floor(SPAN_MIDDLE)}
+        for node in ex.ordered([root], lambda node: node is not closing_year and PERIOD_END in node.free):
+            if node.args:
+                new[node] = ex.build(node.op, *(new.get(arg, arg) for arg in node.args))
+        return new.get(root, root)
+
+    checks = tuple(evolve(check, failed=rewritten(check.failed)) for check in formula.checks)
+    return evolve(formula, value=rewritten(formula.value), checks=checks)
 
 
 def _is_known_beforehand(cut: Cut | Knots, changing: set[Expr]) -> bool:
