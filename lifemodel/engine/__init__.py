@@ -69,7 +69,7 @@ from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.shifting import leaving_now, moves_stopped
 from lifemodel.engine.plan.woolhouse import exact_reserve, without_lumps
-from lifemodel.engine.scenarios.carrying import Carried, read_on_tariff
+from lifemodel.engine.scenarios.carrying import Carried, paid_on_tariff, read_on_tariff
 from lifemodel.engine.scenarios.step import ForwardStep, forward_step
 from lifemodel.engine.scenarios.tables import SCENARIO, UnderScenarios, under_scenarios
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
@@ -152,6 +152,7 @@ __all__ = [
     "obstacle",
     "on_tariff",
     "paid_between",
+    "paid_on_tariff",
     "paid_up_terms",
     "pass_up",
     "payable",
