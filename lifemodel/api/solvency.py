@@ -21,7 +21,6 @@ from lifemodel.files.toml import catalogue_names
 from lifemodel.model.product import PREMIUM_GAPS
 from lifemodel.model.states import any_texts
 from lifemodel.portfolio.job import Job
-from lifemodel.portfolio.projection import notes_on_behaviour
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.portfolio.valuing import Valuing
 
@@ -71,8 +70,7 @@ def solvency(
     means = means_of(batch_size, threads, client, progress)
     done = ask_book(question, job, policies, reading, means, out, choose(csv_style, CSV_STYLES, "csv_style"))
 
-    found = done.found
-    notes = list(dict.fromkeys([*done.notes, *notes_on_behaviour(done.run.job, found.totals.ledger)]))
+    found, notes = done.found, list(done.notes)
     if count := found.totals.counts[STOPPED]:
         rows = "1 row" if count == 1 else f"{count} rows"
         notes.append(f"under a shock, a probability stops at 1, or dependent ones are scaled down to sum to 1: {rows}")
