@@ -31,8 +31,8 @@ def with_accounts_set(event: Transformation, point: Point, preset: Preset) -> Tr
     old, product = event.before, event.before.product
     product.check_preset(preset)
     if event.paid_in or not preset.set:
-        name = next(iter(product.accounts))
-        raise LifemodelError(f"say what changes: a top-up of 1,000 is set={{'{name}': '{name} + 1000'}}.")
+        first = next(iter(product.accounts))
+        raise LifemodelError(f"say what changes: a top-up of 1,000 is set={{'{first}': '{first} + 1000'}}.")
     _check_period_end(old, point.t)
     accounts = before = old.accounts_at(point.t)
     for written, formula in preset.set.items():

@@ -134,7 +134,7 @@ def _terms(data: object, path: Path, since: float, earlier: Terms | None, day: d
         others = {name: as_number(year, name) for name, year in years.items()}
     with within("restart"):
         restart = flag(entries.get("restart", False))
-    details = {name: as_number(entries.get(name, 0.0), name) for name in _PREMIUM_DETAILS}
+    details: dict[str, Any] = {name: as_number(entries.get(name, 0.0), name) for name in _PREMIUM_DETAILS}
     terms = Terms(product, inputs, premiums, issued, born, since, earlier, others, restart=restart, **details)
     if earlier and product.accounts:
         with within("accounts"):

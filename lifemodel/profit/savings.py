@@ -208,7 +208,8 @@ class SavingsProjector(Projector):
         if not accounts:
             return periods
         in_period = dates.copies.having(period_values(self.plan, dates.copies, dates.t, {}))
-        earned = sum(self._gain(account, periods, evolve(dates, copies=in_period), refusals) for account in accounts)
+        gains = [self._gain(account, periods, evolve(dates, copies=in_period), refusals) for account in accounts]
+        earned = np.sum(gains, axis=0)
         return evolve(periods, earned=earned, margins=periods.margins | {INVESTED: earned})
 
     def _gain(self, account: LoweredAccount, periods: Periods, dates: _Dates, refusals: Refusals) -> Floats:
@@ -250,5 +251,6 @@ def check_frequency(plan: Plan, frequency: int) -> None:
 
 def _reads_series(plan: Plan) -> bool:
     """Whether the tariff's flows or rates do."""
-    read = frozenset().union(*(part.free for part in (*plan.first.payments, *plan.first.moves)))
+    first = plan.first
+    read = frozenset().union(*(payment.free for payment in first.payments), *(move.free for move in first.moves))
     return any(not read.isdisjoint((x.variables.level, x.variables.growth)) for x in plan.first.series.values())

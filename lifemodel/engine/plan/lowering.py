@@ -254,7 +254,7 @@ class _Visit:
     def _stopped_at_1(self, args: tuple[Node, ...], key: str, occasion: Occasion) -> tuple[Expr, Failures]:
         (shifted, before), failures = self._numbers(args, key, occasion)
         bounded, _ = self.operations.function("min", [shifted, ONE], occasion)
-        stopped = {_STOPPED: ((shifted > 1 + 1e-12) & (before < 1), ZERO)}
+        stopped: Failures = {_STOPPED: ((shifted > 1 + 1e-12) & (before < 1), ZERO)}
         # A probability that was above 1 before the shift is still a fault.
         return where(before > 1, before, bounded), merged(failures, stopped)
 

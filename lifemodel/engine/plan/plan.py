@@ -123,7 +123,8 @@ class Plan:
             checks += timing.checks
         interest = lower_interest(basis.interest, lowerer, f"{prefix}interest", origin)
         series = self._series(basis, lowerer, prefix, origin)
-        reads_periods = any(not part.free.isdisjoint(OF_THE_PERIOD) for part in (*moves, *behaviour, *payments))
+        read = [move.free for move in (*moves, *behaviour)] + [payment.free for payment in payments]
+        reads_periods = any(not free.isdisjoint(OF_THE_PERIOD) for free in read)
         once: dict[Expr, Check] = {}
         for check in checks:
             if check.failed.value is not False:
