@@ -244,6 +244,10 @@ def _looking_ahead(product: "Product", basis: Basis) -> Iterator[str]:
         for name, flow in flows.items():
             if arguments_of("growth", names.check(flow.payment, "amount")) and not _is_due_at_an_end(flow, product):
                 found.append(name)
+    surrender_value = product.formulas.get("surrender_value")
+    for name, formula in (("reserve_held", product.reserve_held), ("surrender_value", surrender_value)):
+        if formula and arguments_of("growth", own.check(product.with_surrender_value(formula), "amount")):
+            found.append(name)
     for name in found:
         yield (
             f"'{name}' reads growth(), which is known only when the accounts' period ends: it looks ahead. "

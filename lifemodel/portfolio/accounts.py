@@ -21,7 +21,7 @@ from lifemodel.portfolio.columns import growth_column
 if TYPE_CHECKING:
     from lifemodel.portfolio.rows import Rows
 
-_ROLL = "or have it rolled from issue on the tariff's series, with roll_accounts=True."
+_ROLL = "To have it rolled from issue on the tariff's series instead, say roll_accounts=True."
 
 
 def with_accounts(rows: "Rows") -> Policies:
@@ -51,10 +51,11 @@ def with_accounts(rows: "Rows") -> Policies:
         cells.refuse(np.isinf(stated), "{} = {:g} is not a finite number.", column, stated)
         values[variable] = np.where(np.isnan(stated), np.where(needed, rolled.get(variable, np.nan), np.nan), stated)
     for entry in plan.accounts.entries:
-        why = "{} is missing. Give the value with which the account opened the running period, " + _ROLL
-        cells.refuse(has_rolled & np.isnan(values[entry.given]), why, entry.name)
+        why = "{} is missing. Give the value with which the account opened the running period."
+        cells.refuse(has_rolled & np.isnan(values[entry.given]), f"{why} {_ROLL}", entry.name)
+    on_tariff = [growth_column(name) for name, one in plan.first.series.items() if one.grows]
     for column, variable in grown.items():
-        _check_growth(rows, column, values[variable], inside_period, can_roll=variable in rows.policies.values)
+        _check_growth(rows, column, values[variable], inside_period, can_roll=column in on_tariff)
     return dated.having(values)
 
 
@@ -68,8 +69,8 @@ def _check_new_business(rows: "Rows") -> None:
 
 
 def _check_growth(rows: "Rows", column: str, growth: Column, needed: Any, *, can_roll: bool) -> None:
-    why = "{} is missing. Give the series' growth since the running period opened, as in 1.02"
-    rows.cells.refuse(needed & np.isnan(growth), f"{why}, {_ROLL}" if can_roll else f"{why}.", column)
+    why = "{} is missing. Give the series' growth since the running period opened, such as 1.02."
+    rows.cells.refuse(needed & np.isnan(growth), f"{why} {_ROLL}" if can_roll else why, column)
     # A return of 2 % written as 0.02 would read as a fall of 98 %.
     why = "{} = {:g} is not a growth. Give the level today over the level when the period opened: 1.02 for 2 %."
     rows.cells.refuse(needed & (growth < 0.2), why, column, growth)

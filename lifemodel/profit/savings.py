@@ -241,11 +241,10 @@ def check_frequency(plan: Plan, frequency: int) -> None:
     """Inside one of its periods an account holds still, so a profit there would mean nothing."""
     own = plan.accounts.periods.frequency
     if plan.accounts.entries and own % frequency:
-        rolls = "once a year" if own == 1 else f"{own} times a year"
         allowed = ", ".join(str(periods) for periods in range(1, own + 1) if not own % periods)
         raise LifemodelError(
-            f"frequency = {frequency}: the accounts of '{plan.product.name}' roll {rolls}, and each period of profit "
-            f"must end where one of theirs does. Choose among: {allowed}."
+            f"frequency = {frequency}: the accounts of '{plan.product.name}' have a frequency of {own}, and each "
+            f"period of profit must end where one of theirs does. Choose among: {allowed}."
         )
 
 

@@ -95,7 +95,7 @@ def test_second_order_bases(fund, toml, basis, why):
 @pytest.mark.parametrize(
     ("do", "why"),
     [
-        (lambda c: lm.profit_test(c, lm.Basis(interest=0), frequency=12), "roll once a year"),
+        (lambda c: lm.profit_test(c, lm.Basis(interest=0), frequency=12), "a frequency of 1"),
         (lambda c: c.transform(1.5, set={"savings": 0}), "only when one ends"),
         (lambda c: c.transform(2, set={"savings": "savings - 1000"}), "would go from 209.09 to -790.91"),
         (lambda c: c.transform(2, paid_in=100), "say what changes"),
@@ -122,6 +122,7 @@ def test_a_row_cannot_be_transformed_in_the_past(fund):
     [
         ("basis.series.fund = 1\n" + DEATH.format("savings * growth(fund)"), "'death' reads growth"),
         ('basis.series.fund = 1\nbasis.transitions."actif -> décédé" = { force = "growth(fund)" }', "looks ahead"),
+        ('basis.series.fund = 1\nformulas.surrender_value = "savings * growth(fund)"', "'surrender_value' reads"),
         ('accounts.savings = { opening = "premium", next = "savings" }', "loss at issue"),
         (
             'model.states = ["actif", "invalide", "décédé"]\n'

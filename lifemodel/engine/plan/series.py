@@ -18,7 +18,7 @@ from lifemodel.formula import Formula
 from lifemodel.model.accounts import Series
 
 _TIME = var("series_time")
-_NOT_POSITIVE = "growth() needs a level above 0, such as an index, and this one is {value:g}"
+_NOT_POSITIVE = "growth() needs a level above 0, such as an index, and this one reaches {value:g}."
 
 
 @frozen(eq=False, slots=False)
@@ -54,7 +54,7 @@ def lower_series(name: str, key: str, lowerer: Lowerer, origin: Expr, *, grows: 
     if isinstance(stated, Formula):
         lowered = lowerer.lower(stated, key, Occasion(_TIME, _TIME, ex.floor(_TIME + SAME), _TIME)).formula
         if grows:
-            fault = Fault(place, _NOT_POSITIVE + " near t = {t:g}.")
+            fault = Fault(place, _NOT_POSITIVE)
             lowered = lowered.adding(Check(~(lowered.value > 0), fault, lowered.value))
     else:
         lowered = _from_dates(stated, place, _TIME - origin, grows=grows)
@@ -68,7 +68,7 @@ def _from_dates(series: Series, place: str, elapsed: Expr, *, grows: bool) -> Lo
     value = ex.build("gather", ex.data(values), row)
     if grows:
         if values.min() <= 0:
-            raise LifemodelError(f"{place}: {_NOT_POSITIVE.format(value=values.min())}. Give levels, not returns.")
+            raise LifemodelError(f"{place}: {_NOT_POSITIVE.format(value=values.min())} Give levels, not returns.")
         forces = np.append(np.diff(np.log(values)) / np.diff(times), 0)
         since_date = ex.greatest(elapsed - ex.build("gather", dates, row), 0)
         value *= ex.exp(ex.build("gather", ex.data(forces), row) * since_date)
