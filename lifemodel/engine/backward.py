@@ -9,7 +9,7 @@ from lifemodel.codegen.expr import Column, Expr, Floats, var
 from lifemodel.engine.duration import panels as paneling
 from lifemodel.engine.duration.cohorts import ReadingPoints
 from lifemodel.engine.duration.own_stay import read_from_families
-from lifemodel.engine.duration.sweep import sweep
+from lifemodel.engine.duration.sweep import checked_sweep
 from lifemodel.engine.plan.discounting import Interest
 from lifemodel.engine.plan.formulas import Refusals
 from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT
@@ -165,7 +165,7 @@ def read_many(
             stops = some[HORIZON].copy()[:, None]
             np.minimum.at(stops[:, 0], own.policy, own.t)
         grid = paneling.smooth([system], some, stops, failed) if system.linked else paneling.on_dates(some, stops)
-        values[:, asked], largest[asked] = sweep(system, some, grid, own, failed)
+        values[:, asked], largest[asked] = checked_sweep(system, some, grid, own, failed)
         pass_up(failed, index, refusals)
     return Reading(values, largest)
 

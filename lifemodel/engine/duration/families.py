@@ -173,7 +173,7 @@ def _swept(units: Units, families: Sequence[Family], like: Policies) -> list[Tab
     grid = paneling.smooth([units.system], nodes, np.zeros((nodes.size, 1)), refusals)
 
     edges = {}
-    for rank in np.setdiff1d(family, family[list(refusals)]).tolist():
+    for rank in np.setdiff1d(family, family[[*refusals, *grid.doubtful]]).tolist():
         if straight := _straight_edges(grid.edges[family == rank]):
             edges[rank] = straight
     tables: list[Table | None] = [None] * len(families)

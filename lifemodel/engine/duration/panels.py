@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from attrs import define, frozen
+from attrs import Factory, define, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.codegen.python import evaluate
@@ -17,10 +17,12 @@ from lifemodel.engine.duration.roughness import (
     WIDEST,
     Shape,
     are_few,
+    flips_on_no_fixed_date,
     hidden_switches,
     sampled,
     steep_durations,
     switches_on_entry,
+    with_ramps_followed,
 )
 from lifemodel.engine.plan.formulas import AGE, Refusals
 from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Cut, Knots, on
@@ -38,10 +40,30 @@ _MORE_FOR_RELAPSES = 3
 
 @frozen
 class Panels:
-    """A row of rising `edges` for each policy, the last repeated; `dates` points at those where periods end."""
+    """A row of rising `edges` for each policy, the last repeated; `dates` points at those where periods end.
+
+    For the `doubtful` policies, a value on entry may still bend or jump inside a panel.
+    """
 
     edges: Floats
     dates: Ints
+    doubtful: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, rows: Sequence[Floats], dates: Floats, doubtful: Sequence[int]) -> "Panels":
+        """From each policy's edges up to its horizon."""
+        rows = [np.append(edges, edges[-1] + MOMENT) for edges in rows]
+        width = max(map(len, rows))
+        found = [row.searchsorted(own - SAME) for row, own in zip(rows, dates, strict=True)]
+        edges = np.array([np.pad(row, (0, width - len(row)), mode="edge") for row in rows])
+        return cls(edges, np.array(found), tuple(doubtful))
+
+    def halved(self) -> "Panels":
+        """With twice as many panels for the doubtful policies."""
+        rows = [np.unique(row)[:-1] for row in self.edges]
+        for policy in self.doubtful:
+            rows[policy] = _with(rows[policy], (rows[policy][1:] + rows[policy][:-1]) / 2)
+        return Panels.of(rows, np.take_along_axis(self.edges, self.dates, axis=1), self.doubtful)
 
     def holding(self, policy: Ints, t: Floats) -> Ints:
         """The panel that starts at or before each time."""
@@ -61,21 +83,22 @@ def on_dates(policies: Policies, dates: Floats) -> Panels:
 
 def smooth(systems: Sequence[System], policies: Policies, dates: Floats, refusals: Refusals) -> Panels:
     """Panels from each policy's first date to its horizon, with an edge on each of its `dates`."""
-    shape = Shape.of(systems)
-    rows = []
+    shape = systems[0].plan.keep(("shape", *systems), lambda: Shape.of(systems))
+    rows, doubtful = [], []
     for i in range(policies.size):
         one = policies.take(np.array([i]))
         try:
             # A rate that is not a number is refused by the step, which can say why.
             with np.errstate(all="ignore"):
-                edges = _narrowed(_edges(shape, one, dates[i]), shape, one)
+                edges, has_odd_breaks = _edges(shape, one, dates[i])
+                edges, is_steep = with_ramps_followed(shape, one, _narrowed(edges, shape, one))
+            if has_odd_breaks or is_steep:
+                doubtful.append(i)
         except LifemodelError as error:
             refusals.setdefault(i, str(error))
             edges = np.unique(np.minimum([*dates[i], np.inf], one[HORIZON]))
-        rows.append(np.append(edges, edges[-1] + MOMENT))
-    width = max(map(len, rows))
-    found = [row.searchsorted(own - SAME) for row, own in zip(rows, dates, strict=True)]
-    return Panels(np.array([np.pad(row, (0, width - len(row)), mode="edge") for row in rows]), np.array(found))
+        rows.append(edges)
+    return Panels.of(rows, dates, doubtful)
 
 
 @define
@@ -86,6 +109,8 @@ class _Breaks:
     on_stay: list[Floats]  # durations
     knots: list[Floats]  # a curve's points, in years from issue
     periods: int = 1  # a year holds so many of the shortest period that runs from the entry
+    # Thresholds such as `duration > 0.3 * t`, each as its date for an entry at issue and how that moves with the entry.
+    moving: list[tuple[float, float]] = Factory(list)
 
     def add(self, cut: Cut | Knots, policy: Policies, end: float, *, on_own_dates: bool) -> None:
         if isinstance(cut, Knots):
@@ -97,6 +122,8 @@ class _Breaks:
         _, offset_a_year_later = evaluate([cut.slope, cut.offset], {**policy.values, ENTRY: 1.0})
         # How the cut's formula moves for a life read at its own entry. It holds still if it reads the duration alone.
         slope_on_entry = slope + offset_a_year_later - offset
+        if min(abs(slope), abs(slope_on_entry), abs(slope_on_entry - slope)) > SAME:
+            self.moving.append((-offset / slope, 1 - slope_on_entry / slope))
         if abs(slope_on_entry) > SAME:
             self.on_policy.append(_crossings(slope_on_entry, offset, end, periodic=cut.periodic))
         elif cut.periodic and abs(offset) < SAME and slope.is_integer() and 0 < abs(slope) <= MOST_DATES_A_YEAR:
@@ -105,15 +132,28 @@ class _Breaks:
             # Otherwise it only picks among the stay's own dates, and picks the same ones whenever the stay began.
             self.on_stay.append(_crossings(slope, offset, end, periodic=cut.periodic))
 
+    def met_by_moving_thresholds(self, end: float) -> Floats:
+        """The times of entry from which one falls on a date of the policy, or on one of the stay."""
+        dates = np.concatenate([*self.on_policy, [end]])
+        durations = np.concatenate([*self.on_stay, np.arange(0, end, 1 / self.periods)])
+        times = [np.zeros(0)]
+        for date, rate in self.moving:
+            times += [(dates - date) / rate, (durations - date) / (rate - 1)]
+        return np.concatenate(times)
 
-def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
-    """One policy's edges: its `dates`, and every time at which a value on entry jumps or bends."""
+
+def _edges(shape: Shape, policy: Policies, dates: Floats) -> tuple[Floats, bool]:
+    """One policy's edges: its `dates`, and every time at which a value on entry jumps or bends.
+
+    Also whether some of those times follow no period, and so may have been missed.
+    """
     start, end = float(dates[0]), float(policy[HORIZON][0])
     exact = np.union1d(dates[dates <= end], end)
-    on_policy, on_stay = hidden_switches(shape, policy, start, end)
+    on_policy, on_stay, are_all_followed = hidden_switches(shape, policy, start, end)
     breaks = _Breaks([exact[1:-1], on_policy], [np.zeros(1), on_stay], [np.zeros(0)])
     on_entry_only = switches_on_entry(shape, policy, start, end)
-    if are_few(on_entry_only, end - start):
+    is_repeated = are_few(on_entry_only, end - start)
+    if is_repeated:
         breaks.on_policy.append(on_entry_only)
     # Cover for life that ends before the greatest age ends with nobody in it.
     if shape.max_age is None or policy[AGE][0] + end > shape.max_age - MOMENT:
@@ -123,14 +163,17 @@ def _edges(shape: Shape, policy: Policies, dates: Floats) -> Floats:
 
     residues = _entry_residues(breaks, shape, policy, start, end)
     period_starts = np.arange(math.floor(start * breaks.periods), end * breaks.periods) / breaks.periods
-    times = np.append(np.add.outer(period_starts, residues).ravel(), on_entry_only)
+    periodic = np.add.outer(period_starts, residues).ravel()
+    times = np.concatenate([periodic, on_entry_only, breaks.met_by_moving_thresholds(end)])
     # What no value on entry feels needs an edge on its own dates alone.
     for cut in shape.other_cuts:
         if isinstance(cut, Cut) and EXIT_TIME not in cut.offset.free:
             slope, offset = evaluate([cut.slope, cut.offset], policy.values)
             own = _crossings(slope, offset, end, periodic=cut.periodic)
             exact = _with(exact, own[own > start])
-    return _with(exact, times[(times > start) & (times < end)])
+    has_odd_breaks = bool(breaks.moving) or not (is_repeated and are_all_followed)
+    has_odd_breaks = has_odd_breaks or flips_on_no_fixed_date(shape, policy, start, end)
+    return _with(exact, times[(times > start) & (times < end)]), has_odd_breaks
 
 
 def _entry_residues(breaks: _Breaks, shape: Shape, policy: Policies, start: float, end: float) -> Floats:

@@ -1,16 +1,16 @@
 """Where rates and amounts change abruptly with duration though no date says so, found by sampling them."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
 
-from lifemodel.codegen.expr import Expr, Floats, substitute, total
+from lifemodel.codegen.expr import ZERO, Expr, Floats, ordered, substitute, total
+from lifemodel.codegen.peaks import turning_points
 from lifemodel.codegen.python import evaluate
-from lifemodel.codegen.shape import is_affine
+from lifemodel.codegen.shape import is_affine, shift, with_known_values
 from lifemodel.engine.plan.events import When
-from lifemodel.engine.plan.grid import ENTRY, INSTANT, MOVING, SAME, Cut, Knots, Pace
+from lifemodel.engine.plan.grid import ENTRY, INSTANT, LEFT, MOVING, RIGHT, SAME, SPAN_MIDDLE, Cut, Knots, Pace
 from lifemodel.engine.plan.operations import at_whole_numbers
 from lifemodel.engine.step.builder import step_of
 from lifemodel.engine.step.policies import Policies
@@ -20,6 +20,8 @@ WIDEST = 1 / 12
 _YEARS_SAMPLED = 5  # of a stay: rates that change fast do so early
 _NARROWEST = 1e-4
 _JUMPS_ALWAYS_FOLLOWED, _PANELS_FOR_JUMPS = 6, 1_500
+_MOST_FOR_RAMPS = 2_000  # panels
+_THIRD_DIFFERENCE = np.array([-1, 3, -3, 1])
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1])
 
 
@@ -31,6 +33,7 @@ class Shape:
     other_cuts: list[Cut | Knots]
     on_own_dates: set[Cut | Knots]  # those of formulas that are read only on dates counted from the entry
     switches: list[tuple[Expr, Expr]]  # each with the time after which it no longer matters
+    curved_in_entry: list[Expr]  # the amounts and rates that follow a curve in the time of entry
     forces: dict[int, Expr]  # out of each state
     timed: int  # how many states read `duration`
     entered_at_a_point: set[int]  # the states that a move on the entry's clock leads to
@@ -52,12 +55,17 @@ class Shape:
             reach = {move.target for move in pointed if move.source in reach}
         not_felt = [step for step in every.values() if step not in steps]
         sources = sorted({move.source for move in flowing})
+        switches = dict.fromkeys((switch, step.last_moment) for step in steps for switch in step.switches)
+        payments = [payment for unknown in unknowns for payment in unknown.payments]
+        formulas = [amount.value for payment in payments for amount in payment.amounts.values()]
+        formulas += [move.rate.value for move in moves]
         plan = systems[0].plan
         return cls(
             cuts=list(dict.fromkeys(cut for step in steps for cut in step.cuts)),
             other_cuts=list(dict.fromkeys(cut for step in not_felt for cut in step.cuts)),
             on_own_dates=_cuts_read_on_own_dates(unknowns),
-            switches=list(dict.fromkeys((switch, step.last_moment) for step in steps for switch in step.switches)),
+            switches=[(switch, last_moment) for switch, last_moment in switches if not _moves_by_jumps(switch)],
+            curved_in_entry=[_unguarded(x) for x in dict.fromkeys(formulas) if _is_curved_in_entry(x)],
             forces={state: total(move.rate.value for move in flowing if move.source == state) for state in sources},
             timed=len(systems[0].timed),
             entered_at_a_point=entered,
@@ -79,26 +87,58 @@ def _cuts_read_on_own_dates(unknowns: Sequence[Unknown]) -> set[Cut | Knots]:
     return {cut for cut in own - others if cut.pace is Pace.UNSEEN}
 
 
+def _moves_by_jumps(x: Expr) -> bool:
+    """Whether it reads time only through tables, roundings and conditions, whose jumps are known already."""
+    smooth_parts = ordered([with_known_values(x)], lambda node: node.op not in ("floor", "gather") and not node.logical)
+    return {INSTANT, LEFT, RIGHT, ENTRY}.isdisjoint(smooth_parts)
+
+
+def _is_settled_on_entry(x: Expr) -> bool:
+    return shift(with_known_values(x), dict.fromkeys(MOVING, 0.5**0.5)) == 0
+
+
+def _reads_duration_alone(x: Expr) -> bool:
+    return shift(with_known_values(x), dict.fromkeys([*MOVING, ENTRY], 0.5**0.5)) == 0
+
+
+def _is_curved_in_entry(x: Expr) -> bool:
+    for node in ordered(
+        [x], lambda node: ENTRY in node.free and node.op not in ("floor", "gather") and not node.logical
+    ):
+        is_curve = node.op in ("exp", "log", "sqrt", "pow") or (node.op == "div" and ENTRY in node.args[1].free)
+        if is_curve and _is_settled_on_entry(node) and not _moves_by_jumps(node):
+            return True
+    return False
+
+
+def _unguarded(x: Expr) -> Expr:
+    """An amount or a rate, whether or not it is due."""
+    while x.op == "where" and x.args[2] is ZERO:
+        x = x.args[1]
+    return x
+
+
 def sampled(x: Expr, policy: Policies, t: Floats, entry: Floats | float) -> Floats:
     return np.broadcast_to(evaluate([x], {**policy.values, **dict.fromkeys(MOVING, t), ENTRY: entry})[0], t.shape)
 
 
-def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) -> tuple[Floats, Floats]:
-    """The times, and the durations, at which a condition that is not linear flips."""
-    times, durations = [np.zeros(0)], [np.zeros(0)]
+def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) -> tuple[Floats, Floats, bool]:
+    """The times, and the durations, at which a condition that is not linear flips; and whether those are all."""
+    times, durations, are_all_followed = [np.zeros(0)], [np.zeros(0)], True
     for switch, last_moment in shape.switches:
         if not _can_be_sampled(switch, policy):
             continue
         reads_duration = ENTRY in switch.free
         last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if reads_duration else end
-        roots = _flips(partial(sampled, switch, policy, entry=start), start, last)
+        roots = _flips(switch, policy, start, start, last)
         if not are_few(roots, end - start):
+            are_all_followed = False
             continue
         if reads_duration:
             durations.append(roots - start)
         else:
             times.append(roots)
-    return np.concatenate(times), np.concatenate(durations)
+    return np.concatenate(times), np.concatenate(durations), are_all_followed
 
 
 def switches_on_entry(shape: Shape, policy: Policies, start: float, end: float) -> Floats:
@@ -108,7 +148,7 @@ def switches_on_entry(shape: Shape, policy: Policies, start: float, end: float) 
         if isinstance(cut, Cut) and not is_affine(x := cut.slope * ENTRY + cut.offset, {ENTRY}):
             switches.append(at_whole_numbers(x, ENTRY) if cut.periodic else x)
     on_entry = (substitute(x, {ENTRY: INSTANT}) for x in switches if _can_be_sampled(x, policy))
-    return np.concatenate([[], *(_flips(partial(sampled, x, policy, entry=0.0), start, end) for x in on_entry)])
+    return np.concatenate([[], *(_flips(x, policy, 0.0, start, end) for x in on_entry)])
 
 
 def are_few(jumps: Floats, years: float) -> bool:
@@ -120,9 +160,68 @@ def _can_be_sampled(x: Expr, policy: Policies) -> bool:
     return x.free <= {*policy.values, *MOVING, ENTRY}
 
 
-def _flips(switch: Callable[[Floats], Floats], start: float, end: float) -> Floats:
-    """The times at which `switch` passes through nil, by sampling and then bisection."""
+def flips_on_no_fixed_date(shape: Shape, policy: Policies, start: float, end: float) -> bool:
+    """Whether a condition that is not linear, and reads both the date and the duration, flips for some entrant."""
+    for switch, last_moment in shape.switches:
+        is_simple = ENTRY not in switch.free or _reads_duration_alone(switch) or _is_settled_on_entry(switch)
+        if is_simple or not _can_be_sampled(switch, policy):
+            continue
+        entry = np.linspace(start, end, 25)[:, None]
+        last = np.minimum(evaluate([last_moment], {**policy.values, ENTRY: entry})[0], end)
+        samples = sampled(switch, policy, entry + (last - entry) * np.linspace(0, 1, 100), entry)
+        if (samples < 0).any() and (samples > 0).any():
+            return True
+    return False
+
+
+def with_ramps_followed(shape: Shape, policy: Policies, edges: Floats) -> tuple[Floats, bool]:
+    """More edges, until a parabola follows what curves with the time of entry; and whether any was called for."""
+    found, is_steep = edges, False
+    for x in shape.curved_in_entry:
+        if not _can_be_sampled(x, policy):
+            continue
+        peaks = _turning_times(substitute(x, {ENTRY: INSTANT}), policy, 0.0, edges)
+        size = np.fmax.reduce(np.abs(_by_entry(x, policy, np.append(edges, peaks)[:, None])), axis=None)
+        own = found
+        while len(own) < len(edges) + _MOST_FOR_RAMPS:
+            widths = np.diff(own)
+            samples = _by_entry(x, policy, own[:-1, None] + widths[:, None] * np.linspace(0.01, 0.99, 4))
+            is_rough = (np.abs(samples @ _THIRD_DIFFERENCE) > 1e-5 * size).any(axis=0)
+            # A peak may stand far above all four samples.
+            holding = np.minimum(own.searchsorted(peaks, side="right"), len(widths)) - 1
+            above = _by_entry(x, policy, peaks[:, None]) - samples[:, holding]
+            is_rough[holding[(np.abs(above).min(axis=2) > 1e-3 * size).any(axis=0)]] = True
+            if not (is_rough := is_rough & (widths > _NARROWEST)).any():
+                found = own
+                break
+            own, is_steep = np.union1d(own, (own[:-1] + widths / 2)[is_rough]), True
+    return found, is_steep
+
+
+def _by_entry(x: Expr, policy: Policies, entry: Floats) -> Floats:
+    """At a few durations, then like `entry`: a row for each panel. Whole years keep the policy's dates on edges."""
+    t = entry + np.array([0, 1, 3])[:, None, None]
+    held = {**dict.fromkeys(MOVING, t), SPAN_MIDDLE: t.mean(axis=2, keepdims=True), ENTRY: entry}
+    return np.broadcast_to(evaluate([x], {**policy.values, **held})[0], t.shape)
+
+
+def _turning_times(x: Expr, policy: Policies, entry: float, t: Floats) -> Floats:
+    """Those between two times of `t`."""
+    points = turning_points(substitute(x, dict.fromkeys(MOVING, INSTANT)), INSTANT, LEFT, RIGHT)
+    if not points or len(t) < 2:
+        return np.zeros(0)
+    found = np.array(evaluate(points, {**policy.values, ENTRY: entry, LEFT: t[:-1], RIGHT: t[1:]}))
+    return np.asarray(found[(found > t[:-1]) & (found < t[1:])])
+
+
+def _flips(x: Expr, policy: Policies, entry: float, start: float, end: float) -> Floats:
+    """The times at which `x` passes through nil, by sampling and then bisection."""
+
+    def switch(t: Floats) -> Floats:
+        return sampled(x, policy, t, entry)
+
     t = np.append(np.arange(start, end, WIDEST / 4), end)
+    t = np.union1d(t, _turning_times(x, policy, entry, t))
     samples = switch(t)
     below = samples < 0
     flips = np.flatnonzero(below[1:] != below[:-1])

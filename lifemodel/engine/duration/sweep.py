@@ -3,6 +3,7 @@
 Only the cohorts' current values and the values on entry are held, so memory grows with the grid, not its square.
 """
 
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +22,7 @@ from lifemodel.engine.step.thiele import EARLIEST, ENTERING, LATEST
 
 _STRIDE = 48  # panels crossed at a time by a group that reads no other
 _MOST_ROUNDS = 60
+_ACCURACY = 1e-6  # as a share of the largest amount
 # From so many panels, times the rows of the timed groups that halt on each, one contract gains by compiling.
 _COMPILED_FROM = 600
 _NONE = np.zeros(0, np.intp)
@@ -36,6 +38,26 @@ def sweep(
     done = _Sweep(system, slots, policies, grid, points, entry_windows(system, policies, points), refusals)
     done.run()
     return done.values, done.largest
+
+
+def checked_sweep(
+    system: System, policies: Policies, grid: Panels, points: ReadingPoints, refusals: Refusals
+) -> tuple[Floats, Floats]:
+    """The same. Where the panels are in doubt they are halved, and the user is told if the figures then move."""
+    values, largest = sweep(system, policies, grid, points, refusals)
+    if not grid.doubtful:
+        return values, largest
+    finer, largest = sweep(system, policies, grid.halved(), points, refusals)
+    errors = np.abs(finer - values) / np.maximum(np.abs(finer), np.maximum(largest, SAME))
+    error = errors[:, ~np.isin(points.policy, list(refusals))].max(initial=0)
+    if error > _ACCURACY:
+        warnings.warn(
+            f"{system.plan.product.name}: figures may be off by about {error:.0e} of the largest amount, not 1e-06. "
+            "A formula changes abruptly with the time of entry, or has a threshold that reads both the date and the "
+            "duration. To be exact, write thresholds on one of the two at a time.",
+            stacklevel=2,
+        )
+    return finer, largest
 
 
 def values_on_entry(system: System, slots: Slots, policies: Policies, grid: Panels, refusals: Refusals) -> Floats:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from attrs import astuple, evolve, frozen
 
-from lifemodel.codegen.expr import ONE, ZERO, Expr, substitute, total
+from lifemodel.codegen.expr import ONE, ZERO, Expr, substitute
 from lifemodel.codegen.shape import is_affine, shift, with_known_values
 from lifemodel.engine.duration.on_entry import Slots
 from lifemodel.engine.plan.discounting import Interest
@@ -19,6 +19,7 @@ from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.step.builder import OnItsOwnScale
 from lifemodel.engine.step.entries import READ_AT_START
 from lifemodel.engine.step.system import System
 
@@ -27,27 +28,29 @@ _MOST_UNITS = 16
 
 @frozen(eq=False)
 class Unit:
-    """A payment with its `linear` variables at nil, but for `variable`, which is 1."""
+    """What 1 of `variable` adds to a payment or, with none, what it pays with all its `linear` variables at nil."""
 
     payment: Payment
     linear: tuple[Expr, ...]
     variable: Expr | None
 
     def paid(self) -> Payment:
-        changes = {x: ONE if x is self.variable else ZERO for x in self.linear}
-        amounts = {when: amount.replacing(changes) for when, amount in self.payment.amounts.items()}
+        nil, amounts = dict.fromkeys(self.linear, ZERO), {}
+        for when, amount in self.payment.amounts.items():
+            amounts[when] = amount.replacing(nil if self.variable is None else nil | {self.variable: ONE})
+            if self.variable is not None and _has_fixed_part(amount, self.linear):
+                amounts[when] = evolve(amounts[when], value=amounts[when].value - substitute(amount.value, nil))
         return evolve(self.payment, amounts=amounts)
 
     def weight(self, value: PresentValue) -> Expr:
         """How many of this unit a present value holds."""
         if self.payment not in value.payments:
             return ZERO
+        if self.variable is None:
+            return ONE
         changes = dict(value.trial)
         changes[OWN_PREMIUM] = changes.get(value.premium, value.premium)
-        if self.variable is not None:
-            return changes.get(self.variable, self.variable)
-        # Each of the other units holds the fixed part once.
-        return 1 - total(changes.get(x, x) for x in self.linear)
+        return changes.get(self.variable, self.variable)
 
 
 class Units:
@@ -60,7 +63,7 @@ class Units:
     def __init__(self, plan: Plan, units: Sequence[Unit], moves: tuple[Move, ...], interest: Interest) -> None:
         self.units = units
         paid = [unit.paid() for unit in units]
-        values = [PresentValue((payment,), moves, interest) for payment in paid]
+        values = [OnItsOwnScale((payment,), moves, interest, rank=rank) for rank, payment in enumerate(paid)]
         self.system = System(plan, values, range(len(plan.states)))
         untimed = [(group, READ_AT_START) for group in self.system.groups if not group.timed]
         self.slots = Slots(self.system, for_entrants=True, also=untimed)
@@ -126,10 +129,13 @@ def _split(plan: Plan, payment: Payment) -> list[Unit] | None:
             linear.append(x)
     if not all(_variables(amount) <= _known_variables(plan) | set(linear) for amount in payment.amounts.values()):
         return None
-    nil = dict.fromkeys(linear, ZERO)
-    has_fixed_part = any(substitute(amount, nil) is not ZERO for amount in amounts)
+    has_fixed_part = any(_has_fixed_part(amount, linear) for amount in payment.amounts.values())
     variables: list[Expr | None] = [*linear, None] if has_fixed_part else [*linear]
     return [Unit(payment, tuple(linear), x) for x in variables]
+
+
+def _has_fixed_part(amount: LoweredFormula, linear: Sequence[Expr]) -> bool:
+    return substitute(with_known_values(amount.value), dict.fromkeys(linear, ZERO)) is not ZERO
 
 
 def _known_variables(plan: Plan) -> set[Expr]:

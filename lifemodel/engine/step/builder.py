@@ -43,6 +43,7 @@ from lifemodel.engine.plan.grid import (
     on,
     previous,
 )
+from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.step.faults import FAULT, FAULT_TIME, FAULT_VALUE, FaultRecorder
 from lifemodel.engine.step.stepper import MOST_WORK, NEXT_STEP, NOW, SCHEMES, WORK, Problem, closed_form, steps
 from lifemodel.engine.step.system import Group, System, Unknown
@@ -82,6 +83,13 @@ class ErrorScale:
         return var(f"largest_{'trial' if self.for_trial else 'real'}{self.moment}")
 
 
+@frozen(eq=False, kw_only=True)
+class OnItsOwnScale(PresentValue):
+    """One that will be multiplied by any amount, so that its error must be small beside itself."""
+
+    rank: int
+
+
 LARGEST_AMOUNT, _LARGEST_SECOND, _LARGEST_THIRD = (ErrorScale(for_trial=False, moment=k).variable for k in range(3))
 
 
@@ -93,6 +101,8 @@ def step_of(system: System, group: Group, *, for_entrants: bool = False) -> Back
 
 
 def _scale_of(unknown: Unknown, moment: int) -> Expr:
+    if isinstance(unknown.present_value, OnItsOwnScale):
+        return var(f"largest_of_unit{unknown.present_value.rank}")
     for_trial = any(tried is not ZERO for _, tried in unknown.present_value.trial)
     return ErrorScale(for_trial, moment).variable
 

@@ -1,13 +1,14 @@
 """Runge-Kutta steps back over one interval, for any right-hand side. Nothing here knows of insurance."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from attrs import frozen
 
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import ONE, TRUE, ZERO, Expr, any_of, total, var, where
+from lifemodel.codegen.peaks import turning_points
 from lifemodel.codegen.program import Assign, Statement, While
 from lifemodel.codegen.shape import Line, degree, lines
 from lifemodel.engine.plan.grid import INSTANT, LEFT, RIGHT
@@ -19,6 +20,7 @@ MOST_WORK = 200_000
 LONGEST_WITH_A_SWITCH = 1 / 12
 _STEP = var("step")
 _SHORTEST = 1e-12
+_NARROWEST_BUMP = 1e-7
 
 
 @frozen
@@ -83,6 +85,10 @@ def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None)
             body.append(attempt.evaluate)  # the estimate of the error needs the slope at the step's end
         excess = attempt.relative_error(scales) * (5 / tolerance)
         kept, finish = _control(excess, attempt.first_signs, attempt.signs, problem.broken, remaining)
+        # Go most of the way to a bump that was stepped over. Once a step ends in it, its error shows.
+        for is_missed, peak in _bumps(problem):
+            finish[NEXT_STEP] = where(is_missed, ex.least(finish[NEXT_STEP], 0.9 * (NOW - peak)), finish[NEXT_STEP])
+            kept &= ~is_missed
 
     reached = {problem.unknowns[i]: problem.at_stage[i] for i in attempt.moving}
     finish |= {x: where(kept, new, x) for x, new in (reached | scales | attempt.drafts).items()}
@@ -91,9 +97,36 @@ def steps(problem: Problem, scheme: Scheme, tolerance: Expr, fixed: Expr | None)
 
 
 def _longest_step(problem: Problem) -> Expr:
-    # A switch that winds in time could flip and flip back unseen within a long step.
-    winds = any(INSTANT in switch.free and switch.free.isdisjoint(problem.at_stage) for switch in problem.switches)
+    # A switch that winds in time could flip and flip back several times within a long step.
+    winds = any(_reads_time_alone(switch, problem) for switch in problem.switches)
     return ex.least(NEXT_STEP, LONGEST_WITH_A_SWITCH) if winds else NEXT_STEP
+
+
+def _reads_time_alone(x: Expr, problem: Problem) -> bool:
+    return INSTANT in x.free and x.free.isdisjoint(problem.at_stage)
+
+
+def _bumps(problem: Problem) -> Iterator[tuple[Expr, Expr]]:
+    """For each way in which the step can pass over a bump: the condition that it did, and the time of the peak."""
+    end = NOW - _STEP
+
+    def at(x: Expr, *times: Expr) -> list[Expr]:
+        return [ex.substitute(x, {INSTANT: t}) for t in times]
+
+    def counts(peak: Expr) -> Expr:
+        return (peak < NOW - _NARROWEST_BUMP) & ~problem.broken
+
+    switches = [switch for switch in problem.switches if _reads_time_alone(switch, problem)]
+    for switch in switches:
+        for peak in turning_points(switch, INSTANT, end, NOW):
+            first, inside, last = at(switch, NOW, peak, end)
+            yield (first * inside < 0) & (last * inside < 0) & counts(peak), peak
+    # A bell curve has no switch of its own. It is missed if its exponent is far lower at both ends.
+    for node in ex.ordered(problem.slopes if switches else [], lambda node: INSTANT in node.free):
+        if node.op == "exp" and _reads_time_alone(node, problem):
+            for peak in turning_points(node.args[0], INSTANT, end, NOW):
+                first, inside, last = at(node.args[0], NOW, peak, end)
+                yield (inside > ex.greatest(first, last) + 1) & counts(peak), peak
 
 
 class _Attempt:
