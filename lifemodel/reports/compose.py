@@ -52,8 +52,23 @@ def _contents(subject: Subject, say: Language, most_policies: int, most_rejected
             return solvency.contents(say, subject, most_policies, most_rejected)
 
 
+def _no_audit(say: Language) -> Sheet:
+    sheet = Sheet("Audit")
+    sheet.line("Audit", "title")
+    text = say(
+        "Reserves and profits are not rebuilt in formulas for a contract that has accounts or reads series.",
+        "Les provisions et les résultats ne sont pas recalculés par formules pour un contrat à comptes ou à séries.",
+    )
+    sheet.line(text, "note")
+    return sheet
+
+
 def _audit(subject: Subject, say: Language) -> list[Sheet]:
     match subject:
+        case Contract() if subject.at_issue.plan.first.rolls:
+            return [_no_audit(say)]
+        case ProfitTest() if any(phase.projector.basis.rolls for phase in subject._run.phases):
+            return [_no_audit(say)]
         case Contract():
             sheet, _ = reserves_audit.rebuild(say, subject)
             return [sheet]

@@ -44,7 +44,10 @@ def terms_label(say: Language, contract: Contract, phase: int) -> str:
 
 @frozen
 class ReserveCurve:
-    """The contractual reserve in one state under one set of terms, or why it cannot be given."""
+    """The contractual reserve in one state under one set of terms, or why it cannot be given.
+
+    With a savings account, it is the reserve held.
+    """
 
     phase: int
     state: str
@@ -66,7 +69,7 @@ def reserve_curves(contract: Contract) -> list[ReserveCurve]:
         others = [state for state in in_force(basis.payments, basis.moves) if state != 0]
         by_duration = timed_states(basis.payments, basis.moves)
         t = _dates(terms, until, 0)
-        first = terms.reserve(t, 0, terms.entries(t, 0, None)) if len(t) else t
+        first = terms.owed(t, 0, terms.entries(t, 0, None)) if len(t) else t
         found = {0: ReserveCurve(phase, terms.plan.states[0], t, first)}
         # One pass serves all the states that ignore duration. Each of the others needs a grid of its own.
         groups = [[state] for state in others if state in by_duration]
@@ -89,6 +92,9 @@ def _on_entry(phase: int, terms: Terms, until: float | None, states: Sequence[in
     t, counts = np.concatenate(dates) - terms.origin, [len(own) for own in dates]
 
     def read() -> Floats:
+        if terms.product.accounts:
+            by_state = [terms.owed(own, state, own) for state, own in zip(states, dates, strict=True) if len(own)]
+            return np.concatenate(by_state)
         asked = np.repeat(states, counts)
         reading = alone(lambda refusals: read_in_states(plan, [plan.reserve()], terms.policies, t, asked, t, refusals))
         return np.asarray(reading.values[0])

@@ -6,6 +6,9 @@ from lifemodel.profit.ledger import KINDS
 from lifemodel.reports.language import Language, capitalised
 
 _WORDS = {
+    # Margins of a product with accounts
+    "invested": ("sums invested", "sommes investies"),
+    "series": ("series", "séries"),
     # Levels and kinds of flow
     "pure": ("pure", "pure"),
     "inventory": ("inventory", "d'inventaire"),

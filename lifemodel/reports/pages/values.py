@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from attrs import evolve
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract import schedule
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.readings import held_formula
 from lifemodel.contract.terms import Terms
+from lifemodel.formula import as_formula
 from lifemodel.model import LEVELS
+from lifemodel.model.account_rules import is_savings
 from lifemodel.reports import charts
 from lifemodel.reports.document import (
     Block,
@@ -74,22 +77,31 @@ def reserves(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) 
     timeline = Timeline.of(say, contract)
     yield _reserve_charts(timeline, contract, curves)
     levels = ", ".join(dict.fromkeys(word(say, own.reserve) for own in products_of(contract)))
+    which = say(f"The contractual reserve ({levels})", f"Provision contractuelle ({levels})")
+    if is_savings(contract.product) and contract.product.reserve_held:
+        which = say("The reserve held", "Provision constituée")
     yield Note(
         say(
-            f"The contractual reserve ({levels}) of one life in each state, read after the payments in arrears and "
-            "before those in advance. In any state but the first, the life has just entered. Other states hold "
-            "nothing.",
-            f"Provision contractuelle ({levels}) d'une tête dans chaque état, lue après les paiements à terme échu et "
-            "avant ceux d'avance. Hors du premier état, la tête vient d'entrer. Les autres états n'ont pas de "
-            "provision.",
+            f"{which} of one life in each state, read after the payments in arrears and before those in advance. In "
+            "any state but the first, the life has just entered. Other states hold nothing.",
+            f"{which} d'une tête dans chaque état, lue après les paiements à terme échu et avant ceux d'avance. Hors "
+            "du premier état, la tête vient d'entrer. Les autres états n'ont pas de provision.",
         )
     )
+    if contract.product.accounts:
+        yield Note(
+            say(
+                "Accounts are rolled on the tariff's series, and shown as they opened the running period.",
+                "Les comptes évoluent selon les séries du tarif, et sont donnés à l'ouverture de la période en cours.",
+            )
+        )
     for phase, (terms, _) in enumerate(phases_of(contract)):
         own = [curve for curve in curves if curve.phase == phase]
         t = np.unique(np.concatenate([curve.t for curve in own]))
         columns: list[Column] = [(say("Age", "Âge"), times(terms.age(t)))]
         columns += [(curve.state, figures(curve.on(t), "money")) for curve in own]
-        if held := held_formula(terms.plan, None):
+        columns += _accounts(terms, t)
+        if (held := held_formula(terms.plan, None)) and not is_savings(terms.product):
             first = own[0]
             amounts = terms.evaluate(held, "reserve_held", first.t, 0, terms.entries(first.t, 0, None))
             header = f"{title(say, 'reserve_held')} ({first.state})"
@@ -101,6 +113,14 @@ def reserves(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) 
         yield from (Note(no_reserve(say, curve), warning=True) for curve in own if curve.refusal)
         if any(len(curve.t) < len(t) and not curve.refusal for curve in own):
             yield Note(say("A blank: the life is past the end of its table.", "Case vide : âge au-delà de la table."))
+
+
+def _accounts(terms: Terms, t: Floats) -> Iterator[Column]:
+    for name in terms.product.accounts:
+        amounts = terms.evaluate(as_formula(name), f"accounts: {name}", t, 0, terms.entries(t, 0, None))
+        # An account may as well hold a rate, such as the last one credited.
+        is_money = np.abs(amounts).max() >= 1
+        yield name, figures(amounts, "money") if is_money else figures(amounts.round(6), "plain")
 
 
 def no_reserve(say: Language, curve: ReserveCurve) -> str:
