@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from lifemodel.closing.census import CENSUS_COLUMNS
-from lifemodel.closing.observed import PAST_COVER, Observation
+from lifemodel.closing.observed import PAST_COVER, Observation, refused_for_accounts
 from lifemodel.closing.stays import Change, Lived, Stays, lived
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.inputs import states_in_force
@@ -60,9 +60,11 @@ class Studying:
     def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
         import polars as pl
 
+        if refused_for_accounts(job, name, cells):
+            return {}
         with self.observation.reading(job, name, cells, totals) as (at_end, entries):
             rows = _rows_at_end(job, name, history, at_end)
-            period = lived(rows, history, entries, self.observation.period)
+            period = lived(rows, job.bases.get(name), history, entries, self.observation.period)
             transitions = rows.plan.product.model.transitions
             parts = [part for transition in transitions for part in _parts(period, transition, totals)]
             if parts:

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from lifemodel.closing.census import CENSUS_COLUMNS
-from lifemodel.closing.observed import PAST_COVER, Observation, transitions_of
+from lifemodel.closing.observed import PAST_COVER, Observation, refused_for_accounts, transitions_of
 from lifemodel.closing.stays import Change, Lived, lived
 from lifemodel.codegen.expr import Expr, Floats
 from lifemodel.contract.inputs import check_start, states_in_force
@@ -87,9 +87,11 @@ class Moving:
         return ["status", *self.lines(job), "closing", "residual", "claims", *details]
 
     def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
+        if refused_for_accounts(job, name, cells):
+            return {}
         with self.observation.reading(job, name, cells, totals) as (at_end, entries):
             rows = _rows_at_end(job, name, history, at_end)
-            period = lived(rows, history, entries, self.observation.period)
+            period = lived(rows, None, history, entries, self.observation.period)
             found = _Lines(period).work_out()
             totals.tally.add(notes.tally(rows, history, found.pop("contractual")))
 

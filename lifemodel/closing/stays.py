@@ -12,10 +12,16 @@ from lifemodel.codegen.expr import Floats
 from lifemodel.contract.dates import Days, days, years_between
 from lifemodel.contract.entry import entry_times
 from lifemodel.contract.inputs import states_in_force
-from lifemodel.engine import AGE, HORIZON, SAME, Ints, Policies, timed_states
+from lifemodel.contract.month_ends import is_month_end, on_whole_months, year_end_for
+from lifemodel.engine import AGE, HORIZON, SAME, YEAR_END, Ints, Policies, timed_states
+from lifemodel.model import Basis
+from lifemodel.model.account_rules import has_month_ends
 from lifemodel.portfolio.columns import date_column
 from lifemodel.portfolio.history import History
 from lifemodel.portfolio.rows import Rows
+
+# Times over one month, in years from its middle.
+_AROUND = np.linspace(-1 / 24, 1 / 24, 9)[:, None]
 
 
 class Change(IntEnum):
@@ -27,7 +33,7 @@ class Change(IntEnum):
     MOVE = 3
     START = 4
     END = 5
-    CLOCK = 6  # nothing happens, but the time of entry is counted afresh: see `_on_two_clocks`
+    CLOCK = 6  # nothing happens, but months are counted afresh: see `_on_two_clocks`
 
 
 @frozen
@@ -38,6 +44,7 @@ class Stays:
     terms: Ints  # how many transformations came before
     state: Ints
     entry: Floats
+    year_end: Floats  # from which the calendar's periods are counted
     t: Floats
     until: Floats
     opened_by: Ints
@@ -83,15 +90,15 @@ class Lived:
                 sound = ~np.isin(stays.row, list(self.rows.refusals))
                 index = np.flatnonzero(wanted & sound & (stays.terms == rank) & (stays.state == state))
                 if len(index):
-                    yield state, index, policies.take(stays.row[index])
+                    yield state, index, policies.take(stays.row[index]).having({YEAR_END: stays.year_end[index]})
 
 
-def lived(rows: Rows, history: History, entries: Entries, period: Period) -> Lived:
-    """The `rows` stand at the end of the period, and have been through their `history`."""
+def lived(rows: Rows, basis: Basis | None, history: History, entries: Entries, period: Period) -> Lived:
+    """The `rows` stand at the end of the period, and have been through their `history`. `basis` is their second."""
     terms = [rows.policies]
     while earlier := terms[0].earlier:
         terms.insert(0, earlier.policies)
-    stays = _stays(rows, terms[0], _timeline(rows, history, entries, period))
+    stays = _stays(rows, basis, terms[0], _timeline(rows, history, entries, period))
     horizon = np.array([policies[HORIZON] for policies in terms])[stays.terms, stays.row]
     if "term" not in rows.plan.variables:
         too_old = np.isin(stays.state, states_in_force(rows.plan)) & (stays.until > horizon + SAME)
@@ -147,7 +154,7 @@ def _timeline(rows: Rows, history: History, entries: Entries, period: Period) ->
     return _Timeline(row, date, change, state, entered, count_so_far(Change.TRANSFORMATION), is_inside)
 
 
-def _stays(rows: Rows, at_issue: Policies, timeline: _Timeline) -> Stays:
+def _stays(rows: Rows, basis: Basis | None, at_issue: Policies, timeline: _Timeline) -> Stays:
     opening = np.flatnonzero(timeline.is_inside)
     row, state = timeline.row[opening], timeline.state[opening]
     first_day, last_day = timeline.date[opening], timeline.date[opening + 1]
@@ -165,29 +172,42 @@ def _stays(rows: Rows, at_issue: Policies, timeline: _Timeline) -> Stays:
             times[is_timed] = entry_times(rows.plan, at_issue.take(row[is_timed]), *dates, *second)
         return times
 
+    def year_end_as_seen_on(day: Days) -> Floats:
+        product = rows.plan.product
+        usual: Floats = year_end_for(product, issue)
+        if not has_month_ends(product, basis):
+            return usual
+        return np.where(is_month_end(day), on_whole_months(usual, years_between(issue, day)), usual)
+
     stays = Stays(
         row=row,
         terms=timeline.terms[opening],
         state=state,
         entry=entry_as_seen_on(first_day),
+        year_end=year_end_as_seen_on(first_day),
         t=years_between(issue, first_day),
         until=years_between(issue, last_day),
         opened_by=timeline.change[opening],
         closed_by=timeline.change[opening + 1],
     )
-    return _on_two_clocks(stays, entry_as_seen_on(last_day))
+    return _on_two_clocks(stays, entry_as_seen_on(last_day), year_end_as_seen_on(last_day))
 
 
-def _on_two_clocks(stays: Stays, last_entry: Floats) -> Stays:
-    """Months differ in length, so the time of entry seen on a stay's last day may not be that seen on its first.
+def _on_two_clocks(stays: Stays, last_entry: Floats, last_year_end: Floats) -> Stays:
+    """Months differ in length, so those of a stay, or of the calendar, fall a day or two apart as seen from its ends.
 
-    Each end keeps its own, as a valuation on that day would. The change is made in the middle of one of the stay's
-    months, so that no instalment is lost or counted twice.
+    Each end keeps its own count, as a valuation on that day would. The change is made well inside a month, so that no
+    instalment is lost or counted twice.
     """
-    months = np.floor(12 * ((stays.t + stays.until) / 2 - stays.entry))
-    middle = np.clip(stays.entry + (months + 0.5) / 12, stays.t, stays.until)
+    candidates = np.clip((stays.t + stays.until) / 2 + _AROUND, stays.t, stays.until)
+    months_clear = np.full(candidates.shape, np.inf)
+    for first, last in ((stays.entry, last_entry), (stays.year_end, last_year_end)):
+        months = 12 * (candidates - (first + last) / 2)
+        own = np.where(np.abs(last - first) > SAME, np.abs(months - np.round(months)), np.inf)
+        months_clear = np.minimum(months_clear, own)
+    middle = candidates[months_clear.argmax(axis=0), np.arange(len(stays.t))]
     middle = np.minimum(np.maximum(middle, last_entry), stays.until)
-    is_split = np.abs(last_entry - stays.entry) > SAME
+    is_split = np.isfinite(months_clear[0])
     whole = np.repeat(np.arange(len(middle)), np.where(is_split, 2, 1))
     is_second = np.diff(whole, prepend=-1) == 0
     is_first = is_split[whole] & ~is_second
@@ -195,6 +215,7 @@ def _on_two_clocks(stays: Stays, last_entry: Floats) -> Stays:
     return evolve(
         halves,
         entry=np.where(is_second, last_entry[whole], halves.entry),
+        year_end=np.where(is_second, last_year_end[whole], halves.year_end),
         t=np.where(is_second, middle[whole], halves.t),
         until=np.where(is_first, middle[whole], halves.until),
         opened_by=np.where(is_second, Change.CLOCK, halves.opened_by),

@@ -17,7 +17,6 @@ from lifemodel.errors import LifemodelError, within
 from lifemodel.files.books import Answered, ask_book, open_book, value_book
 from lifemodel.files.data.layouts import read_layout
 from lifemodel.files.data.policies import usual_headers
-from lifemodel.model import Product
 from lifemodel.names import find
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Book, Job
@@ -102,15 +101,9 @@ def as_named(book: Book, column: str) -> str:
 
 
 def _checked_book(job: Job, source: Rows, options: Mapping[str, Any], needs_ids: bool) -> Records:
-    book, products = open_book(source, job.known, options)
+    book, _ = open_book(source, job.known, options)
     if needs_ids:
         book.require("id")
-    for product in products.values():
-        if isinstance(product, Product) and product.accounts:
-            raise LifemodelError(
-                f"{book.name}: '{product.name}' has accounts, whose past a census does not give. "
-                "A movement or a study cannot follow it: leave its rows out."
-            )
     return book
 
 

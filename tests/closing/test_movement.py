@@ -263,7 +263,7 @@ def test_moves_that_happen_as_the_tariff_expects_bring_no_gain():
     assert year.surplus.filter(pl.col("source") != "interest")["amount"].to_list() == cents([0, 0, 0])
 
 
-def test_a_product_with_accounts_is_refused():
+def test_a_product_with_accounts_is_rejected():
     product = lm.Product(
         name="Savings",
         model=savings().model,
@@ -273,5 +273,19 @@ def test_a_product_with_accounts_is_refused():
         basis=lm.Basis(interest=0),
     )
     for call in (lm.movement, lm.study):
-        with refused("'Savings' has accounts"):
-            call(product, census(), **YEAR)
+        found = call({"U": product, "T": savings()}, census({"product": "U"}, {"product": "T"}), **YEAR)
+        assert found.policies["product"].to_list() == ["T"]
+        assert "'Savings' has accounts" in found.rejected["reason"][0]
+
+
+def test_instalments_on_the_calendar_fall_on_each_month_end():
+    """The third life dies on 31 May, and is paid that day."""
+    annuity = stream(1200, "arrears", frequency=12, clock="calendar")
+    product, days = build([annuity], {DEATH: force(0.05)}, interest=0.02), ["2026-02-28", "2026-06-30"]
+    before = census(*({"issue_date": day} for day in ("2020-03-15", "2020-07-30", "2020-01-10")))
+    after = before.with_columns(state=pl.Series([None, None, "dead"]), entry_date=pl.Series([None, None, "2026-05-31"]))
+    found = lm.movement(product, after, start=days[0], end=days[1]).policies
+    for line, rows, day in zip(("opening", "closing"), (before, after), days, strict=True):
+        assert found[line].to_list() == close(lm.value(product, rows, date=day).policies["reserve"].to_list())
+    assert found["payments"].to_list() == close([400, 400, 300])
+    assert found["residual"].to_list() == cents([0, 0, 0])

@@ -223,10 +223,10 @@ def _conventions(say: Language, year: Movement) -> Iterator[conventions.Line]:
             "Provision juste après une transformation, moins celle juste avant : ce qu'elle apporte ou prélève.",
         ),
         "approximation": say(
-            "What the reserve gains when real instalments take the place of Woolhouse's approximation, and when a "
-            "claim's duration is counted in its own months, of unequal lengths.",
-            "Ce que gagne la provision quand les arrérages réels remplacent l'approximation de Woolhouse, et quand "
-            "l'ancienneté d'un sinistre se compte en ses propres mois, de longueurs inégales.",
+            "What the reserve gains when real instalments take the place of Woolhouse's approximation, and because "
+            "a claim's months, or the calendar's, are of unequal lengths.",
+            "Ce que gagne la provision quand les arrérages réels remplacent l'approximation de Woolhouse, et du fait "
+            "que les mois d'un sinistre, ou ceux du calendrier, sont de longueurs inégales.",
         ),
         "held_gap": say(
             "Opening and closing are the reserves held. This line is the change in their gap to the contractual "
