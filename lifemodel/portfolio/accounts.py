@@ -16,6 +16,7 @@ from lifemodel.engine import (
     restarted,
     rows_of,
 )
+from lifemodel.model.account_rules import is_savings
 from lifemodel.portfolio.columns import growth_column
 
 if TYPE_CHECKING:
@@ -30,33 +31,67 @@ def with_accounts(rows: "Rows") -> Policies:
     if rows.job.date is None:
         _check_new_business(rows)
         return rows.policies
-    t = np.minimum(rows.t, rows.policies.values[HORIZON])
-    dated, periods = rows.policies.having({ACCOUNTS_FROM: t}), plan.accounts.periods
-    period = periods.period_at(ACCOUNTS_FROM)
-    has_rolled = rows.in_force & (dated.evaluate(period) > 0)
-    inside_period = rows.in_force & (t > dated.evaluate(periods.bounds(period)[0]) + SAME)
-    series = {**plan.first.series, **(rows.second.series if rows.second else {})}
-    grown = {growth_column(name): one.variables.so_far for name, one in series.items() if one.grows}
-
-    needs: list[tuple[str, Expr, Any]] = [(entry.name, entry.given, has_rolled) for entry in plan.accounts.entries]
-    needs += [(column, variable, inside_period) for column, variable in grown.items()]
-    lacking = np.zeros(rows.size, bool)
-    for column, _, needed in needs:
-        lacking |= needed & np.isnan(cells.numbers(column))
-    rolled = _rolled(rows, t, lacking) if rows.job.roll_accounts else {}
+    dated = _on_the_date(rows)
+    rolled = _rolled(rows, dated.values[ACCOUNTS_FROM], _lacks_a_value(rows)) if rows.job.roll_accounts else {}
 
     values: dict[Expr, Column] = {}
-    for column, variable, needed in needs:
+    for column, variable, needed in _needs(rows):
         stated = cells.numbers(column)
         cells.refuse(np.isinf(stated), "{} = {:g} is not a finite number.", column, stated)
         values[variable] = np.where(np.isnan(stated), np.where(needed, rolled.get(variable, np.nan), np.nan), stated)
     for entry in plan.accounts.entries:
         why = "{} is missing. Give the value with which the account opened the running period."
-        cells.refuse(has_rolled & np.isnan(values[entry.given]), f"{why} {_ROLL}", entry.name)
+        cells.refuse(_has_rolled(rows) & np.isnan(values[entry.given]), f"{why} {_ROLL}", entry.name)
     on_tariff = [growth_column(name) for name, one in plan.first.series.items() if one.grows]
-    for column, variable in grown.items():
-        _check_growth(rows, column, values[variable], inside_period, can_roll=column in on_tariff)
+    for column, variable in _grown(rows).items():
+        _check_growth(rows, column, values[variable], _is_inside_period(rows), can_roll=column in on_tariff)
     return dated.having(values)
+
+
+def held_as_opened(rows: "Rows") -> Any:
+    """The rows whose reserve held reads a savings account as it was before the valuation date."""
+    if rows.job.date is None or rows.held is None or not is_savings(rows.plan.product):
+        return np.False_
+    return _is_inside_period(rows)
+
+
+def rolled_from_issue(rows: "Rows") -> Any:
+    return _lacks_a_value(rows) if rows.job.date and rows.job.roll_accounts and rows.plan.first.rolls else np.False_
+
+
+def _on_the_date(rows: "Rows") -> Policies:
+    return rows.policies.having({ACCOUNTS_FROM: np.minimum(rows.t, rows.policies.values[HORIZON])})
+
+
+def _has_rolled(rows: "Rows") -> Any:
+    period = rows.plan.accounts.periods.period_at(ACCOUNTS_FROM)
+    return rows.in_force & (_on_the_date(rows).evaluate(period) > 0)
+
+
+def _is_inside_period(rows: "Rows") -> Any:
+    periods = rows.plan.accounts.periods
+    opened, _ = periods.bounds(periods.period_at(ACCOUNTS_FROM))
+    return rows.in_force & (_on_the_date(rows).evaluate(ACCOUNTS_FROM - opened) > SAME)
+
+
+def _grown(rows: "Rows") -> dict[str, Expr]:
+    """The variable for the growth so far of each series that is read by its growth, by its column."""
+    series = {**rows.plan.first.series, **(rows.second.series if rows.second else {})}
+    return {growth_column(name): one.variables.so_far for name, one in series.items() if one.grows}
+
+
+def _needs(rows: "Rows") -> list[tuple[str, Expr, Any]]:
+    """Each column, with its variable and the rows that need it."""
+    has_rolled, inside_period = _has_rolled(rows), _is_inside_period(rows)
+    accounts = [(entry.name, entry.given, has_rolled) for entry in rows.plan.accounts.entries]
+    return accounts + [(column, variable, inside_period) for column, variable in _grown(rows).items()]
+
+
+def _lacks_a_value(rows: "Rows") -> Any:
+    lacking = np.zeros(rows.size, bool)
+    for column, _, needed in _needs(rows):
+        lacking |= needed & np.isnan(rows.cells.numbers(column))
+    return lacking
 
 
 def _check_new_business(rows: "Rows") -> None:

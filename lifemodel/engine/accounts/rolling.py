@@ -49,7 +49,8 @@ class Following:
             own = policies if lanes is None else policies.take(lanes)
             return policies.runner(step.program, {**own.values, **held, **given}, own.size)
         results = np.zeros((len(step.program.outputs), len(owner)))
-        for some, index, here in self._in_lots(policies, owner):
+        years = policies.values[HORIZON] - policies.values[ACCOUNTS_FROM]
+        for some, index, here in self._in_lots(policies, owner, years):
             path = self._whole_path(some)
             pass_up(path.refusals, index, no)
             own_given = {variable: rows_of(column, here) for variable, column in given.items()}
@@ -78,14 +79,14 @@ class Following:
         found = {PERIOD: np.array(period)}
         found[PERIOD_START], found[PERIOD_END] = map(own.having(found).evaluate, self.periods.bounds(PERIOD))
         found |= {variable: np.empty(len(owner)) for variable in self.roller.variables}
-        for some, index, here in self._in_lots(policies, owner):
+        since = own[ACCOUNTS_FROM]
+        for some, index, here in self._in_lots(policies, owner, t - since):
             policy, last = owner[here] - index[0], np.zeros(some.size)
             np.fmax.at(last, policy, period[here])
             path = some.kept.get(self) or self._path(some, last)
             pass_up(path.refusals, index, refusals)
             for variable in self.roller.variables:
                 found[variable][here] = path.in_period(variable, np.nan_to_num(period[here]), policy)
-        since = own[ACCOUNTS_FROM]
         for lane in np.flatnonzero(found[PERIOD_END] < since - SAME).tolist() if self.roller.variables else ():
             refusals.setdefault(int(owner[lane]), _UNKNOWN.format(since[lane]))
         return {variable: plain(column) for variable, column in found.items()}
@@ -99,10 +100,10 @@ class Following:
         path: Path = policies.kept[self]
         return path
 
-    def _in_lots(self, policies: Policies, owner: Ints) -> Iterator[tuple[Policies, Ints, Ints]]:
-        """Few enough policies for one path; with their positions, and the lanes that they own."""
-        years = np.max(np.nan_to_num(policies.values[HORIZON] - policies.values[ACCOUNTS_FROM]))
-        at_a_time = max(1, int(_MOST_CELLS / (max(years, 0) * self.periods.frequency + 2)))
+    def _in_lots(self, policies: Policies, owner: Ints, years: Column) -> Iterator[tuple[Policies, Ints, Ints]]:
+        """Few enough policies for one path of so many `years`; with their positions, and the lanes that they own."""
+        longest = np.max(np.nan_to_num(years), initial=0)
+        at_a_time = max(1, int(_MOST_CELLS / (longest * self.periods.frequency + 2)))
         for first in range(0, policies.size, at_a_time):
             index = np.arange(first, min(first + at_a_time, policies.size))
             here = np.flatnonzero((owner >= first) & (owner <= index[-1]))
