@@ -42,4 +42,4 @@ def test_missing_files_and_folders_are_refused(tmp_path):
 
 
 def test_the_table_catalogue_is_data_only():
-    assert {path.suffix for path in folder("tables").iterdir()} == {".csv", ".toml"}
+    assert {path.suffix for path in folder("tables").rglob("*") if path.is_file()} == {".csv", ".toml"}
