@@ -1,5 +1,6 @@
 """A transformation that solves for nothing: accounts or inputs are set, and the change in what is held is paid."""
 
+import warnings
 from collections.abc import Iterable
 from functools import partial
 
@@ -13,6 +14,7 @@ from lifemodel.contract.transformation import Point, Transformation
 from lifemodel.engine import HORIZON, PERIOD_START, SAME, period_values
 from lifemodel.errors import LifemodelError
 from lifemodel.model import Preset, Product
+from lifemodel.model.account_rules import is_savings
 from lifemodel.model.fields import changed
 from lifemodel.names import find
 
@@ -48,10 +50,22 @@ def with_accounts_set(event: Transformation, point: Point, preset: Preset) -> Tr
     return evolve(event, after=new, paid_in=max(paid, 0.0), paid_out=max(-paid, 0.0))
 
 
+def warn_of_surrender_inside_period(terms: Terms, t: float) -> None:
+    if is_savings(terms.product) and t > (opened := _period_opened(terms, t)) + SAME:
+        warnings.warn(
+            f"the accounts' period runs since t = {opened:g}, and surrender_value reads them as they opened it. "
+            "Unless that formula adds them, the premiums and the growth since are not paid out.",
+            stacklevel=3,
+        )
+
+
+def _period_opened(terms: Terms, t: float) -> float:
+    return float(alone(partial(period_values, terms.plan, terms.policies, t))[PERIOD_START])
+
+
 def _check_period_end(terms: Terms, t: float) -> None:
     """Inside a period, the change would count as if it had been there since the period opened."""
-    opened = alone(partial(period_values, terms.plan, terms.policies, t))[PERIOD_START]
-    if t > opened + SAME:
+    if t > (opened := _period_opened(terms, t)) + SAME:
         raise LifemodelError(
             f"the accounts' period runs since t = {opened:g}, and they can be changed only when one ends. "
             "Choose such a date, or give [accounts] a higher frequency."

@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract import conversion, journey, risk, schedule
-from lifemodel.contract.accounts import refuse_conversion, with_accounts_set
+from lifemodel.contract.accounts import refuse_conversion, warn_of_surrender_inside_period, with_accounts_set
 from lifemodel.contract.claims import of_claim
 from lifemodel.contract.dates import age_at_issue, as_date, date_at, days, is_date, time_on
 from lifemodel.contract.entry import entry_times
@@ -257,6 +257,7 @@ class Contract:
         if amount is None:
             if value < -SAME * max(abs(old.premiums.gross), abs(reserve), 1.0):
                 raise LifemodelError(f"the surrender value at t = {point.t:g} is negative, {value:,.2f}.")
+            warn_of_surrender_inside_period(old, point.t)
             return self._then(record(old, point, "surrender", charge=reserve - value, paid_out=value))
         if is_savings(old.product):
             name = next(iter(old.product.accounts))

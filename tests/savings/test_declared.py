@@ -108,3 +108,16 @@ def test_a_bonus_is_cashed_at_its_price(contract):
 
 def test_the_loss_counts_the_bonus_reached(contract):
     assert contract.loss(3).mean == approx(reserve(3, bonuses(0.02)[3]))
+
+
+def test_cover_for_life_declares_no_bonus_once_nobody_is_left(toml):
+    product = toml("""model = "vie"\ninputs.capital = {}
+        accounts.bonus = { opening = 0, next = "bonus + 0.02 * reserve / price(bonus)", declared = true }
+        flows.premium = { kind = "premium", state = "actif", at = 0 }
+        flows.death = { kind = "benefit", role = "death", timing = "end_of_period", amount = "capital + bonus" }
+        basis = { interest = 0, tables.q = "TH00-02", transitions."actif -> décédé".probability = "q(x)" }""")
+    contract = lm.issue(product, age=100, capital=1000)
+    # Paid up, the capital grows by 2 % a year.
+    dying = -np.diff(contract.lives()["lives: actif"].to_numpy())
+    expected = 1000 - dying @ (1000 * 1.02 ** np.arange(len(dying)))
+    assert lm.profit_test(contract, contract.product.basis).npv == approx(expected)

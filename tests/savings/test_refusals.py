@@ -179,3 +179,8 @@ def test_files_of_series(toml, tmp_path, text, expected):
     else:
         series = lm.basis(basis).series["fund"]
         assert (list(series.t), list(series.values)) == (approx(expected[0]), approx(expected[1]))
+
+
+def test_a_surrender_inside_a_period_is_warned_of(fund):
+    with pytest.warns(UserWarning, match="as they opened it"):
+        issue(fund(), issue_date="2026-12-31").surrender(1.5)

@@ -62,6 +62,9 @@ class Roller:
         # The reserve is read before the roll, at the accounts with which the period opened.
         reserve = _BARE_RESERVE + total(account.value * account.price for account in plan.accounts.declared)
         goes_on = PERIOD < _LAST_PERIOD
+        if "term" not in plan.variables and len(plan.accounts.declared) == len(entries):
+            # Cover for life ends with nobody left: a bonus would have no price there, and nobody to receive it.
+            goes_on &= plan.accounts.periods.count > PERIOD + 1
         rolled = {account.value: account.next.replacing({reserve_in(0): reserve}) for account in moving}
         self.next = Together({x: new.only_if(goes_on, where(goes_on, new.value, x)) for x, new in rolled.items()})
         of_the_tariff = {_BARE_RESERVE, *(account.price for account in entries)}
