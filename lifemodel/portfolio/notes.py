@@ -13,6 +13,8 @@ from lifemodel.contract.premium_gap import TARIFF_PREMIUM, choice_matters, tarif
 from lifemodel.contract.readings import Position
 from lifemodel.contract.selection import figure_for_some, sound
 from lifemodel.engine import PREMIUM, Index, Policies, Refusals, exact_reserve, read
+from lifemodel.model.account_rules import is_savings
+from lifemodel.portfolio.accounts import held_as_opened, rolled_from_issue
 from lifemodel.portfolio.columns import date_column, paid_up_column
 from lifemodel.portfolio.history import History, dated_presets, is_reduction
 from lifemodel.portfolio.job import Job
@@ -36,6 +38,8 @@ class Tally:
     quoted_but_undated: int = 0
     off_tariff: int = 0
     like_instalments: int = 0
+    held_as_opened: int = 0
+    rolled_from_issue: int = 0
     poor_woolhouse: int = 0
     worst_woolhouse: float = 0.0
     negative: int = 0
@@ -49,6 +53,8 @@ class Tally:
         self.quoted_but_undated += other.quoted_but_undated
         self.off_tariff += other.off_tariff
         self.like_instalments += other.like_instalments
+        self.held_as_opened += other.held_as_opened
+        self.rolled_from_issue += other.rolled_from_issue
         self.poor_woolhouse += other.poor_woolhouse
         self.worst_woolhouse = max(self.worst_woolhouse, other.worst_woolhouse)
         self.negative += other.negative
@@ -97,7 +103,9 @@ def tally(rows: Rows, history: History, reserve: Floats, stopped: Mapping[str, A
     def count(condition: Any) -> int:
         return len(sound(rows.size, condition, rows.refusals)) if np.any(condition) else 0
 
-    negative = sound(rows.size, reserve < -_HALF_A_CENT, rows.refusals)
+    # Beside a savings account, the tariff's reserve is held by nobody, and is often below nil.
+    is_held = rows.held is None or not is_savings(rows.plan.product)
+    negative = sound(rows.size, (reserve < -_HALF_A_CENT) & is_held, rows.refusals)
     errors = _woolhouse_errors(rows, reserve)
     quoted = paid_up_column(rows.plan.product)
     later: Any = np.False_
@@ -113,6 +121,8 @@ def tally(rows: Rows, history: History, reserve: Floats, stopped: Mapping[str, A
         else count(rows.cells.numbers(quoted) > 0),
         off_tariff=count(rows.off_tariff & ~rows.matured),
         like_instalments=count(_like_instalments(rows) & rows.in_force),
+        held_as_opened=count(held_as_opened(rows)),
+        rolled_from_issue=count(rolled_from_issue(rows)),
         poor_woolhouse=count(errors > _POOR),
         worst_woolhouse=float(np.max(errors, initial=0)),
         negative=len(negative),
@@ -173,6 +183,14 @@ def in_words(job: Job, found: Tally) -> list[str]:
             f"the premium is over 0.5 % from the tariff's, and the gap moves the reserve: {_rows(found.off_tariff)}. "
             'If it is a loading or a discount, say premium_gap="loading"; to keep these reserves, premium_gap="reserve"'
         )
+    if found.held_as_opened:
+        notes.append(
+            "the valuation date is inside the accounts' period, so reserve_held reads them as they opened it, without "
+            f"the premiums or the growth since: {_rows(found.held_as_opened)}. To hold them up to date, give "
+            "[accounts] the calendar clock or a higher frequency"
+        )
+    if found.rolled_from_issue:
+        notes.append(f"accounts rolled from issue on the tariff's series: {_rows(found.rolled_from_issue)}")
     if found.poor_woolhouse:
         notes.append(
             f"Woolhouse's approximation is 3 % to {100 * found.worst_woolhouse:.0f} % from the real instalments: "
