@@ -10,7 +10,7 @@ from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.contract import journey
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.inputs import with_horizon
-from lifemodel.contract.readings import held_formula, reserve_at
+from lifemodel.contract.readings import formula_at, held_formula, reserve_at
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import OTHER_PREMIUM, Terms
 from lifemodel.contract.transformation import Transformation
@@ -59,6 +59,11 @@ class ContractRun:
         products = [terms.product for i, terms in enumerate(every) if not i or terms.product != every[i - 1].product]
         if len(bases) > len(products):
             raise LifemodelError("there are more bases than products. Give one, or one for each product in turn.")
+        if len(products) > 1 and products[0].accounts:
+            raise LifemodelError(
+                f"the conversion of '{products[0].name}' was quoted on the tariff's series, and a projection reaches "
+                "other accounts. Test the profit of each product apart."
+            )
         self.order = sources(list(dict.fromkeys(name for p in products for name in p.model.transitions)), order)
         self.phases: list[Phase] = []
         for terms in every:
@@ -222,13 +227,25 @@ class ContractRun:
 
     def _transform(self, change: Transformation, before: Lives, after: Lives | None) -> None:
         share = float(before.share.sum())
-        flows = {("premium", "paid in"): share * change.paid_in, ("benefit", "paid out"): share * change.paid_out}
+        flows = {
+            ("premium", "paid in"): share * change.paid_in,
+            ("benefit", "paid out"): share * self._paid_out(change),
+        }
         reserve, held = np.subtract(
             self._reserves(change.after, change.at, after), self._reserves(change.before, change.at, before)
         )
         flows = {key: amount for key, amount in flows.items() if amount}
         event = Event(flows=flows, reserve=reserve, held=held if self._holds else None)
         self._entries.append(partial(self._enter_event, change.at, event))
+
+    def _paid_out(self, change: Transformation) -> float:
+        """A surrender was quoted on the tariff's series, and pays for the accounts really reached."""
+        terms = change.before
+        if change.after or not terms.plan.first.rolls:
+            return change.paid_out
+        at = terms.position(change.at, terms.product.model.state_index(change.state), change.at - change.duration)
+        value = partial(formula_at, terms.plan, terms.product.formulas["surrender_value"], "formulas: surrender_value")
+        return float(alone(partial(value, self.phase(terms).policies, at))[0])
 
     def _growth(self, t: Floats, period_ends: Floats) -> tuple[Floats, Floats]:
         """From each time to the end of its period, or of the contract; and the discount from that time to issue."""

@@ -272,3 +272,19 @@ def test_best_estimate_and_profits_make_the_reserve_held(frequency, clock, month
     profits = flows["profit"].to_numpy() @ 1.03 ** -flows["t"].to_numpy()
     assert book.policies["best_estimate"][0] + profits == approx(1100)
     assert book.margins.drop("t").sum_horizontal().to_list() == approx(flows["profit"].to_list())
+
+
+def test_notes_count_the_rows_that_are_rolled_or_held_as_they_opened(fund):
+    rows = pl.DataFrame({"age": 40, "issue_date": "2024-12-31", "term": 10, "premium": 100, "savings": [150, None]})
+    rows = rows.with_columns(last_rate=0.01, growth_assets=1.005)
+    notes = " | ".join(lm.value(fund(), rows, date="2026-06-30", roll_accounts=True).notes)
+    assert "or the growth since: 2 rows" in notes
+    assert "on the tariff's series: 1 row" in notes
+    assert "opened it" not in " | ".join(lm.value(fund(), rows, date="2026-12-31").notes)
+
+
+def test_a_surrender_pays_for_the_account_that_was_really_reached(fund, market):
+    contract = lm.issue(fund(), age=40, term=6, premium=1000, issue_date="2026-12-31")
+    kept, ended = (lm.profit_test(x, market).table for x in (contract, contract.surrender(3)))
+    assert ended["paid out"][2] == approx(0.98 * kept["closing_reserve"][2])
+    assert ended["profit"][2] == approx(kept["profit"][2] + 0.02 * kept["closing_reserve"][2])

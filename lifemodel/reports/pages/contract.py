@@ -251,7 +251,7 @@ def _comparison(say: Language, event: Transformation, after: Terms) -> Iterator[
         label = input_label(say, after.product if key in after.inputs else before.product, key)
         yield row(label or key, old, _given(after.product, key, after.inputs.get(key)))
     for name, value in before.accounts_at(event.at).items():
-        yield row(name, _amount(value), _amount(after.accounts[name]))
+        yield row(name, _amount(value), _amount(after.accounts[name]) if name in after.accounts else None)
     for level in LEVELS:
         old = money(getattr(before.premiums, level))
         yield row(values.premium_name(say, level), old, money(getattr(after.premiums, level)))
