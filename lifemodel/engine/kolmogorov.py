@@ -4,6 +4,7 @@ Those probabilities are present values, solved by the same step as the reserves,
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.step.builder import BackwardStep, step_of
-from lifemodel.engine.step.entries import PANEL_END, PANEL_START, PARTS, weights
+from lifemodel.engine.step.entries import PANEL_END, PANEL_START, weights
 from lifemodel.engine.step.policies import Ints, Policies, distinct, run_step, sums
 from lifemodel.engine.step.system import NO_ROW, System
 from lifemodel.engine.step.thiele import EARLIEST, ENTERING, LATEST
@@ -142,10 +143,10 @@ class _March:
     def __init__(
         self, chain: Chain, policies: Policies, grid: Panels, panels: range, lives: Lives, refusals: Refusals
     ) -> None:
-        self.size, self.refusals = policies.size, refusals
-        # By state and policy, where duration does not count; and by state, part and policy for those who enter.
-        self.untimed = np.zeros((chain.count, policies.size))
-        self.nobody = np.zeros((chain.count, PARTS, policies.size)) if chain.ways_in else np.zeros(0)
+        self.refusals = refusals
+        # By place and policy. The first places are the states where duration does not count; then come the ways in.
+        self.shares = np.zeros((chain.count + len(chain.ways_in), policies.size))
+        self.untimed, self.arrivals = self.shares[: chain.count], self.shares[chain.count :]
         is_timed = np.isin(lives.state, list(chain.timed))
         np.add.at(self.untimed, (lives.state[~is_timed], lives.policy[~is_timed]), lives.share[~is_timed])
 
@@ -158,22 +159,22 @@ class _March:
 
     def cross(self, panel: int) -> None:
         """Take the lives from the panel's start to its end."""
-        shares = [group.leave(self.untimed) for group in self.groups]
-        arrivals = self.nobody.copy()
-        for group, share in zip(self.groups, shares, strict=True):
-            group.staying.carry(panel, share, self.untimed, arrivals, self.refusals)
+        leaving = [group.leave(self.untimed) for group in self.groups]
+        for group, share in zip(self.groups, leaving, strict=True):
+            group.staying.carry(panel, share, self.shares, self.refusals)
         # Those who enter during the panel may move again before it ends.
         for _ in range(_MOST_ROUNDS):
-            entered = np.where(np.abs(arrivals) > _SETTLED, arrivals, 0.0)
-            if not entered.any():
+            entered = np.where(np.abs(self.arrivals) > _SETTLED, self.arrivals, 0.0)
+            self.arrivals[:] = 0
+            if not np.count_nonzero(entered):
                 return
-            arrivals = self.nobody.copy()
             for group in self.groups:
-                share = entered[group.entering.state, group.part, group.entering.policy]
-                if share.any():
-                    group.entering.carry(panel, share, self.untimed, arrivals, self.refusals)
+                share = entered[group.ways_in].ravel()
+                if np.count_nonzero(share):
+                    group.entering.carry(panel, share, self.shares, self.refusals)
         why = "lives pass to and fro too fast for their durations to be followed."
-        self.refusals.update(dict.fromkeys(np.flatnonzero(entered.any(axis=(0, 1))).tolist(), why))
+        self.refusals.update(dict.fromkeys(np.flatnonzero(entered.any(axis=0)).tolist(), why))
+        self.arrivals[:] = 0
 
     def lives(self) -> Lives:
         state, policy = np.nonzero(self.untimed)
@@ -202,10 +203,11 @@ class _Chances:
         panel = np.array(panels)[:, None]
 
         # A column for each way in and each policy, a row for each panel.
-        ways = np.array([way for way in chain.ways_in if way[0] in states], np.intp).reshape(-1, 2)
-        state, self.part = ways.repeat(policies.size, axis=0).T
+        self.ways_in = np.flatnonzero([state in states for state, _ in chain.ways_in])
+        ways = np.array(chain.ways_in, np.intp).reshape(-1, 2)[self.ways_in]
+        state, part = ways.repeat(policies.size, axis=0).T
         policy = np.tile(everyone, len(ways))
-        entry, how = times_of_entry(grid, policy, panel, self.part)
+        entry, how = times_of_entry(grid, policy, panel, part)
 
         if self.is_timed:
             there = lives.take(lives.state == states[0])
@@ -283,21 +285,37 @@ class _Crossing:
                 if source != NO_ROW:
                     self._chances[output, row[here], life[here]] = values[source, here]
 
-    def carry(self, panel: int, share: Floats, untimed: Floats, arrivals: Floats, refusals: Refusals) -> None:
-        """Add these shares of the lives to where they are at the panel's end, or to the `arrivals` in other groups."""
+    def carry(self, panel: int, share: Floats, shares: Floats, refusals: Refusals) -> None:
+        """Add these shares of the lives to their cohorts, or to the `shares` of the places where they go."""
         row = panel - self.panels.start
-        if self._failed[row].any():
+        if self._has_failed[row]:
             life = np.flatnonzero(self._failed[row] & (np.abs(share) > _NOBODY))
             if len(life):
                 run_step(self._step(), self.policies, self.policy[life], self._inputs(row, life), refusals)
-        for chance, moved in zip(self.system.present_values, self._chances[:, row] * share, strict=True):
-            if chance.arrival:
-                arrivals[chance.arrival] += sums(self.policy, moved, self.policies.size)
-            elif self.kept_in is not None and chance.closing == self.system.states:
-                self.cohort_shares[self.kept_in[row]] += moved
-            else:
-                assert isinstance(chance.closing, tuple)
-                untimed[chance.closing[0]] += sums(self.policy, moved, self.policies.size)
+        moved = self._chances[:, row] * share
+        if self.kept_in is not None:
+            stays = self.places.index(self.system.states[0])
+            self.cohort_shares[self.kept_in[row]] += moved[stays]
+            moved[stays] = 0
+        shares += sums(self._cells, moved.ravel(), shares.size).reshape(shares.shape)
+
+    @cached_property
+    def places(self) -> list[int]:
+        """Where each of the system's chances leads."""
+        places = []
+        for chance in self.system.present_values:
+            assert isinstance(chance.closing, tuple)
+            way_in = chance.arrival
+            places.append(self.chain.count + self.chain.ways_in.index(way_in) if way_in else chance.closing[0])
+        return places
+
+    @cached_property
+    def _cells(self) -> Ints:
+        return (np.array(self.places)[:, None] * self.policies.size + self.policy).ravel()
+
+    @cached_property
+    def _has_failed(self) -> list[bool]:
+        return [bool(failed) for failed in self._failed.any(axis=1)]
 
     def _step(self) -> BackwardStep:
         return step_of(self.system, self.system.group(self.system.states[0]), for_entrants=bool(self.chain.timed))

@@ -22,6 +22,7 @@ from lifemodel.engine.step.thiele import EARLIEST, ENTERING, LATEST
 
 _STRIDE = 48  # panels crossed at a time by a group that reads no other
 _MOST_ROUNDS = 60
+_SETTLED = 1e-7  # the last turn's change in a value on entry. What is left after it is smaller still
 _ACCURACY = 1e-6  # as a share of the largest amount
 # From so many panels, times the rows of the timed groups that halt on each, one contract gains by compiling.
 _COMPILED_FROM = 600
@@ -238,7 +239,7 @@ class _Sweep:
         cohorts.values[:, going], cohorts.largest[going] = values[:, count:], largest[count:]
 
         on_entry, cells = values[:, :count], self._cells(cohorts, arriving)
-        moved = np.abs(on_entry - self.on_entry[cells]) > 1e-8 * (np.abs(on_entry) + 1e-2 * largest[:count])
+        moved = np.abs(on_entry - self.on_entry[cells]) > _SETTLED * (np.abs(on_entry) + 1e-2 * largest[:count])
         self.on_entry[cells] = on_entry
         _, _, policy = cells
         return np.asarray(policy[moved.any(axis=0)])
