@@ -78,7 +78,7 @@ def reserves(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) 
     yield _reserve_charts(timeline, contract, curves)
     levels = ", ".join(dict.fromkeys(word(say, own.reserve) for own in products_of(contract)))
     which = say(f"The contractual reserve ({levels})", f"Provision contractuelle ({levels})")
-    if is_savings(contract.product) and contract.product.reserve_held:
+    if is_savings(contract.at_issue.product) and contract.at_issue.product.reserve_held:
         which = say("The reserve held", "Provision constituée")
     yield Note(
         say(
@@ -88,7 +88,7 @@ def reserves(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) 
             "du premier état, la tête vient d'entrer. Les autres états n'ont pas de provision.",
         )
     )
-    if contract.product.accounts:
+    if contract.at_issue.product.accounts:
         yield Note(
             say(
                 "Accounts are rolled on the tariff's series, and shown as they opened the running period.",
