@@ -21,11 +21,11 @@ from lifemodel.portfolio.split import split_figures, split_names
 from lifemodel.profit.ledger import Ledger
 
 
-def rows_on_the_date(job: Job, name: str | None, history: History, cells: Cells) -> Rows:
+def rows_on_the_date(job: Job, name: str | None, history: History, cells: Cells, *, split_all: bool = False) -> Rows:
     """Priced at issue, and taken through their history to the terms of the valuation date."""
     rows = Rows(job, name, cells)
     check_terms_at_issue(rows)
-    rows.price(split_all=bool(history))
+    rows.price(split_all=split_all or bool(history))
     rows.policies = notes.with_tariff(rows, history)
     rows.off_tariff = notes.off_tariff(rows, history)
     apply_history(rows, history)
