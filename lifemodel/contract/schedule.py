@@ -19,11 +19,19 @@ def yearly(terms: Terms, until: float | None, state: int) -> Floats:
     """The anniversaries under these terms, with their first date and, if they run to the end, their last."""
     end = terms.horizon if until is None else until
     origin = terms.origin
-    anniversaries = origin + np.arange(np.ceil(terms.since - origin + SAME), end - origin - SAME)
+    first = _first_yearly_date(terms)
+    anniversaries = first + np.arange(np.ceil(terms.since - first + SAME), end - first - SAME)
     times = np.union1d([terms.since, end], anniversaries)
     times = times if until is None else times[times < until - SAME]
     past = is_past_tables(terms.plan, terms.policies, times - origin, state, times - origin)
     return np.compress(~np.broadcast_to(past, len(times)), times)
+
+
+def _first_yearly_date(terms: Terms) -> float:
+    """Accounts on the calendar clock are up to date on 31 December, which then stands for the anniversary."""
+    if terms.product.account_clock == "calendar" and terms.year_end is not None:
+        return terms.origin + terms.year_end
+    return terms.origin
 
 
 def flow_values(plan: Plan) -> Mapping[str, PresentValue]:
@@ -104,7 +112,8 @@ def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
     if not len(t):
         return {}
     entry = terms.entries(t, state, None)
-    end = min(terms.origin + np.floor(t[-1] - terms.origin + SAME) + 1, terms.horizon if until is None else until)
+    first = _first_yearly_date(terms)
+    end = min(first + np.floor(t[-1] - first + SAME) + 1, terms.horizon if until is None else until)
     dates = np.append(t, end + MOMENT * (end == t[-1]))
     wanted = (*plan.keep("premium split", lambda: _premium_split(plan)), plan.reserve())
     gross, pure, pure_reserve, staying, reserve = terms.read(wanted, t, state, entry, dates)

@@ -69,6 +69,8 @@ def test_the_tariff_rolls_on_its_own_series(fund):
     # It credits the interest that it discounts at, so the reserve is the account.
     assert contract.reserve("2027-12-31") == approx((first + 1200) * 1.01)
     schedule = contract.schedule()
+    assert schedule["t"].to_list() == approx([0, *(5 / 12 + np.arange(5)), 5])
+    assert schedule["premium"].to_list() == approx([500, 1200, 1200, 1200, 1200, 700, 0])
     assert schedule["savings"][1] == schedule["reserve_held"][1] == approx(first)
 
 
