@@ -24,11 +24,11 @@ Integers: TypeAlias = NDArray[np.int64]
 WhileCompiling: TypeAlias = Callable[[float], AbstractContextManager[object]]
 
 # Lanes in step share much of their work, so they go in larger bundles.
-_BUNDLE, _BUNDLE_IN_STEP = 128, 512
+_BUNDLE, _BUNDLE_IN_STEP, _BUNDLE_OF_A_ROW = 128, 512, 1024
 _BUNDLES_AT_A_TIME = 32  # between two calls, Python can see that the run was interrupted
 _COPIED_UP_TO = 512  # lanes, whose inputs are quicker to copy than to ask for their addresses
 # Lanes are run in step only if they have few extents, with enough lanes to each.
-_MOST_BOUNDS, _FEW_EXTENTS, _LANES_FOR_AN_EXTENT = 200, 8, 128
+_MOST_BOUNDS, _FEW_EXTENTS, _LANES_FOR_AN_EXTENT = 200, 64, 128
 # Lanes whose extents have the same length, to within this, are as good as equal for a bundle.
 _LENGTH_RESOLUTION = 0.25
 # Fitted to the catalogue's steps on an AMD EPYC, where a step has from 300 to some thousands of lines.
@@ -72,7 +72,7 @@ def run_crossed(
 
     translation = program.translated(f"compiled across {counter} with {varying}", translate)
     # Equal bundles, so that the last of a row is not left with a few lanes.
-    size = math.ceil(count / math.ceil(count / _BUNDLE_IN_STEP) / VECTOR_LANES) * VECTOR_LANES
+    size = math.ceil(count / math.ceil(count / _BUNDLE_OF_A_ROW) / VECTOR_LANES) * VECTOR_LANES
     bundles = _bundles(np.arange(rows * count), [count] * rows, size)
     columns: dict[Expr, Column] = {}
     for x in translation.plan.inputs:
@@ -111,7 +111,7 @@ class _Translation:
         if shared_inputs:
             program = split_into_cases(program, shared_inputs)
         self.plan = schedule(program, masked=not shared_inputs)
-        lanes = _BUNDLE_IN_STEP if shared_inputs else _BUNDLE
+        lanes = _BUNDLE_OF_A_ROW if counter else _BUNDLE_IN_STEP if shared_inputs else _BUNDLE
         layout = Layout(self.plan, shared_inputs, lanes, counter)
         numbers = [known for known in self.plan.knowns if known.op != "data"]
         self.number_places = np.array([layout.offset(known) // NUMBER_BYTES for known in numbers], np.intp)
