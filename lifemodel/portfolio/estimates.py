@@ -6,6 +6,7 @@ backward step, with a lane for each policy and scenario; or a whole projection o
 
 from collections.abc import Iterator
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 from attrs import evolve, frozen
@@ -41,7 +42,7 @@ from lifemodel.profit.ledger import Key, Ledger
 _LANES = 1 << 17  # policies times scenarios, held at one time
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Outgo:
     """What really happens on a second-order basis: the product's premiums and benefits, and the basis's expenses."""
 
@@ -72,7 +73,7 @@ class Outgo:
     def has_behaviour(self) -> bool:
         return bool(self.under.basis.behaviour)
 
-    @property
+    @cached_property
     def can_go_backwards(self) -> bool:
         """Where accounts roll, `reserve` is the tariff's value of what they reach, which takes a projection."""
         read_reserve = any(reads_reserve(self.under.plan, payment) for payment in self.payments)

@@ -16,7 +16,7 @@ from lifemodel.engine import (
     PresentValue,
     Refusals,
     following,
-    paid_between,
+    paid_on_tariff,
     read_on_tariff,
 )
 from lifemodel.portfolio.claims import claim_figure_names, claim_figures
@@ -111,7 +111,7 @@ def _premiums_due(rows: Rows) -> Floats:
     premiums = plan.keep("premiums due", lambda: PresentValue(payments, (), NO_INTEREST, reserve=plan.reserve()))
 
     def due(some: Policies, at: Position, _: Index, failed: Refusals) -> Floats:
-        return 0.0 - paid_between(plan, premiums, some, at.t, at.t + 1, failed, at.state, at.entry)
+        return 0.0 - paid_on_tariff(plan, premiums, some, at.t, at.t + 1, failed, at.state, at.entry)
 
     flows = {payment.flow for payment in payments}
     return rows.figure(any_ahead(plan, flows, rows.policies, rows.t, rows.state), due)

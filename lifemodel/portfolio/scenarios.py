@@ -22,7 +22,7 @@ from lifemodel.portfolio.history import History
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.mean_flows import enter_mean_flows
 from lifemodel.portfolio.question import Totals
-from lifemodel.portfolio.split import column_of, is_split, split_names
+from lifemodel.portfolio.split import column_of, split_names
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.portfolio.valuing import Valuing, rows_on_the_date, statuses
 from lifemodel.profit.ledger import Ledger
@@ -65,8 +65,9 @@ class UnderEachScenario:
 
     def _estimates(self, estimator: Estimator, ledger: Ledger) -> dict[str, Floats]:
         """Each row's means. The book's totals in each scenario are added to `ledger`."""
-        rows, count, by_flow = estimator.rows, len(self.scenarios), is_split(estimator.rows.job)
-        found = {name: np.zeros(rows.size) for name in ("best_estimate", "time_value", *split_names(rows.job))}
+        rows, count, split = estimator.rows, len(self.scenarios), split_names(estimator.rows.job)
+        by_flow = bool(split)
+        found = {name: np.zeros(rows.size) for name in ("best_estimate", "time_value", *split)}
         for index, state, outgo in estimator.lots():
             values = estimator.values(index, state, outgo, by_flow=by_flow)
             best = values.sum(axis=0) if by_flow else values[0]

@@ -17,12 +17,6 @@ def _on_its_basis(job: Job, name: str | None) -> UnderScenarios:
     return UnderScenarios(plan, plan.second(job.bases[name]), count=1, width=1)
 
 
-def is_split(job: Job) -> bool:
-    if not job.present_values or not job.bases or job.claims_only:
-        return False
-    return all(Outgo.of(_on_its_basis(job, name), job).can_be_split for name in job.known)
-
-
 def column_of(flow: Key, job: Job) -> str:
     """An expense may bear the name of a flow."""
     kind, name = flow
@@ -34,18 +28,24 @@ def column_of(flow: Key, job: Job) -> str:
 
 def split_names(job: Job) -> list[str]:
     """The columns that add up to the best estimate, in which premiums are therefore negative."""
-    if not is_split(job):
+    if not _is_asked_for(job):
         return []
-    flows = (flow for name in job.known for flow in Outgo.of(_on_its_basis(job, name), job).by_flow)
-    return list(dict.fromkeys(column_of(flow, job) for flow in flows))
+    outgoes = [Outgo.of(_on_its_basis(job, name), job) for name in job.known]
+    if not all(outgo.can_be_split for outgo in outgoes):
+        return []
+    return list(dict.fromkeys(column_of(flow, job) for outgo in outgoes for flow in outgo.by_flow))
+
+
+def _is_asked_for(job: Job) -> bool:
+    return job.present_values and bool(job.bases) and not job.claims_only
 
 
 def split_figures(rows: Rows, name: str | None, history: History, figures: dict[str, Floats]) -> dict[str, Floats]:
     """With no scenarios."""
-    if not is_split(rows.job):
+    found = {column: np.zeros(rows.size) for column in split_names(rows.job)}
+    if not found:
         return {}
     estimator = Estimator(rows, history, figures, _on_its_basis(rows.job, name))
-    found = {column: np.zeros(rows.size) for column in split_names(rows.job)}
     for index, state, outgo in estimator.lots():
         for flow, values in zip(outgo.by_flow, estimator.values(index, state, outgo, by_flow=True), strict=False):
             found[column_of(flow, rows.job)][index] += values[:, 0]
@@ -53,6 +53,6 @@ def split_figures(rows: Rows, name: str | None, history: History, figures: dict[
 
 
 def notes_on_split(job: Job) -> list[str]:
-    if job.present_values and job.bases and not job.claims_only and not is_split(job):
+    if _is_asked_for(job) and job.known and not split_names(job):
         return ["the best estimate is not split by flow: that cannot follow a behaviour, nor `reserve` beside accounts"]
     return []

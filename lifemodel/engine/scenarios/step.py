@@ -14,6 +14,7 @@ what happens on dates. It explains no fault either: a lane that fails a check is
 backward step, which gives the figure or the reason.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 
 from attrs import astuple, evolve, frozen
@@ -50,6 +51,8 @@ from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.periods import ACCOUNTS_FROM, OF_THE_PERIOD, PERIOD, PERIOD_END, PERIOD_START
 from lifemodel.engine.plan.plan import LoweredBasis, Plan
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.timing import occasion_of
+from lifemodel.engine.scenarios.tables import Deflator, IndexByScenario, Shortcut
 from lifemodel.engine.step.stepper import NOW
 from lifemodel.engine.step.system import timed_states
 from lifemodel.engine.step.thiele import EARLIEST, LATEST
@@ -57,8 +60,10 @@ from lifemodel.engine.step.thiele import EARLIEST, LATEST
 DISCOUNT = var("discount")  # the value, when the projection starts, of 1 due now
 BARE_RESERVE = var("bare_reserve")  # the tariff's in the first state as the period ends, with no declared account
 DOUBTFUL = var("doubtful", logical=True)
+_FAILED = var("failed", logical=True)  # in an interval. Apart from DOUBTFUL, it is often the same in all scenarios
 _SPAN_END = var("span_end")
 _YEARLY_FROM_ISSUE = every(ONE, ZERO)  # these dates are the anniversaries, which end spans anyway
+_OVERFLOW = "the result is too large"
 _WITHIN_A_SPAN = frozenset({LEFT, RIGHT, CENTRE})
 
 
@@ -110,6 +115,24 @@ def _is_like(value: PresentValue, plain: PresentValue) -> bool:
     return astuple(stripped, recurse=False) == astuple(plain, recurse=False)
 
 
+@frozen(eq=False)
+class _Costly:
+    """A variable whose `general` formula is worked out only where its shortcut does not hold."""
+
+    variable: Expr
+    general: Expr
+    shortcut: Shortcut
+
+
+def _by_shortcuts(figures: Sequence[_Costly]) -> list[Statement]:
+    if not figures:
+        return []
+    quick = {x.variable: x.shortcut.value for x in figures}
+    general = {x.variable: where(x.shortcut.holds, x.variable, x.general) for x in figures}
+    is_needed = any_of(~x.shortcut.holds for x in figures)
+    return [Assign(quick, scratch=True), While(is_needed, [Assign(general, scratch=True)], rare=True)]
+
+
 class _Builder:
     def __init__(
         self, plan: Plan, basis: LoweredBasis, present_values: tuple[PresentValue, ...], *, by_period: bool
@@ -127,6 +150,8 @@ class _Builder:
         self.now = {x: x for x in (*self.lives, *self.values, *self.paid, *self.accounts, DISCOUNT)}
         self.cuts: dict[Cut | Knots, None] = {}
         self.failures: dict[Expr, None] = {}
+        self.discounts: dict[Expr, _Costly] = {}  # by the time that each is for
+        self.growths: list[_Costly] = []
         self.reads_reserve_elsewhere = False
 
     def build(self) -> ForwardStep | None:
@@ -140,7 +165,7 @@ class _Builder:
         period = self._period()
 
         cuts = [cut for cut in self.cuts if cut.pace is not Pace.UNSEEN]
-        changing = {*self.now, *(x for assign in period for x in assign.values)}
+        changing = {*self.now, *self._set_by(period)}
         if self.reads_reserve_elsewhere or not all(_is_known_beforehand(cut, changing) for cut in cuts):
             return None
         read = frozenset().union(*(x.free for x in (*self.now.values(), *self.failures)))
@@ -195,7 +220,7 @@ class _Builder:
                     continue
                 discount = self.now[DISCOUNT]
                 if payment.due is not None:
-                    discount = at_left * ex.exp(-self._use(self.interest.between(LEFT, payment.due), happens))
+                    discount = at_left * self._discount_to(payment.due, happens)
                 self._pay(row, moving, self._amount(value, payment, when, happens), discount)
 
     def _pay(self, row: int, lives: Expr, amount: Expr, discount: Expr) -> None:
@@ -234,15 +259,27 @@ class _Builder:
         # The sums at the term are paid in a sliver of time past the end of cover, which earns nothing.
         end = where((SPAN_MIDDLE > HORIZON) & (RIGHT < HORIZON + 2 * MOMENT), LEFT, RIGHT)
         if len(stops) == len(force.cuts):
-            integral = self.interest.within(LEFT, end)
+            self.now[DISCOUNT] *= ex.exp(-self.interest.within(LEFT, end))
         else:
-            integral = self._use(self.interest.between(LEFT, end))
-        self.now[DISCOUNT] *= ex.exp(-integral)
+            self.now[DISCOUNT] *= self._discount_to(end)
+
+    def _discount_to(self, t: Expr, applies: Expr = TRUE) -> Expr:
+        """The value at LEFT of 1 due at `t`. Its checks hold only where it `applies`."""
+        integral = self.interest.between(LEFT, t)
+        self._use(integral, applies)
+        if not isinstance(self.interest, Deflator):
+            return ex.exp(-integral.value)
+        if t not in self.discounts:
+            variable, shortcut = var(f"discount{len(self.discounts)}"), self.interest.curve.ratio_on_dates(LEFT, t)
+            self.discounts[t] = _Costly(variable, ex.exp(-integral.value), shortcut)
+        return self.discounts[t].variable
 
     def _roll(self) -> None:
         ends = same(RIGHT, PERIOD_END) & (SPAN_MIDDLE < HORIZON)
         for account in self.plan.accounts.entries:
-            rolled = _in_the_spans_year(self._with_reserve(account.next))
+            # Read as the sums in arrears are, it shares their work, and looks in a table only once a year.
+            formula, key = self.plan.product.accounts[account.name].next, f"accounts: {account.name}: next"
+            rolled = self._with_reserve(self.plan.lowerer.lower(formula, key, occasion_of(When.ARREARS)).formula)
             self._use(evolve(rolled, cuts=()), ends)
             self.now[account.value] = where(ends, rolled.value, account.value)
 
@@ -251,7 +288,9 @@ class _Builder:
         periods, series = self.plan.accounts.periods, {}
         for one in self.basis.series.values():
             series[one.variables.level] = one.opening
-            if one.grows:
+            if isinstance(one, IndexByScenario):
+                self.growths.append(_Costly(one.variables.growth, self._use(one.growth), one.growth_on_dates()))
+            elif one.grows:
                 series[one.variables.growth] = one.growth
         for formula in series.values():
             self._use(evolve(formula, cuts=()))
@@ -266,6 +305,9 @@ class _Builder:
             Assign({x: formula.value for x, formula in series.items()}, settled=True),
         ]
 
+    def _set_by(self, period: list[Assign]) -> list[Expr]:
+        return [*(x for assign in period for x in assign.values), *(growth.variable for growth in self.growths)]
+
     @property
     def _pace_of_periods(self) -> Pace:
         return Pace.SLOW if self.plan.accounts.periods.frequency == 1 else Pace.FAST
@@ -274,7 +316,8 @@ class _Builder:
         """A formula's value where it applies, and nil elsewhere. Its dates and its checks are noted."""
         self.cuts.update(dict.fromkeys(formula.cuts))
         for check in formula.replacing({INSTANT: CENTRE}).checks:
-            if check.failed.value is not False:
+            # An overflow shows in the present values or in the accounts, which are looked at far less often.
+            if not check.fault.detail.startswith(_OVERFLOW):
                 self.failures[applies & check.failed] = None
         return where(applies, formula.value, 0)
 
@@ -285,10 +328,14 @@ class _Builder:
     ) -> Program:
         span_end = _following([ANNIVERSARIES, on(HORIZON), *(cut for cut in cuts if cut.pace is Pace.SLOW)], LATEST)
         fast = [cut for cut in cuts if cut.pace is Pace.FAST and cut != _YEARLY_FROM_ISSUE]
-        by_span, by_interval = (period, []) if self._pace_of_periods is Pace.SLOW else ([], period)
-        changing = _WITHIN_A_SPAN.union(self.now, *(assign.values for assign in by_interval))
-        each_time = [failed for failed in self.failures if not failed.free.isdisjoint(changing)]
-        once = [failed for failed in self.failures if failed not in each_time]
+        discounts, changing = list(self.discounts.values()), _WITHIN_A_SPAN.union(self.now)
+        if self._pace_of_periods is Pace.SLOW:
+            by_span, by_interval = [*period, *_by_shortcuts(self.growths)], _by_shortcuts(discounts)
+        else:
+            by_span, by_interval = [], [*period, *_by_shortcuts([*self.growths, *discounts])]
+            changing = changing.union(self._set_by(period))
+        once, each_time = _any_failure(self.failures, changing)
+        overflow = any_of(~(abs(account) < INFINITY) for account in self.accounts)
         # Nothing is paid in a state that has no payment and no way out, so its lives are counted only on request.
         new = {x: value for x, value in self.now.items() if x not in self._idle_lives or x in outputs}
 
@@ -296,16 +343,17 @@ class _Builder:
         interval: list[Statement] = [
             Assign({LEFT: NOW, RIGHT: right, CENTRE: (NOW + right) * 0.5}, settled=True),
             *by_interval,
-            Assign(new | {DOUBTFUL: DOUBTFUL | _any(each_time), NOW: RIGHT}),
+            Assign(new | {_FAILED: _FAILED | each_time, NOW: RIGHT}),
         ]
         span: list[Statement] = [
             Assign({SPAN_START: NOW, _SPAN_END: span_end, SPAN_MIDDLE: (NOW + span_end) * 0.5}, settled=True),
             *by_span,
-            Assign({DOUBTFUL: DOUBTFUL | _any(once)}),
+            Assign({DOUBTFUL: DOUBTFUL | once | overflow}),
             *([While(NOW < _SPAN_END, interval)] if fast else interval),
         ]
-        start = Assign({NOW: EARLIEST, DOUBTFUL: FALSE, **dict.fromkeys([*self.values, *self.paid], ZERO)})
-        return Program([*first, start, While(NOW + SAME < LATEST, span)], outputs, (EARLIEST, LATEST))
+        nothing_yet = dict.fromkeys([*self.values, *self.paid], ZERO) | dict.fromkeys([DOUBTFUL, _FAILED], FALSE)
+        start, end = Assign({NOW: EARLIEST, **nothing_yet}), Assign({DOUBTFUL: DOUBTFUL | _FAILED | overflow})
+        return Program([*first, start, While(NOW + SAME < LATEST, span), end], outputs, (EARLIEST, LATEST))
 
     @property
     def _idle_lives(self) -> set[Expr]:
@@ -324,23 +372,12 @@ class _Builder:
         own = [cut for cut in slow if not cut.slope.free | cut.offset.free <= set(shared)]
         holds = [cut.slope.equals(1) & ex.floor(cut.offset).equals(cut.offset) for cut in own]
         holds += [abs(x - value) < 1e-13 for x, value in shared.items()]
+        # With no growth so far, a series is the same for them all too.
+        for so_far in (one.variables.so_far for one in self.basis.series.values() if one.grows):
+            holds.append(~so_far.equals(so_far))
+            shared[so_far] = ex.number(math.nan)
         common = [cut for cut in cuts if cut not in own]
         return ~any_of(~held for held in holds), self._program(period, common, outputs, [Assign(shared, settled=True)])
-
-
-def _in_the_spans_year(formula: LoweredFormula) -> LoweredFormula:
-    """A period ends in the policy year of the span that closes it. Said so, a table is read once a year."""
-    closing_year = ex.floor(PERIOD_END - MOMENT)
-
-    def rewritten(root: Expr) -> Expr:
-        new = {closing_year: ex.floor(SPAN_MIDDLE)}
-        for node in ex.ordered([root], lambda node: node is not closing_year and PERIOD_END in node.free):
-            if node.args:
-                new[node] = ex.build(node.op, *(new.get(arg, arg) for arg in node.args))
-        return new.get(root, root)
-
-    checks = tuple(evolve(check, failed=rewritten(check.failed)) for check in formula.checks)
-    return evolve(formula, value=rewritten(formula.value), checks=checks)
 
 
 def _is_known_beforehand(cut: Cut | Knots, changing: set[Expr]) -> bool:
@@ -363,9 +400,33 @@ def _date_after(cut: Cut | Knots) -> Expr:
     return ex.build("gather", cut.times, following) + cut.origin
 
 
-def _any(conditions: Iterable[Expr]) -> Expr:
-    """Those that read least come first: they may be the same in all lanes, and are then joined only once."""
-    found = FALSE
-    for condition in sorted(conditions, key=lambda condition: len(condition.free)):
-        found |= condition
+def _any_failure(failures: Iterable[Expr], changing: frozenset[Expr]) -> tuple[Expr, Expr]:
+    """Whether any holds: of those that can be told once for a span, and of those that need each interval.
+
+    Many differ only by a part that holds still over the span. Those parts are joined first, and so only once.
+    """
+    groups: dict[Expr, Expr] = {}
+    for failed in failures:
+        factors = _factors(failed)
+        if any(factor.value is False for factor in factors):
+            continue
+        moving = _all(factor for factor in factors if not factor.free.isdisjoint(changing))
+        groups[moving] = groups.get(moving, FALSE) | _all(x for x in factors if x.free.isdisjoint(changing))
+    once, each_time = groups.pop(TRUE, FALSE), FALSE
+    # Those that read least come first: they may be the same in all lanes.
+    for failed in sorted((moving & still for moving, still in groups.items()), key=lambda failed: len(failed.free)):
+        each_time |= failed
+    return once, each_time
+
+
+def _all(conditions: Iterable[Expr]) -> Expr:
+    found = TRUE
+    for condition in dict.fromkeys(conditions):
+        found &= condition
     return found
+
+
+def _factors(condition: Expr) -> list[Expr]:
+    """The conditions that `condition` joins by `and`."""
+    joined = ex.ordered([condition], lambda node: node.op == "and")
+    return [part for node in joined for part in node.args if part.op != "and"] or [condition]

@@ -8,11 +8,12 @@ import numpy as np
 from attrs import evolve, frozen
 
 from lifemodel.codegen import expr as ex
-from lifemodel.codegen.expr import ZERO, Expr, Floats, var
+from lifemodel.codegen.expr import ZERO, Expr, Floats, var, where
 from lifemodel.economy.scenarios import DEFLATOR, Scenarios
 from lifemodel.engine.plan.discounting import CURVE_DATE, Interest
 from lifemodel.engine.plan.formulas import Check, Fault, LoweredFormula
-from lifemodel.engine.plan.grid import CENTRE, MOMENT, SAME, SPAN_MIDDLE, every, on
+from lifemodel.engine.plan.grid import CENTRE, MOMENT, SAME, SPAN_MIDDLE, every, on, same
+from lifemodel.engine.plan.periods import ACCOUNTS_FROM, PERIOD_END, PERIOD_START
 from lifemodel.engine.plan.plan import LoweredBasis, Plan
 from lifemodel.engine.plan.series import LoweredSeries
 from lifemodel.errors import LifemodelError
@@ -82,42 +83,86 @@ class _Tables:
         paths, equivalent = self.scenarios[name], self.scenarios.certainty_equivalent[name]
         return np.vstack([paths, equivalent.repeat(self.width - len(paths), axis=0)]).T
 
-    def _forces(self, levels: Floats) -> Expr:
-        """From each date to the next, which makes the levels log-linear between them."""
-        logarithms = np.log(levels)
-        return ex.data(np.diff(logarithms, axis=0, append=logarithms[-1:]) * self.scenarios.frequency)
-
     def series(self, name: str, stated: LoweredSeries) -> LoweredSeries:
-        dates, figures = self.dates, self._levels(name)
-        if stated.grows and figures.min() <= 0:
+        dates, levels = self.dates, self._levels(name)
+        if not stated.grows:
+            table = ex.data(levels)
+            return evolve(stated, value=lambda t: LoweredFormula(dates.last_value(table, t), (dates.reach(t),)))
+        if levels.min() <= 0:
             raise LifemodelError(
                 f"scenarios: growth({name}) needs a level above 0, such as an index, and this one falls to "
-                f'{figures.min():g}. If its figures are returns, say values="returns".'
+                f'{levels.min():g}. If its figures are returns, say values="returns".'
             )
-        levels, forces = ex.data(figures), self._forces(figures) if stated.grows else None
+        curve = LogLinear(dates, ex.data(levels), ex.data(np.log(levels)))
 
         def value(t: Expr) -> LoweredFormula:
-            level = dates.read(levels, t)
-            if forces is not None:
-                level *= ex.exp(dates.read(forces, t) * ex.greatest(dates.since_date(t), 0))
-            return LoweredFormula(level, (dates.reach(t),))
+            return LoweredFormula(ex.exp(curve.logarithm(ex.greatest(t, CURVE_DATE))), (dates.reach(t),))
 
-        return evolve(stated, value=value)
+        return IndexByScenario(stated.variables, value, True, curve)
 
     def interest(self) -> Interest:
-        dates, accumulated = self.dates, 1 / self._levels(DEFLATOR)
-        logarithms, forces = ex.data(np.log(accumulated)), self._forces(accumulated)
-
-        def integral(t: Expr) -> Expr:
-            return dates.read(logarithms, t) + dates.read(forces, t) * dates.since_date(t)
-
+        dates, levels = self.dates, self._levels(DEFLATOR)
+        curve = LogLinear(dates, ex.data(levels), ex.data(np.log(levels)))
         cuts = every(dates.frequency, CURVE_DATE), on(CURVE_DATE + dates.last / dates.frequency)
-        force = LoweredFormula(dates.read(forces, CENTRE), (dates.reach(SPAN_MIDDLE),), cuts)
-        return Interest(
-            force,
-            lambda a, b: force.value * (b - a),
-            lambda a, b: LoweredFormula(integral(b) - integral(a), (dates.reach(b),)),
-        )
+        fall = -dates.rise(curve.logarithms, CENTRE)
+        force = LoweredFormula(fall * dates.frequency, (dates.reach(SPAN_MIDDLE),), cuts)
+
+        def between(a: Expr, b: Expr) -> LoweredFormula:
+            return LoweredFormula(curve.logarithm(a) - curve.logarithm(b), (dates.reach(b),))
+
+        return Deflator(force, lambda a, b: force.value * (b - a), between, curve=curve)
+
+
+@frozen
+class Shortcut:
+    """Where `holds`, a figure is `value`, which is far quicker to work out than its general formula."""
+
+    holds: Expr
+    value: Expr
+
+
+@frozen(eq=False)
+class LogLinear:
+    """A level in each scenario, whose logarithm runs straight from each date to the next."""
+
+    dates: "_Dates"
+    levels: Expr
+    logarithms: Expr
+
+    def logarithm(self, t: Expr) -> Expr:
+        return self.dates.interpolated(self.logarithms, t)
+
+    def ratio_on_dates(self, start: Expr, end: Expr) -> Shortcut:
+        """The level at `end` over that at `start`. On two dates of the tables, it takes no exponential."""
+        dates = self.dates
+        ratio = dates.last_value(self.levels, end) / dates.last_value(self.levels, start)
+        return Shortcut(dates.is_date(start) & dates.is_date(end), ratio)
+
+
+@frozen(eq=False, slots=False)
+class IndexByScenario(LoweredSeries):
+    curve: LogLinear
+
+    def growth_until(self, t: Expr) -> LoweredFormula:
+        since, so_far = self._known_from()
+        growth = ex.exp(self.curve.logarithm(t) - self.curve.logarithm(ex.greatest(since, CURVE_DATE)))
+        return LoweredFormula(growth * so_far, (self.curve.dates.reach(t),))
+
+    def growth_on_dates(self) -> Shortcut:
+        since, so_far = self._known_from()
+        ratio = self.curve.ratio_on_dates(since, PERIOD_END)
+        return Shortcut(ratio.holds & so_far.equals(1), ratio.value)
+
+    def _known_from(self) -> tuple[Expr, Expr]:
+        """When the scenarios take over in the running period, and the growth until then."""
+        so_far = self.variables.so_far
+        is_given = so_far.equals(so_far) & (PERIOD_START + SAME < ACCOUNTS_FROM)
+        return where(is_given, ACCOUNTS_FROM, PERIOD_START), where(is_given, so_far, 1)
+
+
+@frozen(eq=False, kw_only=True)
+class Deflator(Interest):
+    curve: LogLinear
 
 
 @frozen(eq=False)
@@ -130,16 +175,28 @@ class _Dates:
     column: Expr
     too_short: Fault
 
-    def row(self, t: Expr) -> Expr:
-        return ex.clamp(ex.floor((t - CURVE_DATE + SAME) * self.frequency), 0, self.last)
+    def is_date(self, t: Expr) -> Expr:
+        return same(t, CURVE_DATE + self._row(t, self.last) / self.frequency)
 
-    def read(self, table: Expr, t: Expr) -> Expr:
-        return ex.build("gather", table, self.row(t) * self.width + self.column)
+    def last_value(self, table: Expr, t: Expr) -> Expr:
+        return self._read(table, self._row(t, self.last))
 
-    def since_date(self, t: Expr) -> Expr:
-        """Negative before the first date, as for a sum on death that is dated in the middle of the running year."""
-        return t - CURVE_DATE - self.row(t) / self.frequency
+    def rise(self, table: Expr, t: Expr) -> Expr:
+        """Between the two dates around `t`."""
+        row = self._row(t, self.last - 1)
+        return self._read(table, row + 1) - self._read(table, row)
+
+    def interpolated(self, table: Expr, t: Expr) -> Expr:
+        """The first line goes on backwards, for a sum on death that is dated in the middle of the running year."""
+        row = self._row(t, self.last - 1)
+        return self._read(table, row) + self.rise(table, t) * ((t - CURVE_DATE) * self.frequency - row)
 
     def reach(self, t: Expr) -> Check:
         end = self.last / self.frequency
         return Check(t - CURVE_DATE > end + MOMENT, self.too_short, end)
+
+    def _row(self, t: Expr, latest: Expr) -> Expr:
+        return ex.clamp(ex.floor((t - CURVE_DATE + SAME) * self.frequency), 0, latest)
+
+    def _read(self, table: Expr, row: Expr) -> Expr:
+        return ex.build("gather", table, row * self.width + self.column)
