@@ -31,11 +31,10 @@ from lifemodel.engine import (
 from lifemodel.portfolio import notes
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.columns import BookColumn
-from lifemodel.portfolio.history import History, apply_history, check_terms_at_issue, check_undated
+from lifemodel.portfolio.history import History
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.question import Totals
-from lifemodel.portfolio.rows import Rows
-from lifemodel.portfolio.valuing import statuses
+from lifemodel.portfolio.valuing import rows_on_the_date, statuses
 from lifemodel.profit.held import held_at
 
 # From the opening reserve to the closing one: each line, and whether it adds or takes away.
@@ -90,7 +89,8 @@ class Moving:
         if refused_for_accounts(job, name, cells):
             return {}
         with self.observation.reading(job, name, cells, totals) as (at_end, entries):
-            rows = _rows_at_end(job, name, history, at_end)
+            # A premium that no longer falls due on the last day may have done so in the period.
+            rows = rows_on_the_date(job, name, history, at_end, split_all=True)
             period = lived(rows, None, history, entries, self.observation.period)
             found = _Lines(period).work_out()
             totals.tally.add(notes.tally(rows, history, found.pop("contractual")))
@@ -103,18 +103,6 @@ class Moving:
                 totals.counts[UNDATED] += len(sound(rows.size, undated, rows.refusals))
             totals.counts[PAST_COVER] += period.moved_past_cover()
             return {"status": statuses(rows), **found}
-
-
-def _rows_at_end(job: Job, name: str | None, history: History, cells: Cells) -> Rows:
-    """As a valuation on the last day has them, but that a premium matters even if it no longer falls due."""
-    rows = Rows(job, name, cells)
-    check_terms_at_issue(rows)
-    rows.price(split_all=True)
-    rows.off_tariff = notes.off_tariff(rows, history)
-    apply_history(rows, history)
-    rows.place_in_time()
-    check_undated(rows)
-    return rows
 
 
 class _Lines:
