@@ -13,6 +13,7 @@ from lifemodel.cli.output import add_format, show
 from lifemodel.cli.saving import save
 from lifemodel.cli.targets import writing
 from lifemodel.errors import LifemodelError
+from lifemodel.model.account_rules import is_savings
 
 if TYPE_CHECKING:
     import polars as pl
@@ -67,11 +68,17 @@ def _one_contract(args: argparse.Namespace) -> None:
         else:
             schedule = contract.schedule(args.state)
             if args.format == "table" and not args.flows:
-                schedule = schedule.select(name for name in _BRIEF if name in schedule)
+                schedule = schedule.select(name for name in _brief(contract.product) if name in schedule)
             tables = {"schedule": schedule}
         if args.save:
             save(contract, args.save)
     show(args, contract.product.name, facts, tables)
+
+
+def _brief(product: lm.Product) -> list[str]:
+    if is_savings(product):
+        return ["t", "age", "premium", *product.accounts, "reserve_held", "capital_at_risk", "surrender_value"]
+    return [*_BRIEF, *(name for name in product.accounts if name not in _BRIEF)]
 
 
 def _quote(contract: lm.Contract) -> dict[str, Any]:
@@ -84,7 +91,7 @@ def _quote(contract: lm.Contract) -> dict[str, Any]:
     # Named formulas that hold still, such as an instalment, are part of the quote.
     for name, formula in contract.product.formulas.items():
         reads = scope.check(formula, "amount")
-        if "premium" in reads and reads.isdisjoint(_MOVING_NAMES):
+        if "premium" in reads and reads.isdisjoint(_MOVING_NAMES) and not scope.by_period(reads):
             facts.setdefault(name, contract.evaluate(name, contract.terms.since))
     return facts
 
