@@ -6,7 +6,7 @@ import platform
 import sys
 import tempfile
 
-SECTIONS = ("basic_term", "thiele", "scale", "one_contract", "duration", "behaviour", "solvency")
+SECTIONS = ("basic_term", "cash_value", "thiele", "scale", "one_contract", "duration", "behaviour", "solvency")
 
 with tempfile.TemporaryDirectory() as cache:
     # An empty cache, so that each first run shows the time to compile.

@@ -20,6 +20,8 @@ WhileCompiling = Callable[[float], AbstractContextManager[object]]
 SURELY_PAYS_FROM = 50_000
 # Less work than this is not worth loading the compiler for.
 _LEAST_SECONDS = 0.25
+# With so many lanes, machine code that is in the cache already is quicker than any trial.
+_MANY_LANES = 5_000
 # A call on arrays costs as much as so many lanes on plain floats, plus one for each so many of its own lanes.
 _LANES_TO_START, _LANES_FOR_ONE = 25, 25
 
@@ -56,6 +58,8 @@ class Trial:
         ahead = 0.0
         if program not in self.met:
             self.met[program] = values, lanes
+            if lanes >= _MANY_LANES and not self._seconds_to_compile():
+                raise CompilingPays
             ahead = _forecast(program, values, lanes)
         whole_book = (self.spent + ahead) * self.batches
         if whole_book > _LEAST_SECONDS and whole_book > self._seconds_to_compile():

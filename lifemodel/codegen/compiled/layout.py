@@ -61,6 +61,8 @@ class Layout:
         self.body = self._cut(plan.body, only_if=None)
         self.parts = list(dict.fromkeys(_parts(self.body)))
         self._readers = _readers(self.parts)
+        # By its loop's mask, each part that does its varying work for several turns at once: see turns.py.
+        self.put_off = {loop.mask: part for loop in _loops(self.body) if (part := self._part_to_put_off(loop))}
 
     def varies(self, x: Expr) -> bool:
         return not x.free.isdisjoint(self._varying)
@@ -82,10 +84,32 @@ class Layout:
             else:
                 # With no gap, rows would be a power of two apart and compete for the same lines of the cache.
                 length = self.lanes * NUMBER_BYTES + CACHE_LINE_BYTES
-            self.size += -self.size % min(length, CACHE_LINE_BYTES)
-            self._offsets[x] = self.size
-            self.size += length
+            self._offsets[x] = self.reserve(length)
         return self._offsets[x]
+
+    def reserve(self, length: int) -> int:
+        """The offset of a new place of so many bytes."""
+        start = self.size + -self.size % min(length, CACHE_LINE_BYTES)
+        self.size = start + length
+        return start
+
+    def _part_to_put_off(self, loop: Repeat) -> Part | None:
+        """The only part of a loop that has varying work, if no lane steers the loop and that work reads no table."""
+        masks = [inner.mask for inner in _loops([loop])]
+        if self.plan.masked or any(map(self.varies, masks)):
+            return None
+        working = [step for step in loop.body if isinstance(step, Part) and self._varying_work(step)]
+        if len(working) != 1:
+            return None
+        (part,) = working
+        reads_a_table = any(x.op in ("gather", "search") for x in self._varying_work(part))
+        stands_elsewhere = any(self._times_used[block] > 1 for block in part.blocks)
+        is_rare = any(block.rare for block in part.blocks)
+        return None if reads_a_table or stands_elsewhere or is_rare else part
+
+    def _varying_work(self, part: Part) -> list[Expr]:
+        variables = [variable for block in part.blocks for variable in block.values]
+        return [x for x in (*part.nodes, *variables) if self.varies(x)]
 
     def _cut(self, body: Sequence[Block | Loop], only_if: Expr | None) -> list[Part | Repeat]:
         steps: list[Part | Repeat] = []
@@ -147,6 +171,13 @@ def _parts(body: Sequence[Part | Repeat]) -> Iterator[Part]:
             yield from _parts(step.body)
         else:
             yield step
+
+
+def _loops(body: Sequence[Part | Repeat]) -> Iterator[Repeat]:
+    for step in body:
+        if isinstance(step, Repeat):
+            yield step
+            yield from _loops(step.body)
 
 
 def _readers(parts: Sequence[Part]) -> dict[Expr, set[Part]]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from lifemodel.codegen.compiled import cache, machine, source
 from lifemodel.codegen.compiled.cases import split_into_cases
 from lifemodel.codegen.compiled.layout import CACHE_LINE_BYTES, NUMBER_BYTES, VECTOR_LANES, Layout, steering_inputs
+from lifemodel.codegen.compiled.tabulating import tabulated
 from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.codegen.program import Program
 from lifemodel.codegen.python import evaluate
@@ -186,7 +187,7 @@ def _stride(column: Floats, lanes: int) -> int:
 
 def _translation(program: Program, shared_inputs: Sequence[Expr] = ()) -> _Translation:
     key = "compiled in step" if shared_inputs else "compiled"
-    return program.translated(key, lambda program: _Translation(program, shared_inputs))
+    return program.translated(key, lambda program: _Translation(tabulated(program), shared_inputs))
 
 
 def _translation_for(program: Program, values: Mapping[Expr, Column], lanes: int) -> _Translation:

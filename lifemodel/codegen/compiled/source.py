@@ -6,16 +6,12 @@ The text holds none of the user's numbers or tables, so it stays the same when t
 from collections.abc import Sequence
 from itertools import count
 
-from attrs import frozen
-
 from lifemodel.codegen.compiled import primitives
 from lifemodel.codegen.compiled.instructions import Instructions
 from lifemodel.codegen.compiled.layout import NUMBER_BYTES, VECTOR_LANES, Layout, Part, Repeat
+from lifemodel.codegen.compiled.parts import PAIR_BYTES, PART_ARGUMENTS, PartWriter
+from lifemodel.codegen.compiled.turns import TurnsWriter, catching_up
 from lifemodel.codegen.expr import Expr
-
-# `inputs` and `tables` are lists of pairs of integers: an address, then a stride or a length.
-_PAIR_BYTES = 16
-_PART_ARGUMENTS = "ptr %workspace, ptr %tables, i64 %vectors"
 
 # Bundle b is made of the lanes order[bounds[b]:bounds[b + 1]]. `outputs` has a row of `total` numbers for each output.
 _RUN = """
@@ -94,190 +90,17 @@ ret void
 }
 """
 
-_PART = """
-define internal void @{name}({arguments}) nounwind "min-legal-vector-width"="512" {{
-start:
-{shared}
-br label %next_vector
-next_vector:
-%vector = phi i64 [0, %start], [%following, %end_of_vector]
-%numbers = getelementptr inbounds {vector_type}, ptr %workspace, i64 %vector
-%bits = getelementptr inbounds i8, ptr %workspace, i64 %vector
-{varying}
-br label %end_of_vector
-end_of_vector:
-%following = add nuw nsw i64 %vector, 1
-%more = icmp ult i64 %following, %vectors
-br i1 %more, label %next_vector, label %finish
-finish:
-ret void
-}}
-"""
-
-_SHARED_PART = """
-define internal void @{name}({arguments}) nounwind {{
-{shared}
-ret void
-}}
-"""
-
 
 def write(layout: Layout) -> str:
     names = {part: f"part{i}" for i, part in enumerate(layout.parts)}
-    functions = [_PartWriter(layout, part).function(name) for part, name in names.items()]
+    functions = []
+    for part, name in names.items():
+        writer = TurnsWriter if part in layout.put_off.values() else PartWriter
+        functions.append(writer(layout, part).function(name))
     functions += [_RunWriter(layout, names).function(), _COPY_IN, _COPY_OUT]
     if any(node.op == "search" for part in layout.parts for node in part.nodes):
         functions += [primitives.search_function(1), primitives.search_function(VECTOR_LANES)]
     return "".join(functions)
-
-
-@frozen
-class _Value:
-    """An operand, with what it holds: a condition or a number, for each lane of a vector or once for all."""
-
-    text: str
-    logical: bool
-    varies: bool
-
-
-class _PartWriter:
-    """Shared values are worked out once, and then a loop over the vectors works out the varying ones."""
-
-    def __init__(self, layout: Layout, part: Part) -> None:
-        self.layout = layout
-        self.part = part
-        serial_numbers = count()
-        self.shared = Instructions(1, serial_numbers)
-        self.varying = Instructions(VECTOR_LANES, serial_numbers)
-        self.at_hand: dict[Expr, _Value] = {}
-        self.spread: dict[_Value, str] = {}
-
-    def function(self, name: str) -> str:
-        to_keep: dict[Expr, _Value] = {}
-        for block in self.part.blocks:
-            for node in block.nodes:
-                self.at_hand[node] = self._work_out(node)
-                if self.layout.is_read_outside(node, self.part):
-                    to_keep[node] = self.at_hand[node]
-            new_values = {variable: self._value(value) for variable, value in block.values.items()}
-            self.at_hand |= new_values
-            to_keep |= new_values
-        # Storing comes last, for until then a variable's old value may still be loaded.
-        for x, value in to_keep.items():
-            self._store(x, value)
-
-        shared = "\n".join(self.shared.lines)
-        if not self.varying.lines:
-            return _SHARED_PART.format(name=name, arguments=_PART_ARGUMENTS, shared=shared)
-        varying = "\n".join([*self._skip_idle_vector(), *self.varying.lines])
-        return _PART.format(
-            name=name, arguments=_PART_ARGUMENTS, shared=shared, varying=varying, vector_type=self.varying.number
-        )
-
-    def _skip_idle_vector(self) -> list[str]:
-        if self.part.only_if is None:
-            return []
-        return [
-            f"%busy_at = getelementptr inbounds i8, ptr %bits, i64 {self.layout.offset(self.part.only_if)}",
-            "%busy_lanes = load i8, ptr %busy_at",
-            "%is_busy = icmp ne i8 %busy_lanes, 0",
-            "br i1 %is_busy, label %busy, label %end_of_vector",
-            "busy:",
-        ]
-
-    def _code(self, varies: bool) -> Instructions:
-        return self.varying if varies else self.shared
-
-    def _work_out(self, node: Expr) -> _Value:
-        if node.op == "gather" and (start := self._start_of_run(node.args[1])) is not None:
-            return self._consecutive(node.args[0], start)
-        operands = [self._value(arg) for arg in node.args if arg.op != "data"]
-        varies = any(operand.varies for operand in operands)
-        code = self._code(varies)
-        if node.op == "where":
-            condition = self._operand(operands[0], logical=True, varies=varies)
-            then, otherwise = (self._operand(operand, node.logical, varies) for operand in operands[1:])
-            text = code.select(condition, then, otherwise, code.condition if node.logical else code.number)
-            return _Value(text, node.logical, varies)
-
-        takes_conditions = node.op in ("and", "or", "not")
-        texts = [self._operand(operand, takes_conditions, varies) for operand in operands]
-        if node.op == "gather":
-            address, _ = self._table(node.args[0])
-            text = primitives.gather(code, address, *texts)
-        elif node.op == "search":
-            address, length = self._table(node.args[0])
-            text = primitives.search(code, address, length, *texts)
-        else:
-            text = primitives.operation(code, node.op, texts)
-        return _Value(text, node.logical, varies)
-
-    def _start_of_run(self, position: Expr) -> Expr | None:
-        """If a position is a shared one plus the counter, the shared one."""
-        if position.op != "add" or position.args[1] is not self.layout.counter or position not in self.part.nodes:
-            return None
-        return None if self.layout.varies(position.args[0]) else position.args[0]
-
-    def _consecutive(self, table: Expr, start: Expr) -> _Value:
-        """The entries at `start` plus each lane's counter. They are side by side, and are loaded at once."""
-        assert self.layout.counter is not None
-        shared, varying = self.shared, self.varying
-        first_counter = shared.load("double", shared.address("%workspace", self.layout.offset(self.layout.counter)))
-        first = shared.arithmetic("fadd", self._value(start).text, first_counter)
-        position = shared.result(f"fptosi double {first} to i64")
-        run = shared.result(f"getelementptr double, ptr {self._table(table)[0]}, i64 {position}")
-        address = varying.result(f"getelementptr {varying.number}, ptr {run}, i64 %vector")
-        return _Value(varying.result(f"load {varying.number}, ptr {address}, align 8"), logical=False, varies=True)
-
-    def _table(self, table: Expr) -> tuple[str, str]:
-        """Its address and its length."""
-        code, offset = self.shared, self.layout.tables.index(table) * _PAIR_BYTES
-        address = code.load("ptr", code.address("%tables", offset))
-        length = code.load("i64", code.address("%tables", offset + _PAIR_BYTES // 2))
-        return address, code.result(f"trunc i64 {length} to i32")
-
-    def _operand(self, value: _Value, logical: bool, varies: bool) -> str:
-        """The text of `value` as a condition or as a number, and as a vector if `varies`."""
-        if value.logical != logical:
-            code = self._code(value.varies)
-            text = code.as_condition(value.text) if logical else code.as_number(value.text)
-            value = _Value(text, logical, value.varies)
-        if value.varies or not varies:
-            return value.text
-        if value not in self.spread:
-            self.spread[value] = self.shared.spread("i1" if logical else "double", value.text, VECTOR_LANES)
-        return self.spread[value]
-
-    def _value(self, x: Expr) -> _Value:
-        if x.op == "const" and x.logical:
-            return _Value("true" if x.value else "false", logical=True, varies=False)
-        if x.op == "const":
-            return _Value(self.shared.constant(x.value), logical=False, varies=False)
-        if x not in self.at_hand:
-            self.at_hand[x] = self._load(x)
-        return self.at_hand[x]
-
-    def _address(self, x: Expr) -> str:
-        offset = self.layout.offset(x)
-        if not self.layout.varies(x):
-            return self.shared.address("%workspace", offset)
-        return self.varying.address("%bits" if self.layout.is_packed(x) else "%numbers", offset)
-
-    def _load(self, x: Expr) -> _Value:
-        varies = self.layout.varies(x)
-        code = self._code(varies)
-        if self.layout.is_packed(x):
-            return _Value(code.unpacked(code.load("i8", self._address(x))), logical=True, varies=True)
-        number = code.load(code.number, self._address(x))
-        return _Value(code.as_condition(number) if x.logical else number, x.logical, varies)
-
-    def _store(self, x: Expr, value: _Value) -> None:
-        varies = self.layout.varies(x)
-        code = self._code(varies)
-        if self.layout.is_packed(x):
-            code.store("i8", code.packed(self._operand(value, logical=True, varies=True)), self._address(x))
-        else:
-            code.store(code.number, self._operand(value, logical=False, varies=varies), self._address(x))
 
 
 class _RunWriter:
@@ -292,10 +115,10 @@ class _RunWriter:
     def function(self) -> str:
         code, layout = self.code, self.layout
         for i, x in enumerate(layout.plan.inputs):
-            pair = code.address("%inputs", i * _PAIR_BYTES)
+            pair = code.address("%inputs", i * PAIR_BYTES)
             places = "%places" if layout.varies(x) else "1"
             code.do(f"call void @copy_in(ptr {pair}, ptr %lanes, i64 %last, ptr {self._address(x)}, i64 {places})")
-        self._call(layout.body)
+        self._call(layout.body, behind=None)
         for i, x in enumerate(layout.plan.outputs):
             column = code.address("%outputs", code.result(f"mul i64 %total, {i * NUMBER_BYTES}"))
             stride = NUMBER_BYTES if layout.varies(x) else 0
@@ -305,20 +128,28 @@ class _RunWriter:
     def _address(self, x: Expr) -> str:
         return self.code.address("%workspace", self.layout.offset(x))
 
-    def _call(self, body: Sequence[Part | Repeat]) -> None:
+    def _call(self, body: Sequence[Part | Repeat], behind: Part | None) -> None:
+        """`behind` is the part of `body` whose varying work is put off. It catches up before any inner loop runs."""
         code = self.code
         for step in body:
             if isinstance(step, Part):
-                code.do(f"call void @{self.names[step]}({_PART_ARGUMENTS})")
+                code.do(f"call void @{self.names[step]}({PART_ARGUMENTS})")
                 continue
             loop = next(self.loop_numbers)
             code.do(f"br label %test{loop}")
             code.do(f"test{loop}:")
             code.do(f"br i1 {self._holds_for_any_lane(step.mask)}, label %repeat{loop}, label %after{loop}")
             code.do(f"repeat{loop}:")
-            self._call(step.body)
+            self._catch_up(behind)
+            put_off = self.layout.put_off.get(step.mask)
+            self._call(step.body, behind=put_off)
             code.do(f"br label %test{loop}")
             code.do(f"after{loop}:")
+            self._catch_up(put_off)
+
+    def _catch_up(self, part: Part | None) -> None:
+        if part is not None:
+            self.code.do(f"call void @{catching_up(self.names[part])}({PART_ARGUMENTS})")
 
     def _holds_for_any_lane(self, mask: Expr) -> str:
         code = self.code
