@@ -136,7 +136,7 @@ def _read_linked(
     system: System, policies: Policies, t: Floats, refusals: Refusals, state: int, entry: Floats
 ) -> Reading:
     """For a life that can pass to another group. A policy is swept alone only if it shares its sweep with no family."""
-    values, largest, alone = read_from_families(system, policies, t, state, entry)
+    values, largest, alone = read_from_families(system, with_premiums_paid(system, policies, refusals), t, state, entry)
     if len(alone):
         failed = Refusals()
         points = ReadingPoints(np.arange(len(alone)), t[alone], np.full(len(alone), state), entry[alone])

@@ -28,6 +28,8 @@ _TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, 3))
 _HALF_WIDTH = 1 / 24 - 1e-4  # in years
 # A parabola is kept. The term of the third degree is its error, as a share of the unit's largest value.
 _MOST_ERROR = 2e-7
+# A parabola that bends by no more than this, on the same scale, is right at each point to about 1e-5.
+_MOST_BEND = 1.5e-3
 # Where the product goes by age, a family is issued at a multiple of so many years: fewer if the cover is short.
 _AGE_STEP, _SHORT_COVER = 20, 5
 _SWEPT_AT_A_TIME = 12
@@ -62,16 +64,22 @@ class Table:
     edges: Floats
     edges_by_place: Floats
     terms: Sequence[Floats]  # with a last panel of zeros
+    rough_before: Ints  # how many of the panels before each are right only as a whole, and not at each point
 
     @property
     def bytes(self) -> int:
         return sum(term.nbytes for term in self.terms)
 
+    def edges_at(self, place: Floats, panels: Ints) -> Floats:
+        """The starts of `panels`, which has a column for each policy."""
+        return np.asarray(self.edges[panels] + place * self.edges_by_place[panels])
+
     def at(self, place: Floats, panels: Ints, slots: Ints) -> Floats:
-        """By policy, panel and slot. Each policy has its own row of `panels`."""
-        constant, *others = (term[:, slots].take(panels, axis=0, mode="clip") for term in self.terms)
+        """For each slot, the values in `panels`, which has a column for each policy."""
+        low, high = panels.min(), panels.max() + 1
+        constant, *others = (term[low:high].T[slots].take(panels - low, axis=1) for term in self.terms)
         for term, factor in zip(others, (place, 2 * place**2 - 1), strict=False):
-            constant += term * factor[:, None, None]
+            constant += term * factor
         return np.asarray(constant)
 
 
@@ -119,7 +127,7 @@ def _years_earlier(units: Units, whole_age: Floats, horizon: Floats) -> Floats:
     return np.asarray(np.maximum(np.minimum(whole_age % step, whole_age - youngest), 0))
 
 
-def members(units: Units, families: Sequence[Family], index: Ints, place: Floats, like: Policies) -> Policies:
+def _members(units: Units, families: Sequence[Family], index: Ints, place: Floats, like: Policies) -> Policies:
     """The policies at `place` in the families at `index`. Of `like`, they take only the runner."""
     figures = np.array([(f.age, f.horizon, f.half_width, f.horizon_by_age, *f.keys) for f in families])
     age, horizon, half_width, horizon_by_age, *keys = figures[index].T
@@ -169,8 +177,11 @@ def store_for(policies: Policies) -> Store:
 def _swept(units: Units, families: Sequence[Family], like: Policies) -> list[Table | None]:
     places = [_NODES if family.half_width else np.zeros(1) for family in families]
     family = np.repeat(np.arange(len(families)), [len(own) for own in places])
-    nodes, refusals = members(units, families, family, np.concatenate(places), like), Refusals()
-    grid = paneling.smooth([units.system], nodes, np.zeros((nodes.size, 1)), refusals)
+    nodes, refusals = _members(units, families, family, np.concatenate(places), like), Refusals()
+    dates = np.zeros(1)
+    if units.dates_a_year:
+        dates = np.arange(nodes[HORIZON].max() * units.dates_a_year) / units.dates_a_year
+    grid = paneling.smooth([units.system], nodes, np.tile(dates, (nodes.size, 1)), refusals)
 
     edges = {}
     for rank in np.setdiff1d(family, family[[*refusals, *grid.doubtful]]).tolist():
@@ -188,7 +199,7 @@ def _swept(units: Units, families: Sequence[Family], like: Policies) -> list[Tab
         middle, by_place = edges[rank]
         own = np.pad(values[: len(middle) - 1, :, family == rank], ((0, 1), (0, 0), (0, 0)))
         if terms := _series(units, own):
-            tables[rank] = Table(middle, by_place, terms)
+            tables[rank] = Table(middle, by_place, terms, np.append(0, _is_rough(units, terms[0]).cumsum()))
     return tables
 
 
@@ -199,6 +210,16 @@ def _straight_edges(edges: Floats) -> tuple[Floats, Floats] | None:
     middle, slope = (edges[0] + edges[-1]) / 2, (edges[-1] - edges[0]) / 2
     is_straight = counts.min() == counts.max() and np.abs(middle + _NODES[:, None] * slope - edges).max() < SAME / 100
     return (middle, slope) if is_straight else None
+
+
+def _is_rough(units: Units, values: Floats) -> np.ndarray:
+    """For each panel, from the values by panel and slot."""
+    largest = np.zeros(units.slots.count)
+    for slots in units.slots.of_values():
+        largest[slots] = np.abs(values[:, slots]).max(initial=0)
+    first, middle, last = units.slots.inside()
+    bend = values[:, first] - 2 * values[:, middle] + values[:, last]
+    return np.asarray((np.abs(bend) > _MOST_BEND * largest[middle]).any(axis=1))
 
 
 def _series(units: Units, values: Floats) -> list[Floats] | None:

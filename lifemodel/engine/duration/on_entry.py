@@ -9,6 +9,7 @@ from lifemodel.codegen import python
 from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.codegen.program import Program
 from lifemodel.engine.step.builder import BackwardStep, step_of
+from lifemodel.engine.step.entries import NODES
 from lifemodel.engine.step.policies import Ints, Policies
 from lifemodel.engine.step.system import Group, System
 
@@ -53,6 +54,14 @@ class Slots:
             for (group, _), first in self.first.items():
                 slots += [first + row for (unknown, _), row in group.rows.items() if unknown.present_value is value]
             yield np.array(slots, np.intp)
+
+    def inside(self) -> Ints:
+        """For each value on entry that is read inside a panel, a column with the slots of its three points."""
+        columns = [np.zeros((len(NODES), 0), np.intp)]
+        for group, parts in self.parts.items():
+            if 0 in parts:
+                columns.append(self.of_rows(group, np.arange(len(NODES))).T)
+        return np.hstack(columns)
 
     def of_rows(self, group: Group, parts: Ints) -> Ints:
         """The slots of a group: a row for each of its rows, a column for each of `parts`."""

@@ -63,14 +63,11 @@ def checked_sweep(
 
 def values_on_entry(system: System, slots: Slots, policies: Policies, grid: Panels, refusals: Refusals) -> Floats:
     """By panel, slot and policy: all that the stay of any life may need, wherever it stands."""
-    policy, state = np.divmod(np.arange(policies.size * len(system.plan.states)), len(system.plan.states))
-    horizon = policies[HORIZON]
-    latest_lives = ReadingPoints(policy, horizon[policy], state, horizon[policy])
-    first, last = entry_windows(system, policies, latest_lives)
-    # Where duration does not count, a value on entry is also that of the lives who were there before.
-    untimed = [state for state in range(len(system.plan.states)) if state not in system.timed]
-    first[untimed], last[untimed] = 0.0, horizon + MOMENT / 2
-    done = _Sweep(system, slots, policies, grid, latest_lives.take(_NONE), (first, last), refusals)
+    last = np.tile(policies[HORIZON], (len(system.plan.states), 1))
+    # Where duration does not count, a value on entry is also that of the lives who were there before, up to the term.
+    last[[state for state in range(len(last)) if state not in system.timed]] += MOMENT / 2
+    no_points = ReadingPoints(_NONE, np.zeros(0), _NONE, np.zeros(0))
+    done = _Sweep(system, slots, policies, grid, no_points, (np.zeros_like(last), last), refusals)
     done.run()
     return done.on_entry
 
@@ -125,7 +122,7 @@ class _Sweep:
 
     def _stops(self, group: Group) -> list[int]:
         """The edges on which the sweep of a group halts."""
-        if group.reads or not self.system.linked:
+        if group.reads or not self.slots.count:
             return list(range(self.count + 1))
         return sorted({*range(0, self.count, _STRIDE), *np.flatnonzero(self.resets.any(axis=0)).tolist(), self.count})
 

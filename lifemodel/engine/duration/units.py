@@ -1,9 +1,10 @@
 """Payments per unit of the inputs that enter them linearly: the capital, the benefit, the premium.
 
-A present value is then a weighted sum of a few *units*. One sweep of the units serves every reserve, premium and flow
+A value on entry is then a weighted sum of a few *units*. One sweep of the units serves every reserve, premium and flow
 of all the policies that agree on the other inputs.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 from attrs import astuple, evolve, frozen
@@ -12,16 +13,18 @@ from lifemodel.codegen.expr import ONE, ZERO, Expr, substitute
 from lifemodel.codegen.shape import is_affine, shift, with_known_values
 from lifemodel.engine.duration.on_entry import Slots
 from lifemodel.engine.plan.discounting import Interest
+from lifemodel.engine.plan.events import When
 from lifemodel.engine.plan.formulas import AGE, BIRTH_YEAR, ISSUE_YEAR, OWN_PREMIUM, PREMIUM, LoweredFormula
+from lifemodel.engine.plan.graph import reachable
 from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOVING, Cut
 from lifemodel.engine.plan.linearity import payable
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
-from lifemodel.engine.step.builder import OnItsOwnScale
-from lifemodel.engine.step.entries import READ_AT_START
-from lifemodel.engine.step.system import System
+from lifemodel.engine.step.builder import OnItsOwnScale, step_of
+from lifemodel.engine.step.entries import READ_AT_START, weights
+from lifemodel.engine.step.system import Group, System, Unknown
 
 _MOST_UNITS = 16
 
@@ -53,23 +56,35 @@ class Unit:
         return changes.get(self.variable, self.variable)
 
 
+@frozen
+class Need:
+    """What a life's own stay needs to know of the states that it can enter, on one basis."""
+
+    moves: tuple[Move, ...]  # all that can follow an entry
+    interest: Interest
+    entries: frozenset[tuple[int, int]]  # each state that is read, with the part of the panel
+    dates_a_year: int  # of the stay's moves on the policy's clock, which must be edges; 0 if it has none
+
+
 class Units:
-    """Those of some payments on one basis. `system` has a present value for each.
+    """Those of some payments. `system` has a present value for each.
 
     Policies can share its sweep if they agree on `keys`, the age and the end of cover. If it `goes_by_age`, no formula
     tells one policy year from another: a policy is then worth what one issued whole years earlier is, at the same age.
     """
 
-    def __init__(self, plan: Plan, units: Sequence[Unit], moves: tuple[Move, ...], interest: Interest) -> None:
-        self.units = units
+    def __init__(self, plan: Plan, payments: Sequence[Payment], units: Sequence[Unit], need: Need) -> None:
+        self.payments = set(payments)
+        self.units, self.dates_a_year = units, need.dates_a_year
         paid = [unit.paid() for unit in units]
-        values = [OnItsOwnScale((payment,), moves, interest, rank=rank) for rank, payment in enumerate(paid)]
-        self.system = System(plan, values, range(len(plan.states)))
-        untimed = [(group, READ_AT_START) for group in self.system.groups if not group.timed]
-        self.slots = Slots(self.system, for_entrants=True, also=untimed)
+        values = [OnItsOwnScale((payment,), need.moves, need.interest, rank=rank) for rank, payment in enumerate(paid)]
+        self.system = System(plan, values, sorted({state for state, _ in need.entries}))
+        wanted = [(self.system.group(state), part) for state, part in need.entries]
+        wanted += [(group, READ_AT_START) for group in self.system.groups if not group.timed]
+        self.slots = Slots(self.system, for_entrants=True, also=wanted)
 
         self.term = plan.variables.get("term", HORIZON)
-        formulas = [*_rates(moves, interest), *(amount for payment in paid for amount in payment.amounts.values())]
+        formulas = [*_rates(need), *(amount for payment in paid for amount in payment.amounts.values())]
         due_dates = [payment.due for payment in paid if payment.due is not None]
         read = set().union(*map(_variables, formulas), *(date.free for date in due_dates))
         self.keys = sorted(read - {AGE, HORIZON, ENTRY, self.term, *MOVING}, key=lambda x: x.name)
@@ -79,40 +94,75 @@ class Units:
         dates_follow = all(shift(with_known_values(date), a_year_earlier) == 1 for date in due_dates)
         self.goes_by_age = dates_follow and all(shift(x, a_year_earlier) == 0 for x in parts)
 
+    def make_up(self, value: PresentValue) -> bool:
+        """Whether they hold all of a present value's payments, and every input that it tries is taken out of them."""
+        is_held = set(payable(value)) <= self.payments
+        return is_held and {x for x, _ in value.trial}.isdisjoint([AGE, self.term, *self.keys])
 
-def units_of(system: System) -> Units | None:
-    """The units that a system's present values are made of, or None if they are no weighted sums."""
-    plan, first = system.plan, system.present_values[0]
-    moves, interest = first.moves, first.interest
-    if not all(_is_plain(value, moves, interest) for value in system.present_values):
+    def terms(self, unknown: Unknown, part: int) -> list[tuple[int, Expr]]:
+        """The slots whose weighted sum is an unknown's value on entry, each with its weight."""
+        group, terms = self.system.group(unknown.state), []
+        for unit, value in zip(self.units, self.system.present_values, strict=True):
+            own, weight = self.system.unknown(value, unknown.state), unit.weight(unknown.present_value)
+            if own is not None and weight is not ZERO:
+                terms.append((self.slots.first[group, part] + group.rows[own, 0], weight))
+        return terms
+
+
+def units_for(system: System, group: Group) -> Units | None:
+    """The units that make up all that a group reads from others, or None if that is no weighted sum."""
+    plan, read = system.plan, step_of(system, group, for_entrants=True).values_on_entry
+    values = list(dict.fromkeys(unknown.present_value for unknown, _, _ in read))
+    if not values or not all(is_plain(value, values[0]) for value in values):
         return None
-    if not all(_variables(rate) <= _known_variables(plan) for rate in _rates(moves, interest)):
+    entries = frozenset((unknown.state, part) for unknown, _, part in read)
+    moves = values[0].moves
+    reach = reachable(sorted({state for state, _ in entries}), moves)
+    own_moves = [move for unknown in group.unknowns for move in unknown.moves if move.source not in reach]
+    dates_a_year = _dates_a_year([move for move in own_moves if move.target not in group.states])
+    if dates_a_year is None:
         return None
-    needed = tuple(dict.fromkeys(payment for value in system.present_values for payment in payable(value)))
+    moves_ahead = tuple(move for move in moves if move.source in reach)
+    # With all the ways in, the groups that lead to each other need the same, and so share a sweep.
+    for move in moves_ahead:
+        entries |= {(move.target, part) for part in weights(move.when, from_entry=move.from_entry)}
+    need = Need(moves_ahead, values[0].interest, entries, dates_a_year)
+    if not all(_variables(rate) <= _known_variables(plan) for rate in _rates(need)):
+        return None
+
+    needed = tuple(dict.fromkeys(p for value in values for p in payable(value) if p.state in reach))
     # With all of the product's payments, each level and flow finds the same sweep.
-    every = payable(PresentValue(plan.first.payments, moves, interest))
-    for payments in [every, needed] if moves == plan.first.moves and set(needed) <= set(every) else [needed]:
-        units = _made_once(plan, payments, moves, interest)
+    every = tuple(p for p in payable(PresentValue(plan.first.payments, moves, need.interest)) if p.state in reach)
+    for payments in [every, needed] if set(needed) <= set(every) else [needed]:
+        units = _made_once(plan, payments, need)
         if units is not None:
-            tried = {x for value in system.present_values for x, _ in value.trial}
+            tried = {x for value in values for x, _ in value.trial}
             return units if tried.isdisjoint([AGE, units.term, *units.keys]) else None
     return None
 
 
-def _made_once(plan: Plan, payments: tuple[Payment, ...], moves: tuple[Move, ...], interest: Interest) -> Units | None:
+def _dates_a_year(moves: Sequence[Move]) -> int | None:
+    """None if that depends on the policy."""
+    frequencies = [move.frequency.value for move in moves if move.when is not When.CONTINUOUS and not move.from_entry]
+    if None in frequencies:
+        return None
+    return math.lcm(*map(int, frequencies)) if frequencies else 0
+
+
+def _made_once(plan: Plan, payments: tuple[Payment, ...], need: Need) -> Units | None:
     def make() -> Units | None:
         by_payment = [_split(plan, payment) for payment in payments]
         units = [unit for own in by_payment for unit in own or ()]
         if None in by_payment or not 0 < len(units) <= _MOST_UNITS:
             return None
-        return Units(plan, units, moves, interest)
+        return Units(plan, payments, units, need)
 
-    return plan.keep(("units", payments, moves, interest), make)
+    return plan.keep(("units", payments, need), make)
 
 
-def _is_plain(value: PresentValue, moves: tuple[Move, ...], interest: Interest) -> bool:
-    """Whether it is the mean of its payments on this basis, and nothing more."""
-    plain = PresentValue(value.payments, moves, interest, value.premium, value.reserve, trial=value.trial)
+def is_plain(value: PresentValue, like: PresentValue) -> bool:
+    """Whether it is the mean of its payments, on the same basis as `like`, and nothing more."""
+    plain = PresentValue(value.payments, like.moves, like.interest, value.premium, value.reserve, trial=value.trial)
     return astuple(value, recurse=False) == astuple(plain, recurse=False)
 
 
@@ -143,9 +193,9 @@ def _known_variables(plan: Plan) -> set[Expr]:
     return {*MOVING, ENTRY, HORIZON, AGE, BIRTH_YEAR, ISSUE_YEAR, *plan.variables.values(), *plan.birth_years.values()}
 
 
-def _rates(moves: tuple[Move, ...], interest: Interest) -> Iterator[LoweredFormula]:
-    yield interest.force
-    for move in moves:
+def _rates(need: Need) -> Iterator[LoweredFormula]:
+    yield need.interest.force
+    for move in need.moves:
         yield move.rate
         yield LoweredFormula(move.certain)
         if move.stopped is not None:

@@ -1,15 +1,17 @@
 """Policies of a book that share their values on entry, against each one swept alone."""
 
 import datetime
+import math
 
 import numpy as np
 import polars as pl
 import pytest
 from attrs import evolve
+from builders import build, chance, cover, force, lump, on, premiums, stream
 
 import lifemodel as lm
 from lifemodel.engine import backward, plan_of
-from lifemodel.engine.duration.units import units_of
+from lifemodel.engine.duration.units import units_for
 from lifemodel.engine.step.system import plan_system
 
 DATE = datetime.date(2026, 12, 31)
@@ -41,6 +43,12 @@ def figures(product, policies, **options):
     valued = lm.value(product, policies, date=DATE, present_values=True, compiled=True, **options)
     assert valued.rejected.is_empty()
     return valued.policies.select(FIGURES).to_numpy()
+
+
+def units(product):
+    plan = plan_of(product)
+    system = plan_system(plan, (plan.reserve(),), (0,))
+    return units_for(system, system.group(0))
 
 
 def count_left_out(monkeypatch):
@@ -113,10 +121,36 @@ def test_a_fault_rejects_its_own_row_alone():
     ],
 )
 def test_what_tells_one_policy_year_from_another(keys, goes_by_age):
-    plan = plan_of(sick_leave(incapacite=keys))
-    assert units_of(plan_system(plan, (plan.reserve(),), (0,))).goes_by_age == goes_by_age
+    assert units(sick_leave(incapacite=keys)).goes_by_age == goes_by_age
 
 
 def test_an_amount_that_reads_the_reserve_has_no_units():
-    plan = plan_of(sick_leave(incapacite={"amount": "0.1 * reserve"}))
-    assert units_of(plan_system(plan, (plan.reserve(),), (0,))) is None
+    assert units(sick_leave(incapacite={"amount": "0.1 * reserve"})) is None
+
+
+@pytest.mark.parametrize("incidence", [force("0.002 * x", start=1.3), chance("0.002 * x", "end_of_period")])
+def test_a_stay_that_nobody_returns_to_may_read_the_policy_year(monkeypatch, incidence):
+    """Only the claims must go by age. The active life has a carence, a cost at issue and a share of its reserve."""
+    flows = {
+        "prime": premiums(),
+        "cost": lump(100, at=0),
+        "refund": on("0.5 * reserve + years"),
+        "incapacite": stream("rente * (duration > 0.25)", "arrears", "sick", frequency=12, clock="entry"),
+        "invalidite": stream(50, "continuous", "sick"),
+    }
+    rates = {"alive -> sick": incidence, "alive -> dead": force(0.01), "sick -> dead": force("0.004 * entry_age")}
+    product = build(flows, rates, inputs=["term", "rente"])
+    rows = pl.DataFrame({"age": [41.03, 42.04, 43.5], "term": 4, "rente": [1e3, 2e3, 5e3], "issue_date": "2025-11-05"})
+    left_out = count_left_out(monkeypatch)
+    found = figures(product, rows)
+    assert sum(left_out) == 0
+    leave_all_out(monkeypatch)
+    assert found == pytest.approx(figures(product, rows), rel=2e-7)
+
+
+def test_a_reading_where_values_on_entry_bend_fast_is_as_good_as_any():
+    """A week's sick pay, just before the term. The sick are as many as a two-state chain gives."""
+    flows = [stream("1 + 0 * duration", "continuous", "sick")]
+    contract = cover(flows, {"alive -> sick": force(2), "sick -> alive": force(10)}, term=1)
+    for left in (0.03, 0.11, 0.6):
+        assert contract.reserve(1 - left) == pytest.approx((left + math.expm1(-12 * left) / 12) / 6, abs=2e-8)
