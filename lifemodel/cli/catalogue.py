@@ -37,7 +37,7 @@ def register(commands: arguments.Commands) -> None:
     checked = commands.add_parser("check", help="check a product, a block, a basis, a state model or a saved contract")
     checked.add_argument("product", metavar="FILE")
     checked.add_argument("inputs", nargs="*", metavar="NAME=VALUE", help="also price it for these inputs")
-    checked.add_argument("--rules", metavar="NAME", help="hold it against legal rules: fr, or a file of rules")
+    checked.add_argument("--rules", metavar="NAME", help="legal rules: fr, or a file. Exits with 1 if one is broken")
     checked.add_argument(
         "--max-rate", type=arguments.decimal, metavar="RATE", help="the highest technical rate allowed"
     )
@@ -193,9 +193,22 @@ def _check_rules(args: argparse.Namespace) -> None:
     facts = {"broken": broken or "none", "not tested": untested, "source": table["source"][0]}
     if args.format == "table":
         verdicts = table["holds"].replace_strict({True: "yes", False: "NO"}, default="?")
-        table = table.drop("source").with_columns(verdicts)
+        table = table.drop("source").with_columns(verdicts, *(_in_full(table[name]) for name in ("figure", "limit")))
     stated = {name: fact for name, fact in facts.items() if fact}
     show(args, f"{contract.product.name} against the rules", stated, {"rules": table})
+    if broken:
+        raise LifemodelError(f"{contract.product.name} breaks {', '.join(broken)}.")
+
+
+def _in_full(figures: "pl.Series") -> "pl.Series":
+    """Rates and amounts share a column, so each figure takes the decimals that it needs."""
+    import polars as pl
+
+    from lifemodel.reports.terminal import as_text
+
+    texts = [as_text(figure) for figure in figures]
+    width = max(map(len, texts), default=0)
+    return pl.Series(figures.name, [text.rjust(width) for text in texts])
 
 
 def _is_basis(source: str) -> bool:

@@ -253,6 +253,12 @@ class Contract:
         A partial surrender bears its share of the penalty, and lowers `solve_for`: by default what a réduction lowers.
         """
         old, point = self._transformable(at, state, duration)
+        model = old.product.model
+        if not model.can_surrender(model.states[point.state]):
+            raise LifemodelError(
+                f"a life in '{model.states[point.state]}' cannot surrender: no lapse leads out of that state. "
+                "If it may, give the model a transition from there with the role 'lapse'."
+            )
         value, reserve = self.surrender_value(at, state, duration), point.held(old)
         if amount is None:
             if value < -SAME * max(abs(old.premiums.gross), abs(reserve), 1.0):

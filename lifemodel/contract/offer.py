@@ -45,15 +45,28 @@ class Offer:
         return np.asarray(factors[0] ** (-1 / np.diff(dates[0])) - 1)
 
     @cached_property
-    def surrender_value(self) -> Floats:
-        """The formula of that name, or else what a lapse pays."""
+    def _surrender_values(self) -> list[Floats]:
+        """The formula `surrender_value`, and what a lapse really pays. A product may have both, or neither."""
+        values = []
         if "surrender_value" in self.product.formulas:
-            return self.terms.surrender_value(self.t, 0, self._entry)
-        return np.asarray(np.max([np.zeros(len(self.t)), *map(self._sum_on, self._ways_out("lapse"))], axis=0))
+            values.append(self.terms.surrender_value(self.t, 0, self._entry))
+        if lapses := self._ways_out("lapse"):
+            values.append(np.max([self._sum_on(lapse) for lapse in lapses], axis=0))
+        return values or [np.zeros(len(self.t))]
+
+    @property
+    def least_surrender(self) -> Floats:
+        """For the rules that set a floor under the surrender value."""
+        return np.asarray(np.min(self._surrender_values, axis=0))
+
+    @property
+    def most_surrender(self) -> Floats:
+        """For the rules that cap it, or that it must be held for."""
+        return np.asarray(np.max(self._surrender_values, axis=0))
 
     @property
     def has_surrender(self) -> bool:
-        return bool(np.any(self.surrender_value > self.nil))
+        return bool(np.any(self.most_surrender > self.nil))
 
     @cached_property
     def death_benefit(self) -> Floats:

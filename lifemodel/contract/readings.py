@@ -6,7 +6,9 @@ from attrs import frozen
 from lifemodel.codegen.expr import Column, Floats, var
 from lifemodel.engine import SAME, Index, Plan, Policies, Refusals, as_reached, evaluate_formula, read, rows_of
 from lifemodel.errors import within
-from lifemodel.formula import Formula
+from lifemodel.formula import Formula, Name, Number, as_formula
+from lifemodel.formula.rewrite import replaced
+from lifemodel.names import fold
 
 # A single premium that a conversion has paid out of the reserve, so that the reserve at issue already holds it.
 PREPAID = var("prepaid")
@@ -76,3 +78,34 @@ def held_formula(plan: Plan, asked: Formula | None) -> Formula | None:
         return whole
 
     return plan.keep(("reserve held", formula), checked)
+
+
+def surrender_formula(plan: Plan, state: int) -> Formula:
+    """The product's `surrender_value`; nil if it has none, or if no lapse leads out of `state`."""
+    product = plan.product
+    if "surrender_value" in product.formulas and product.model.can_surrender(plan.states[state]):
+        return product.formulas["surrender_value"]
+    return as_formula(0)
+
+
+def held_in(plan: Plan, held: Formula, state: int) -> Formula:
+    """The formula of the reserve held, for a life in `state`. Where it cannot surrender, that value is nil."""
+    product = plan.product
+    if "surrender_value" not in product.formulas or product.model.can_surrender(plan.states[state]):
+        return held
+
+    def without_surrender() -> Formula:
+        scope = product.scope()
+        if "surrender_value" not in scope.check(held, "amount"):
+            return held
+        tree = held.tree
+        for _ in product.formulas:  # each round writes out one more level of named formulas
+            for name, formula in product.formulas.without(["surrender_value"]).items():
+                tree = replaced(tree, Name(fold(name)), formula.tree)
+        nil = Formula(held.text, replaced(tree, Name("surrender_value"), Number(0.0)))
+        reads = scope.check(nil, "amount")
+        # A product that holds its surrender value alone must still hold something for a claim in payment.
+        has_other_measure = "reserve" in reads or any(name in product.accounts for name in reads)
+        return nil if has_other_measure else as_formula("reserve")
+
+    return plan.keep(("held with no surrender", held), without_surrender)

@@ -61,14 +61,14 @@ def _share_withheld(offer: Offer, paid: Floats, of: Floats) -> Floats:
 def _penalty(offer: Offer, rule: "Rule") -> Finding:
     if not offer.has_surrender:
         return _NO_SURRENDER
-    penalty = _share_withheld(offer, offer.surrender_value, offer.reserve)
+    penalty = _share_withheld(offer, offer.least_surrender, offer.reserve)
     counted = _before_annuity(offer) & (offer.t > (rule.years or 0) + SAME)
     return _at_most(offer, penalty, rule.limit or 0.0, _ROUNDING, counted, "as a share of the reserve")
 
 
 def _zillmer_share(offer: Offer) -> Floats:
     """What the contractual reserve lacks of the inventory one, where the surrender value lacks it too."""
-    return _share_withheld(offer, np.maximum(offer.reserve, offer.surrender_value), offer.inventory_reserve)
+    return _share_withheld(offer, np.maximum(offer.reserve, offer.least_surrender), offer.inventory_reserve)
 
 
 def _zillmerisation(offer: Offer, rule: "Rule") -> Finding:
@@ -81,7 +81,7 @@ def _zillmerisation(offer: Offer, rule: "Rule") -> Finding:
 def _penalty_with_zillmerisation(offer: Offer, _: "Rule") -> Finding:
     if not offer.has_surrender:
         return _NO_SURRENDER
-    penalty = _share_withheld(offer, offer.surrender_value, offer.reserve)
+    penalty = _share_withheld(offer, offer.least_surrender, offer.reserve)
     counted = _before_annuity(offer) & (_zillmer_share(offer) > 100 * _ROUNDING)
     return _at_most(offer, penalty, 0.0, _ROUNDING, counted, "the penalty, as a share of the reserve")
 
@@ -92,7 +92,7 @@ def _surrender_over_death_benefit(offer: Offer, _: "Rule") -> Finding:
     if not np.any(offer.death_benefit > offer.nil):
         return Finding(True, note="does not apply: no death benefit")
     note = "the surrender value, against the death benefit"
-    return _at_most(offer, offer.surrender_value, offer.death_benefit, offer.nil, note=note)
+    return _at_most(offer, offer.most_surrender, offer.death_benefit, offer.nil, note=note)
 
 
 def _reduction_charge(offer: Offer, _: "Rule") -> Finding:
@@ -123,13 +123,13 @@ def _surrender_offered(offer: Offer, _: "Rule") -> Finding:
     if nature is _Nature.OTHER:
         return Finding(True, note=f"does not apply: {nature.value}")
     if nature is not _Nature.SAVINGS:
-        return _at_most(offer, offer.surrender_value, 0.0, offer.nil, note=f"{nature.value} has no rachat")
-    if not np.any(offer.surrender_value[_before_annuity(offer)] > offer.nil):
+        return _at_most(offer, offer.most_surrender, 0.0, offer.nil, note=f"{nature.value} has no rachat")
+    if not np.any(offer.least_surrender[_before_annuity(offer)] > offer.nil):
         return Finding(False, note=f"{nature.value} must offer a rachat")
     if offer.annuity_start is None:
         return Finding(True, note=f"{nature.value} must offer a rachat")
     note = f"{_Nature.ANNUITY_IN_PAYMENT.value} has no rachat"
-    return _at_most(offer, offer.surrender_value, 0.0, offer.nil, ~_before_annuity(offer), note)
+    return _at_most(offer, offer.most_surrender, 0.0, offer.nil, ~_before_annuity(offer), note)
 
 
 def _reduction_offered(offer: Offer, _: "Rule") -> Finding:
@@ -148,7 +148,7 @@ def _reserve_floor(offer: Offer, _: "Rule") -> Finding:
         return Finding(True, note="does not apply: no periodic premium")
     if _nature(offer) is _Nature.OTHER:
         return Finding(True, note=f"does not apply: {_Nature.OTHER.value}")
-    floor = np.maximum(offer.surrender_value, 0)
+    floor = np.maximum(offer.most_surrender, 0)
     if offer.reduction:
         # A réduction carries the reserve over, less its charge: that is the reserve of the paid-up cover.
         floor = np.maximum(floor, offer.reserve - offer.figures(offer.reduction.charge, "charge"))
@@ -160,6 +160,9 @@ def _guaranteed_values(offer: Offer, rule: "Rule") -> Finding:
         return _NO_SURRENDER
     if "surrender_value" not in offer.product.formulas:
         return Finding(False, note="name the amount surrender_value, for the guaranteed values to show it")
+    gap = offer.most_surrender - offer.least_surrender
+    if np.any(gap > offer.nil):
+        return _at_most(offer, gap, 0.0, offer.nil, note="the gap between surrender_value and what a lapse pays")
     years = min(rule.years or np.inf, offer.terms.horizon)
     return Finding(True, note=f"the guaranteed values give {years:g} years; the notice itself is not seen")
 

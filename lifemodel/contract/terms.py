@@ -11,7 +11,15 @@ from attrs import evolve, field, frozen
 from lifemodel.codegen.expr import Column, Expr, Floats, var
 from lifemodel.contract.inputs import check_start, completed, states_in_force
 from lifemodel.contract.premium_gap import EXCESS, plan_for, scaled_premiums
-from lifemodel.contract.readings import PREPAID, Position, formula_at, held_formula, reserve_at
+from lifemodel.contract.readings import (
+    PREPAID,
+    Position,
+    formula_at,
+    held_formula,
+    held_in,
+    reserve_at,
+    surrender_formula,
+)
 from lifemodel.contract.selection import alone as alone
 from lifemodel.engine import (
     ACCOUNTS_FROM,
@@ -217,7 +225,7 @@ class Terms:
         formula = held_formula(self.plan, None)
         if formula is None or state not in states_in_force(self.plan):
             return self.reserve(t, state, entry)
-        return self.evaluate(formula, "reserve_held", t, state, entry)
+        return self.evaluate(held_in(self.plan, formula, state), "reserve_held", t, state, entry)
 
     def owed(self, t: Floats, state: int, entry: Floats) -> Floats:
         """What stands for the contract: its reserve or, with a savings account, the reserve held."""
@@ -249,4 +257,4 @@ class Terms:
             raise LifemodelError(
                 f"'{self.product.name}' has no surrender value. Define surrender_value under [formulas] to give it one."
             )
-        return self.evaluate(self.product.formulas["surrender_value"], "formulas: surrender_value", t, state, entry)
+        return self.evaluate(surrender_formula(self.plan, state), "formulas: surrender_value", t, state, entry)

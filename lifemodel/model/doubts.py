@@ -15,8 +15,8 @@ def product_warnings(product: Product) -> list[str]:
 
 
 def _fixed_premiums(product: Product) -> Iterator[str]:
-    if is_savings(product):
-        return  # it holds its accounts, and no level's reserve
+    if is_savings(product) or product.reserve == "gross":
+        return  # it holds its accounts, or a reserve in which the premium does count in full
     scope = product.scope()
     for name, flow in product.flows.items():
         if flow.kind == "premium" and "premium" not in scope.check(flow.payment, "amount"):

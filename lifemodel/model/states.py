@@ -147,6 +147,11 @@ class StateModel(Checked):
     def role_of(self, transition: str) -> str | None:
         return next((role for role, names in self.roles.items() if find(transition, names)), None)
 
+    def can_surrender(self, state: str) -> bool:
+        """Whether a lapse leads out of `state`. A model with no lapse at all puts no limit on surrenders."""
+        lapses = self.roles.get("lapse", ())
+        return not lapses or any(name in lapses for name in self.ways_out(state))
+
     def taken_by(self, state: str) -> Iterator[tuple[str, str]]:
         """Each way out that `state` takes through `like`: the original, then its copy."""
         like = self.like[state]

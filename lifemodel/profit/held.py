@@ -7,7 +7,7 @@ import numpy as np
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.inputs import states_in_force
-from lifemodel.contract.readings import Position, formula_at, prepaid_at
+from lifemodel.contract.readings import Position, formula_at, held_in, prepaid_at
 from lifemodel.engine import (
     HORIZON,
     NOT_TRANSFORMED,
@@ -32,7 +32,7 @@ def held_at(
         return reserve
     if at.state not in states_in_force(plan):
         return np.zeros(len(reserve))
-    return formula_at(plan, held, "reserve_held", policies, at, refusals, reserve)
+    return formula_at(plan, held_in(plan, held, at.state), "reserve_held", policies, at, refusals, reserve)
 
 
 def expected_held(

@@ -32,9 +32,11 @@ class Shift(Checked):
 
     `what` is "interest", "expenses", "inflation", a transition, a role, or the preset of a behaviour. With
     rule="force" a probability p becomes 1 - (1 - p)^scale. Shifts that have the same `name` apply together.
+    A role may also be given as `role`, in place of `what`.
     """
 
-    what: str = checked(text)
+    what: str = checked(text, "")
+    role: str | None = checked(one_of(*ROLES), None, kw_only=True, eq=False, repr=False)
     add: float = checked(number, 0.0, kw_only=True)
     scale: float = checked(between(0), 1.0, kw_only=True)
     rule: str = checked(one_of("stated", "force"), "stated", kw_only=True)
@@ -43,6 +45,10 @@ class Shift(Checked):
     name: str | None = checked(text, None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        if self.role and not self.what:
+            object.__setattr__(self, "what", self.role)
+        if not self.what or self.role not in (None, self.what):
+            raise LifemodelError("name one thing to shift, as in Shift('interest', ...) or Shift(role='death', ...).")
         if self.end is not None and self.end <= self.start:
             raise LifemodelError(f"end = {self.end:g} must come after start = {self.start:g}. Both are in years.")
 

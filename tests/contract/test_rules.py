@@ -104,7 +104,32 @@ def test_refusals(options, message):
 
 def test_the_command(capsys):
     inputs = ["age=45", "term=15", "capital=50000", "premium=4000", "--premium-gap", "loading"]
-    assert not main(["check", "mixte", *inputs, "--rules", "fr", "--max-rate", "0,5%", "--format", "json"])
+    assert main(["check", "mixte", *inputs, "--rules", "fr", "--max-rate", "0,5%", "--format", "json"]) == 1
     printed = json.loads(capsys.readouterr().out)
     assert printed["broken"] == ["A132-1"]
     assert "unofficial copies" in printed["source"] and "no legal opinion" in printed["source"]
+
+
+def test_the_table_shows_rates_in_full_and_the_status_tells_the_verdict(capsys):
+    command = ["check", "mixte", "age=45", "term=15", "capital=50000", "taux=0.0225", "--rules", "fr", "--max-rate"]
+    assert main([*command, "1.75%"]) == 1
+    printed = capsys.readouterr()
+    assert "0.0225" in printed.out and "0.0175" in printed.out and "breaks A132-1" in printed.err
+    assert main([*command, "2.25%"]) == 0
+
+
+def test_what_a_lapse_really_pays_is_judged_too():
+    def broken(product):
+        found = lm.check(product, max_rate=0.0175, age=45, term=15, capital=50_000)
+        return found.filter(~found["holds"]).select("article", "figure").rows()
+
+    bare = lm.product("mixte").without("rachat")
+    assert ("L132-23", None) in broken(bare)
+
+    def paying(amount):
+        return bare + lm.Block(
+            flows={"r": lm.OnTransition(kind="benefit", role="lapse", timing="immediate", amount=amount)}
+        )
+
+    assert broken(paying("0.8 * surrender_value"))[0] == ("R132-5-3", pytest.approx(1 - 0.8 * 0.95))
+    assert "L132-21-1" in dict(broken(paying("2 * capital")))

@@ -17,11 +17,7 @@ def by_hand(*ways_out, **more):
 
 @pytest.mark.parametrize("name", catalogue_names("products"))
 def test_the_catalogue_has_none(name):
-    """But for the one whose premium comes from a rate card, and which holds the gross reserve for that reason."""
-    warnings = product_warnings(lm.product(name))
-    if name == "assurance-emprunteur":
-        assert "does not read `premium`" in warnings.pop()
-    assert warnings == []
+    assert product_warnings(lm.product(name)) == []
 
 
 @pytest.mark.parametrize(

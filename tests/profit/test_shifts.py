@@ -131,3 +131,12 @@ def test_refusals():
         table(lm.Shift("death", add=-0.2), {DEATH: chance(0.1)})
     with refused("each shift is a Shift"):
         table("death", {})
+
+
+def test_a_role_may_be_named_as_such():
+    product, basis = lm.product("mixte"), lm.basis("vie-rachat")
+    shifted = lm.Shift(role="death", scale=1.1).apply(basis, product)
+    assert shifted == lm.Shift("actif -> décédé", scale=1.1).apply(basis, product) != basis
+    for wrong in ({}, {"what": "interest", "role": "death"}, {"role": "interest"}):
+        with pytest.raises(lm.LifemodelError, match="role"):
+            lm.Shift(**wrong)

@@ -77,6 +77,9 @@ def _layout(grid: Grid, headers: dict[str, str], value: str | None, across: str 
     found = {row: _key_columns(grid, row, headers) for row in rows}
     for row, columns in found.items():
         if len(columns) == len(headers) and across is None and _other_columns(grid, row, columns):
+            if value is None and (top := _key_along_the_top(grid, row, columns)):
+                down = {name: column for name, column in columns.items() if name != top}
+                return _Layout(row, down, _other_columns(grid, row, down), top)
             return _Layout(row, columns, [_value_column(grid, row, columns, value)], None)
     for row, columns in found.items():
         if layout := _cross_table(grid, row, columns, list(headers), value, across):
@@ -90,6 +93,30 @@ def _layout(grid: Grid, headers: dict[str, str], value: str | None, across: str 
         f"there is no column for the key '{absent}'. Row {likeliest + 1} holds {seen}. Name it with "
         f'columns = {{ {absent} = "its header" }}; or, in a cross table, name the key along the top with `across`.'
     )
+
+
+def _key_along_the_top(grid: Grid, row: int, columns: dict[str, int]) -> str | None:
+    """The key, if any, whose name is also one of its values, as "Fumeur" is beside "Non fumeur".
+
+    Its column then holds figures, and the other keys are enough to tell the rows apart.
+    """
+    others = _other_columns(grid, row, columns)
+    lines = [line for line in range(row + 1, len(grid.rows)) if any(grid.cell(line, x) != "" for x in others)]
+    for name, column in columns.items():
+        down = [other for other in columns.values() if other != column]
+        places = {tuple(grid.text(line, other) for other in down) for line in lines}
+        figures = [to_number(grid.text(line, column), None) for line in lines if grid.cell(line, column) != ""]
+        if not down or len(places) < len(lines) or not figures or None in figures:
+            continue
+        heading = grid.text(row, column)
+        if any(_bare(heading) in _bare(grid.text(row, other)) for other in others):
+            return name
+        if not all(figure is not None and figure.is_integer() for figure in figures):
+            raise LifemodelError(
+                f"row {row + 1}: the column '{heading}' may hold the key '{name}', or values. In a cross table with "
+                f'that key along the top, say across = "{name}". Otherwise name the column of values with `value`.'
+            )
+    return None
 
 
 def _bare(header: str) -> str:

@@ -3,6 +3,7 @@
 import pytest
 
 import lifemodel as lm
+from lifemodel.files.data.keyed_tables import load_keyed_table
 from lifemodel.files.fingerprint import fingerprint
 
 KEYS = ["sex", "age"]
@@ -81,3 +82,18 @@ def test_the_fingerprint_follows_the_cells_and_not_the_file(saved):
     assert (
         digest("age,v\n1,2\n3,4", "a.csv") == digest("Age;V\n3;4\n1;2", "b.csv") != digest("age,v\n1,2\n3,5", "a.csv")
     )
+
+
+def test_a_heading_that_is_both_a_key_s_name_and_one_of_its_values(tmp_path):
+    def read(text, **options):
+        (tmp_path / "card.csv").write_text(text, encoding="utf-8")
+        return load_keyed_table(tmp_path / "card.csv", keys=["fumeur", "age"], **options)
+
+    rows = [["Non fumeur", 18, 1.5], ["Fumeur", 18, 2.5], ["Non fumeur", 40, 3.5], ["Fumeur", 40, 6.2]]
+    figures = "\n18;1,5;2,5\n40;3,5;6,2\n"
+    assert read("Âge;Non fumeur;Fumeur" + figures) == lm.KeyedTable(keys=["fumeur", "age"], rows=rows)
+    with pytest.raises(lm.LifemodelError, match='across = "fumeur"'):
+        read("Âge;Standard;Fumeur" + figures)
+    assert read("Âge;Standard;Fumeur" + figures, across="fumeur").words("fumeur")
+    long = read("Âge;Fumeur;Taux fumeur ou non\n18;0;1,5\n18;1;2,5\n")
+    assert long == lm.KeyedTable(keys=["fumeur", "age"], rows=[[0, 18, 1.5], [1, 18, 2.5]])
