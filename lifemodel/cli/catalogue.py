@@ -101,7 +101,7 @@ def _show(args: argparse.Namespace) -> None:
         _show_block(args, load_block(args.product))
         return
     product = lm.product(args.product)
-    data = saving.fields_to_data(product)
+    data = saving.with_accounts(saving.fields_to_data(product))
     tables = _sections(data)
     if any(map(product.block_of, product.flows)):
         rows = [(name, product.block_of(name) or "", _text(flow)) for name, flow in data["flows"].items()]
@@ -133,6 +133,7 @@ def _sections(data: Mapping[str, Any]) -> dict[str, "pl.DataFrame"]:
     return {
         "inputs": _table(["input", *keys], inputs),
         "flows": _entries("flow", data.get("flows", {})),
+        "accounts": _entries("account", data.get("accounts", {})),
         "formulas": _entries("name", data.get("formulas", {}), "formula"),
         "transformations": _entries("preset", data.get("transformations", {})),
         "transitions": _entries("transition", rates),
