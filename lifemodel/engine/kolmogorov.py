@@ -311,11 +311,11 @@ class _Crossing:
 
     @cached_property
     def _cells(self) -> Ints:
-        return (np.array(self.places)[:, None] * self.policies.size + self.policy).ravel()
+        return np.ravel(np.array(self.places)[:, None] * self.policies.size + self.policy)
 
     @cached_property
     def _has_failed(self) -> list[bool]:
-        return [bool(failed) for failed in self._failed.any(axis=1)]
+        return [bool(row.any()) for row in self._failed]
 
     def _step(self) -> BackwardStep:
         return step_of(self.system, self.system.group(self.system.states[0]), for_entrants=bool(self.chain.timed))

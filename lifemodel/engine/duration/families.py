@@ -166,7 +166,7 @@ class Store:
             return found
 
 
-_STORES: "WeakKeyDictionary[python.Runner, Store]" = WeakKeyDictionary()
+_STORES: WeakKeyDictionary[python.Runner, Store] = WeakKeyDictionary()
 
 
 def store_for(policies: Policies) -> Store:

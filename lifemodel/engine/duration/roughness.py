@@ -1,6 +1,7 @@
 """Where rates and amounts change abruptly with duration though no date says so, found by sampling them."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from attrs import frozen
@@ -74,6 +75,15 @@ class Shape:
             max_age=None if "term" in plan.variables else plan.product.basis.max_age,
         )
 
+    @cached_property
+    def switches_on_entry(self) -> list[Expr]:
+        """As a life that has just entered reads them."""
+        switches = [switch for switch, _ in self.switches if ENTRY in switch.free]
+        for cut in self.cuts:
+            if isinstance(cut, Cut) and not is_affine(x := cut.slope * ENTRY + cut.offset, {ENTRY}):
+                switches.append(at_whole_numbers(x, ENTRY) if cut.periodic else x)
+        return [substitute(x, {ENTRY: INSTANT}) for x in switches]
+
 
 def _cuts_read_on_own_dates(unknowns: Sequence[Unknown]) -> set[Cut | Knots]:
     own: set[Cut | Knots] = set()
@@ -143,11 +153,7 @@ def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) ->
 
 def switches_on_entry(shape: Shape, policy: Policies, start: float, end: float) -> Floats:
     """The times of entry at which such a condition flips, as `1.03 ** entry_age > 3.6` does."""
-    switches = [switch for switch, _ in shape.switches if ENTRY in switch.free]
-    for cut in shape.cuts:
-        if isinstance(cut, Cut) and not is_affine(x := cut.slope * ENTRY + cut.offset, {ENTRY}):
-            switches.append(at_whole_numbers(x, ENTRY) if cut.periodic else x)
-    on_entry = (substitute(x, {ENTRY: INSTANT}) for x in switches if _can_be_sampled(x, policy))
+    on_entry = (x for x in shape.switches_on_entry if _can_be_sampled(x, policy))
     return np.concatenate([[], *(_flips(x, policy, 0.0, start, end) for x in on_entry)])
 
 
@@ -239,6 +245,8 @@ def steep_durations(
     shape: Shape, policy: Policies, start: float, end: float, thresholds: Floats, periods: int
 ) -> Floats:
     """More durations to treat as thresholds, so that three points follow the survivors between any two."""
+    if not shape.forces:
+        return np.zeros(1)
     longest, added = min(end - start, max(_YEARS_SAMPLED, thresholds.max() + 1)), [np.zeros(1)]
     cuts = np.concatenate([np.arange(0, longest, WIDEST), np.arange(0, longest, 1 / periods), thresholds, [longest]])
     cuts = np.unique(cuts[cuts <= longest])
