@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Column, Expr, Floats, any_of, total, var, where
+from lifemodel.codegen.expr import FALSE, ONE, TRUE, ZERO, Column, Expr, Floats, total, var, where
 from lifemodel.engine.backward import paid_between, premiums_paid, read
 from lifemodel.engine.plan.discounting import NO_INTEREST
 from lifemodel.engine.plan.events import BEFORE_READING, MOVES, When
@@ -29,7 +29,10 @@ from lifemodel.engine.step.policies import Policies
 
 UNTIL = var("stay_until")  # the second reading
 _NOTHING = LoweredFormula(ZERO)
-_NO_SURVIVOR = Fault("transitions", "the rate is 100 % at age {age:g}, yet the life stayed in its state.", in_rate=True)
+_NO_SURVIVOR = (
+    "the rate is 100 % at age {age:g}, yet the life stayed in its state. "
+    "Give the state that it entered, with an entry_date no later than that age."
+)
 
 
 @frozen
@@ -68,7 +71,7 @@ def _flows(plan: Plan, state: int, followed: PresentValue) -> list[PresentValue]
         return evolve(_adding_up(plan, state, payments, reserve), premium=premium)
 
     force = plan.first.interest.force
-    interest = evolve(force, value=force.value * reserve_in(state)).adding(_check_survival(plan.first.moves, state))
+    interest = evolve(force, value=force.value * reserve_in(state)).adding(*_survival_checks(plan.first.moves, state))
     return [
         adding((payment for payment in own if payment.kind == "premium"), PREMIUM),
         adding((payment for payment in own if payment.kind != "benefit"), reserve.premium),
@@ -128,10 +131,23 @@ def _product(a: LoweredFormula, b: LoweredFormula) -> LoweredFormula:
     return LoweredFormula(a.value * b.value, a.checks + b.checks, a.cuts + b.cuts, a.switches + b.switches, b.paid)
 
 
-def _check_survival(moves: Sequence[Move], state: int) -> Check:
+def _survival_checks(moves: Sequence[Move], state: int) -> list[Check]:
     """Where a force is infinite no life stays, and there is no finite cost of the risk."""
-    certain = any_of(move.certain for move in moves if move.source == state and move.when is When.CONTINUOUS)
-    return Check(certain, _NO_SURVIVOR)
+    ways_out = [move for move in moves if move.source == state and move.when is When.CONTINUOUS]
+    return [
+        Check(move.certain, Fault(move.name, _NO_SURVIVOR, move.life, in_rate=True))
+        for move in ways_out
+        if move.certain is not FALSE
+    ]
+
+
+def is_certain(move: Move, policies: Policies, t: Column, entry: Column) -> np.ndarray:
+    """Whether a life that is still there just after `t` has to make a continuous move at once."""
+    if move.certain is FALSE or move.when is not When.CONTINUOUS:
+        return np.zeros(policies.size, bool)
+    times = dict.fromkeys((*MOVING, SPAN_MIDDLE, CENTRE), t + MOMENT)
+    with np.errstate(all="ignore"):
+        return np.asarray(policies.having({**times, ENTRY: entry}).evaluate(where(move.certain, 1, 0)) > 0)
 
 
 def _adding_up(
@@ -168,7 +184,7 @@ def expected_moves(
     def make() -> PresentValue:
         one = LoweredFormula(ONE)
         if move.when is When.CONTINUOUS:
-            one = one.adding(_check_survival([move], move.source))
+            one = one.adding(*_survival_checks([move], move.source))
         payments, returns = _expected(basis.moves, move, [one])
         return PresentValue(tuple(payments), returns, NO_INTEREST)
 
