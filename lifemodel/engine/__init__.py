@@ -73,7 +73,7 @@ from lifemodel.engine.scenarios.carrying import Carried, paid_on_tariff, read_on
 from lifemodel.engine.scenarios.step import ForwardStep, forward_step
 from lifemodel.engine.scenarios.tables import SCENARIO, UnderScenarios, under_scenarios
 from lifemodel.engine.simulation import Stays, draw_stays, value_stays
-from lifemodel.engine.stays import amounts_at, expected_moves, stay_totals
+from lifemodel.engine.stays import amounts_at, expected_moves, is_certain, stay_totals
 from lifemodel.engine.step.behaviour import behaving, refused_requests
 from lifemodel.engine.step.paid_up import paid_up_terms
 from lifemodel.engine.step.policies import EarlierTerms, Index, Ints, Policies, pass_up, rows_of, sums
@@ -144,6 +144,7 @@ __all__ = [
     "following",
     "forward_step",
     "in_force",
+    "is_certain",
     "is_dated",
     "is_past_tables",
     "is_share_of_reserve",
