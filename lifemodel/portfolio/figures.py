@@ -5,7 +5,7 @@ import numpy as np
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.guaranteed import left_by_reduction
 from lifemodel.contract.pricing import contractual_level
-from lifemodel.contract.readings import Position, formula_at
+from lifemodel.contract.readings import Position, formula_at, surrender_formula
 from lifemodel.contract.schedule import as_paid, flow_values
 from lifemodel.engine import (
     CURVE_DATE,
@@ -118,12 +118,11 @@ def _premiums_due(rows: Rows) -> Floats:
 
 
 def _surrender_values(rows: Rows, reserve: Floats) -> Floats:
-    formula = rows.plan.product.formulas.get("surrender_value")
-    if formula is None:
+    if "surrender_value" not in rows.plan.product.formulas:
         return np.zeros(rows.size)
 
     def value(some: Policies, at: Position, index: Index, failed: Refusals) -> Floats:
-        some = _as_projected(rows, some, at)
+        some, formula = _as_projected(rows, some, at), surrender_formula(rows.plan, at.state)
         return formula_at(rows.plan, formula, "formulas: surrender_value", some, at, failed, reserve[index])
 
     return rows.figure(~rows.ended, value)
