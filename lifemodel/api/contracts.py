@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from lifemodel.api.arguments import Date, Source, optional_formula
 from lifemodel.api.products import basis, product
@@ -24,6 +24,8 @@ from lifemodel.profit.scenarios import ScenarioProfitTest
 
 if TYPE_CHECKING:
     import polars as pl
+
+SecondOrder = Source | Basis | Sequence[Source | Basis]
 
 
 def issue(
@@ -52,9 +54,15 @@ def issue(
     return Contract(Terms.of(chosen, policy), (), date, born, solved)
 
 
+@overload
+def profit_test(
+    contract: Contract | Source, second_order: SecondOrder, /, *, scenarios: Scenarios, **options: Any
+) -> ScenarioProfitTest: ...
+@overload
+def profit_test(contract: Contract | Source, second_order: SecondOrder, /, **options: Any) -> ProfitTest: ...
 def profit_test(
     contract: Contract | Source,
-    second_order: Source | Basis | Sequence[Source | Basis],
+    second_order: SecondOrder,
     /,
     *,
     hurdle: float | None = None,
@@ -64,11 +72,11 @@ def profit_test(
     scenarios: Scenarios | None = None,
     inputs: Mapping[str, float | str] | None = None,
     **named_inputs: Any,
-) -> Any:
+) -> ProfitTest | ScenarioProfitTest:
     """Project a contract on a second-order basis. A converted contract may take a basis for each of its products.
 
     The basis's own inputs are given by name, as in sex="F"; or in `inputs`, if one is named as an argument here.
-    The result is a `ProfitTest` or, with `scenarios`, a `ScenarioProfitTest`: the distribution of the NPV.
+    With `scenarios`, the result gives the distribution of the NPV.
     """
     several = second_order if isinstance(second_order, list | tuple) and second_order else [second_order]
     held = optional_formula(reserve_held, "reserve_held")

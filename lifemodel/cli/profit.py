@@ -4,8 +4,10 @@ import argparse
 from typing import Any
 
 import lifemodel as lm
-from lifemodel.cli import arguments
+from lifemodel.cli import arguments, scenario_flags
 from lifemodel.cli.output import add_format, beside_margins, show, tell
+from lifemodel.economy import Scenarios
+from lifemodel.errors import LifemodelError
 
 _BRIEF = ("t", "in_force", "premiums", "benefits", "expenses", "interest", "closing_reserve", "cash_flow", "profit")
 
@@ -26,11 +28,15 @@ def register(commands: arguments.Commands) -> None:
         "--target-input", metavar="NAME", help="find this input, such as a loading, and not the premium"
     )
     arguments.add_transformation(parser, required=False)
+    scenario_flags.add_scenarios(parser)
     add_format(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
+    if paths := scenario_flags.scenarios_of(args):
+        _under_scenarios(args, paths)
+        return
     test = arguments.profit_test(args, arguments.transformed(args))
     for note in test.notes:
         tell(args, f"note: {note}")
@@ -45,6 +51,23 @@ def run(args: argparse.Namespace) -> None:
         tables = {"table": table, "margins": test.margins}
         if args.sensitivities:
             tables["sensitivities"] = test.sensitivities()
+    show(args, f"{test.contract.product.name}: profit test", facts, tables)
+
+
+def _under_scenarios(args: argparse.Namespace, paths: Scenarios) -> None:
+    for name in ("in_force", "sensitivities", "target_npv", "target_margin"):
+        if getattr(args, name):
+            raise LifemodelError(f"--{name.replace('_', '-')} cannot be combined with --scenarios.")
+    test = scenario_flags.profit_test(args, arguments.transformed(args), paths)
+    for note in test.notes:
+        tell(args, f"note: {note}")
+    facts: dict[str, Any] = {"scenarios": len(paths)}
+    facts |= {name: getattr(test, name) for name in ("npv", "standard_error", "time_value", "loss_probability")}
+    if args.format == "table":
+        table = test.table if args.flows else test.table.select(_BRIEF)
+        tables = {"discounted profits so far": test.percentiles, "means": table, "mean margins": test.margins}
+    else:
+        tables = {name: getattr(test, name) for name in ("by_scenario", "percentiles", "table", "margins")}
     show(args, f"{test.contract.product.name}: profit test", facts, tables)
 
 

@@ -154,7 +154,8 @@ class Estimator:
         rows, lanes = self.rows, copy(self.rows)
         lanes.plan, lanes.second, lanes.policies = self.under.plan, self.under.basis, policies
         lanes.size, lanes.refusals, lanes.matured = len(owner), Refusals(), np.False_
-        lanes.t, lanes.entry, lanes.state = (rows_of(column, owner) for column in (rows.t, rows.entry, rows.state))
+        lanes.t, lanes.entry = rows_of(rows.t, owner), rows_of(rows.entry, owner)
+        lanes.state = np.broadcast_to(rows.state, rows.size)[owner]
         lanes.count = np.where(scenario < self.under.count, rows_of(rows.count, owner) / self.under.count, 0)
         figures = {name: rows_of(column, owner) for name, column in self.figures.items()}
         best = project_rows(lanes, figures, ledger, self.history)

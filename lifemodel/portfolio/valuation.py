@@ -12,7 +12,7 @@ from lifemodel.codegen.expr import Floats
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.interest.returns import irr_roots
 from lifemodel.model import Basis, Product
-from lifemodel.portfolio.figures import moved_by_shifts, shifted_name
+from lifemodel.portfolio.figures import figure_names, moved_by_shifts, shifted_name
 from lifemodel.portfolio.run import Run
 from lifemodel.profit.ledger import KINDS, PROFIT, Ledger
 
@@ -47,6 +47,13 @@ class Valuation:
     def source(self) -> str:
         return self._run.book.name
 
+    @property
+    def _amounts(self) -> list[str]:
+        """The columns of money that the valuation adds to the user's."""
+        names = self._run.question.figure_names(self._run.job)
+        usual = [*figure_names(self._run.job), "time_value"]
+        return [name for name in names if name in usual or name.startswith("best_estimate: ")]
+
     @cached_property
     def policies(self) -> "pl.DataFrame":
         """The user's columns, then the figures for one policy of each row, in row order."""
@@ -66,9 +73,7 @@ class Valuation:
         count = pl.col("count").cast(pl.Float64) if "count" in names else pl.repeat(1.0, pl.len())
         in_force = pl.when(pl.col("status") == "in force").then(count).otherwise(0.0) if self.date else count
         figures = {"rows": pl.len().cast(pl.Int64), "policies": count.sum()}
-        for name in self._run.question.figure_names(self._run.job):
-            if name in ("t", "status"):
-                continue
+        for name in self._amounts:
             figures[name] = (pl.col(name) * (in_force if name == "premium" else count)).sum()
             if name == "premium_due":
                 figures["in_force"] = in_force.sum()

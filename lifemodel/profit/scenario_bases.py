@@ -9,6 +9,7 @@ from lifemodel.economy import Scenarios
 from lifemodel.economy.scenarios import DEFLATOR
 from lifemodel.engine import CURVE_DATE, HORIZON, LoweredBasis, Plan, Policies
 from lifemodel.errors import within
+from lifemodel.formula import as_formula
 from lifemodel.interest import PointCurve
 from lifemodel.model import Basis
 from lifemodel.model.accounts import Series
@@ -23,7 +24,7 @@ def stating_series(basis: Basis, scenarios: Scenarios) -> Basis:
     """A basis need not state what its scenarios give. Those series stand at 1, until the scenarios replace them."""
     missing = [name for name in scenarios if name != DEFLATOR and name not in basis.series]
     with within("scenarios"):
-        return changed(basis, series=basis.series | dict.fromkeys(missing, 1)) if missing else basis
+        return changed(basis, series=basis.series | dict.fromkeys(missing, as_formula(1))) if missing else basis
 
 
 def on_one_path(basis: Basis, scenarios: Scenarios, row: int) -> Basis:

@@ -36,8 +36,10 @@ class Carried:
         self.shape = policies.size, width
         self.policies = policies.having({x: t for x in (CURVE_DATE, ACCOUNTS_FROM) if x not in policies.values})
         self.t = t
-        self.doubtful = np.abs(self.policies[ACCOUNTS_FROM] - t) > SAME if plan.accounts.entries else np.False_
-        self.doubtful = np.full(policies.size, self.doubtful)
+        self.doubtful = np.zeros(policies.size, bool)
+        if plan.accounts.entries:
+            # Accounts that are known at another time must first be rolled to this one.
+            self.doubtful |= np.abs(self.policies[ACCOUNTS_FROM] - t) > SAME
         self.now: dict[Expr, Column] = {x: float(own == state) for own, x in enumerate(step.lives)}
         self.now |= {DISCOUNT: 1.0, **self._opening_accounts()}
         self.first_period = self._period()

@@ -155,12 +155,11 @@ class _Builder:
         self.reads_reserve_elsewhere = False
 
     def build(self) -> ForwardStep | None:
-        for when in AFTER_READING:
-            self._event(when)
-        at_left = DISCOUNT
+        for opening in AFTER_READING:
+            self._event(opening)
         self._discount_to_right()
-        for when in BEFORE_READING:
-            self._event(when, at_left)
+        for closing in BEFORE_READING:
+            self._event(closing)
         self._roll()
         period = self._period()
 
@@ -183,10 +182,9 @@ class _Builder:
 
     # One interval, from its left end to its right.
 
-    def _event(self, when: When, at_left: Expr = DISCOUNT) -> None:
-        """`at_left` is the discount factor at LEFT."""
+    def _event(self, when: When) -> None:
         if when in MOVES:
-            self._move(when, at_left)
+            self._move(when)
             return
         for row, value in enumerate(self.present_values):
             for payment in value.payments:
@@ -194,7 +192,7 @@ class _Builder:
                     lives = self.now[self.lives[payment.state]]
                     self._pay(row, lives, self._amount(value, payment, when, TRUE), self.now[DISCOUNT])
 
-    def _move(self, when: When, at_left: Expr) -> None:
+    def _move(self, when: When) -> None:
         """All states at once, since a life makes at most one move at an event."""
         after = {x: self.now[x] for x in self.lives}
         arrivals: list[tuple[Expr, Expr]] = []
@@ -208,19 +206,19 @@ class _Builder:
                 self._use(move.rate)
                 moving = self.now[x] * chance
                 arrivals.append((self.lives[move.target], moving))
-                self._pay_on_move(state, move.target, when, moving, move.certain | (move.rate.value > 0), at_left)
+                self._pay_on_move(state, move.target, when, moving, move.certain | (move.rate.value > 0))
         for x, arriving in arrivals:
             after[x] += arriving
         self.now |= after
 
-    def _pay_on_move(self, source: int, target: int, when: When, moving: Expr, happens: Expr, at_left: Expr) -> None:
+    def _pay_on_move(self, source: int, target: int, when: When, moving: Expr, happens: Expr) -> None:
         for row, value in enumerate(self.present_values):
             for payment in value.payments:
                 if (payment.state, payment.target) != (source, target):
                     continue
                 discount = self.now[DISCOUNT]
                 if payment.due is not None:
-                    discount = at_left * self._discount_to(payment.due, happens)
+                    discount = DISCOUNT * self._discount_to(payment.due, happens)  # the variable is still at LEFT
                 self._pay(row, moving, self._amount(value, payment, when, happens), discount)
 
     def _pay(self, row: int, lives: Expr, amount: Expr, discount: Expr) -> None:
