@@ -6,7 +6,17 @@ import platform
 import sys
 import tempfile
 
-SECTIONS = ("basic_term", "cash_value", "thiele", "scale", "one_contract", "duration", "behaviour", "solvency")
+SECTIONS = (
+    "basic_term",
+    "cash_value",
+    "thiele",
+    "scale",
+    "one_contract",
+    "duration",
+    "claims",
+    "behaviour",
+    "solvency",
+)
 
 with tempfile.TemporaryDirectory() as cache:
     # An empty cache, so that each first run shows the time to compile.

@@ -63,17 +63,23 @@ def _figures(
     question: Question, job: Job, frame: "pl.DataFrame", refusals: Refusals, totals: Totals
 ) -> dict[str, Floats]:
     """Group by group. A figure that a row's product does not have is nil."""
-    figures = {name: np.zeros(frame.height) for name in question.figure_names(job)}
+    names, figures = question.figure_names(job), dict[str, Floats]()
     for name, history, index in _groups(job, frame, refusals):
         whole = len(index) == frame.height
         failed = {i: refusals[row] for i, row in enumerate(index.tolist()) if row in refusals} if refusals else {}
         cells = Cells(frame if whole else frame[index], failed)
         refuse_presets_as_states(job.known[name], cells)
         for column, found in question.answer(job, name, history, cells, totals).items():
-            if column in figures:
-                figures[column][slice(None) if whole else index] = found
+            if column not in names:
+                continue
+            if whole:
+                figures[column] = np.ascontiguousarray(np.broadcast_to(found, frame.height), np.float64)
+            else:
+                if column not in figures:
+                    figures[column] = np.zeros(frame.height)
+                figures[column][index] = found
         pass_up(failed, index, refusals)
-    return figures
+    return {name: figures[name] if name in figures else np.zeros(frame.height) for name in names}
 
 
 def _groups(job: Job, frame: "pl.DataFrame", refusals: Refusals) -> Iterator[tuple[str | None, History, Ints]]:
@@ -91,7 +97,7 @@ def _groups(job: Job, frame: "pl.DataFrame", refusals: Refusals) -> Iterator[tup
             refusals |= dict.fromkeys(index.tolist(), product) | refusals
             continue
         for history, own in by_history(job, product, frame if len(index) == frame.height else frame[index]):
-            yield name, history, index[own]
+            yield name, history, index if len(own) == len(index) else index[own]
 
 
 def _beside(theirs: list["pl.Series"], ours: list["pl.Series"]) -> list["pl.Series"]:

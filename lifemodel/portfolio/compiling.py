@@ -6,6 +6,7 @@ The answer holds for the whole book, so that a row's figures do not depend on it
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 
 import numpy as np
 
@@ -30,13 +31,17 @@ class CompilingPays(Exception):
     """Stops the trial, so that the book starts again compiled."""
 
 
+def run_compiled(
+    program: Program, values: Mapping[Expr, Column], lanes: int, while_compiling: WhileCompiling = nullcontext
+) -> Floats:
+    from lifemodel.codegen.compiled import runner
+
+    return runner.run(program, values, lanes, while_compiling)
+
+
 def compiled(while_compiling: WhileCompiling | None) -> python.Runner:
-    def run(program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-        from lifemodel.codegen.compiled import runner
-
-        return runner.run(program, values, lanes, while_compiling=while_compiling or nullcontext)
-
-    return run
+    """A new runner. Values that the batches of a book share are kept for as long as their runner lives."""
+    return partial(run_compiled, while_compiling=while_compiling or nullcontext)
 
 
 def uncompiled(rows: int) -> python.Runner:

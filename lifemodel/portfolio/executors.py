@@ -16,7 +16,7 @@ from attrs import evolve, frozen
 
 from lifemodel.portfolio.batch import Results
 from lifemodel.portfolio.cluster import connected
-from lifemodel.portfolio.compiling import SURELY_PAYS_FROM, CompilingPays, Trial, WhileCompiling, compiled
+from lifemodel.portfolio.compiling import SURELY_PAYS_FROM, CompilingPays, Trial, WhileCompiling, compiled, run_compiled
 from lifemodel.portfolio.job import Book, Job, Loader
 from lifemodel.stopping import result_of, start, stop_if_asked
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 # Rows in a batch.
 _SMALLEST = 5_000
 _LARGEST = 100_000
+_LARGEST_OF_CLAIMS = 25_000
 _LARGEST_PROJECTED = 10_000
 _LARGEST_WITH_DURATION = 2_000
 
@@ -108,6 +109,9 @@ class Means:
                 job = (
                     evolve(job, compiled=job.rows >= _SMALLEST or job.follows_entries) if job.compiled is None else job
                 )
+                if job.compiled:
+                    # Sent by name, so that all the batches on a worker have one runner, and share what it keeps.
+                    job = evolve(job, run_steps=run_compiled)
                 work = partial(_task, answer, job, store)
                 yield from _in_order(partial(cluster.submit, work), cluster.result, enumerate(parts), ahead=4 * count)
             return
@@ -120,15 +124,16 @@ class Means:
                     yield result_of(threads.submit(_task, answer, trial, store, *first))
                 except CompilingPays:
                     job, batches = evolve(job, compiled=True), chain([first], batches)
-            if job.compiled:
-                job = evolve(job, run_steps=compiled(bar.compiling))
+            job = evolve(job, run_steps=compiled(bar.compiling) if job.compiled else job.runner())
             yield from _in_order(partial(threads.submit, _task, answer, job, store), result_of, batches, ahead=count)
 
     def _size(self, job: Job, threads: int) -> int:
         """By default as large as pays, in a number of batches that keeps every thread busy."""
         if self.batch_size:
             return self.batch_size
-        if job.follows_entries:
+        if job.claims_only:
+            largest = _LARGEST_OF_CLAIMS
+        elif job.follows_entries:
             largest = _LARGEST_WITH_DURATION
         elif job.projects:
             largest = _LARGEST_PROJECTED

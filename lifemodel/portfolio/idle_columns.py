@@ -15,7 +15,8 @@ def notes_on_idle_columns(job: Job, headers: Mapping[str, str]) -> list[str]:
     notes = []
     for code, product in job.known.items():
         used = _inputs_used(job, code)
-        idle = [f"'{headers[name]}'" for name in product.inputs if name in headers and fold(name) not in used]
+        read = [name for name in (*product.inputs, "premium") if name in headers]
+        idle = [f"'{headers[name]}'" for name in read if fold(name) not in used]
         if idle:
             notes.append(f"read, but no figure of {product.name} depends on it: {', '.join(idle)}")
     return list(dict.fromkeys(notes))
@@ -25,9 +26,14 @@ def _inputs_used(job: Job, code: str | None) -> set[str]:
     """The folded names that a flow, a rate, a preset or a value of the results reads, itself or through a default."""
     plan, product = job.plan(code), job.known[code]
     bases = [plan.first, plan.second(job.bases[code])] if code in job.bases else [plan.first]
-    variables = set(_variables(bases))
+    variables = plan.keep(("variables read", *bases), lambda: set(_variables(bases)))
     used = {"age", "term"} | {fold(name) for name, variable in plan.variables.items() if variable in variables}
     formulas = [job.reserve_held, product.reserve_held, product.formulas.get("surrender_value")]
+    # A plan has no variable for the premium among its inputs, so it is looked for in the formulas.
+    payments = [*product.flows.values(), *(job.bases[code].expenses.values() if code in job.bases else ())]
+    formulas += [flow.payment for flow in payments]
+    for account in product.accounts.values():
+        formulas += [account.opening, account.next, account.invested]
     for preset in product.transformations.values():
         formulas += [*preset.set.values(), preset.charge]
     used |= {name for formula in formulas for name in _names(formula)}

@@ -1,5 +1,6 @@
 """Which flows are still ahead of each life, from their dates and the model's transitions alone."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,13 @@ def premiums_matter(plan: Plan, policies: Policies, t: Column, state: Any) -> An
 
 def any_ahead(plan: Plan, flows: set[str], policies: Policies, t: Column, state: Any) -> Any:
     """Whether a life in `state` at `t` may yet meet one of the `flows`."""
-    ahead: Any = np.False_
+    ahead = []
     for name in sorted(flows):
         paid_in = {payment.state for payment in plan.first.payments if payment.flow == name}
         can_reach = np.isin(state, _leading_to(plan.product.model, paid_in))
-        ahead = ahead | (can_reach & _is_open(plan, name, policies, t))
-    return ahead
+        is_open = _is_open(plan, name, policies, t)
+        ahead.append(is_open if can_reach.all() else can_reach & is_open)
+    return reduce(np.logical_or, ahead) if ahead else np.False_
 
 
 def _leading_to(model: StateModel, states: set[int]) -> list[int]:

@@ -187,6 +187,8 @@ class Conversion:
 
     def _numbers(self, cells: pl.Series, field: Field, exact: pl.Series | None) -> pl.Series:
         dtype = cells.dtype
+        if dtype.is_integer() and not field.needs_sign:
+            return cells.cast(pl.Float64)
         if dtype == pl.Float32 or dtype.is_decimal():
             # Through its digits: widened directly, a Float32 0.025 becomes 0.02500000037.
             values = cells.cast(pl.String).cast(pl.Float64)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 from attrs import evolve
 
@@ -74,9 +75,10 @@ def _raw(start: int, load: Loader, fields: Mapping[int, Field]) -> pl.DataFrame:
     for position, field in fields.items():
         if field.kind != "kept" and columns[position].dtype in (pl.Categorical, pl.Enum):
             columns[position] = columns[position].cast(pl.String)
-    frame = pl.DataFrame({str(position): column for position, column in enumerate(columns)})
-    rows = pl.int_range(start + 1, start + 1 + frame.height, dtype=pl.Int64, eager=True)
-    return frame.with_columns(_row=rows, _problem=pl.lit(None, pl.String))
+    size = len(columns[0]) if columns else 0
+    rows = pl.Series(np.arange(start + 1, start + 1 + size, dtype=np.int64))
+    by_position = {str(position): column for position, column in enumerate(columns)}
+    return pl.DataFrame({**by_position, "_row": rows, "_problem": pl.Series(dtype=pl.String).clear(size)})
 
 
 def _converted(conversion: Conversion, start: int, load: Loader) -> pl.DataFrame:

@@ -30,6 +30,7 @@ _BUNDLES_AT_A_TIME = 32  # between two calls, Python can see that the run was in
 _COPIED_UP_TO = 512  # lanes, whose inputs are quicker to copy than to ask for their addresses
 # Lanes are run in step only if they have few extents, with enough lanes to each.
 _MOST_BOUNDS, _FEW_EXTENTS, _LANES_FOR_AN_EXTENT = 200, 64, 128
+_FEW_TO_COMPARE = 32
 # Lanes whose extents have the same length, to within this, are as good as equal for a bundle.
 _LENGTH_RESOLUTION = 0.25
 # Fitted to the catalogue's steps on an AMD EPYC, where a step has from 300 to some thousands of lines.
@@ -99,7 +100,7 @@ def seconds_to_compile(program: Program, values: Mapping[Expr, Column], lanes: i
 
 @frozen(eq=False)
 class _Bundles:
-    """Bundle b is made of the lanes `order[bounds[b]:bounds[b + 1]]`."""
+    """Bundle b is made of the lanes `order[bounds[b, 0]:bounds[b, 1]]`."""
 
     order: Integers
     bounds: Integers
@@ -134,13 +135,13 @@ class _Translation:
         inputs, _kept_alive = _addresses([values[x] for x in self.plan.inputs], lanes)
         workspace = self._workspace()
         outputs = np.empty((len(self.plan.outputs), lanes))
-        for first in range(0, len(bundles.bounds) - 1, _BUNDLES_AT_A_TIME):
+        for first in range(0, len(bundles.bounds), _BUNDLES_AT_A_TIME):
             stop_if_asked()
-            bounds = bundles.bounds[first : first + _BUNDLES_AT_A_TIME + 1]
+            bounds = bundles.bounds[first : first + _BUNDLES_AT_A_TIME]
             self.function.call(
                 bundles.order.ctypes.data,
                 bounds.ctypes.data,
-                len(bounds) - 1,
+                len(bounds),
                 inputs.ctypes.data,
                 self.tables.ctypes.data,
                 workspace.ctypes.data,
@@ -226,28 +227,44 @@ def _bundles_by_length(program: Program, values: Mapping[Expr, Column], lanes: i
 
 def _bundles_that_share(inputs: Sequence[Expr], values: Mapping[Expr, Column], lanes: int) -> _Bundles | None:
     """None if these inputs take so many values that the lanes would have little to share."""
-    groups = np.zeros(lanes, np.uint16)
+    groups, counts = np.zeros(lanes, np.uint16), np.array([lanes])
     for x in inputs:
         column = values[x]
-        if isinstance(column, np.ndarray):
-            distinct = np.unique(column)
-            if len(distinct) > _MOST_BOUNDS or (int(groups.max()) + 1) * len(distinct) > np.iinfo(np.uint16).max:
-                return None
-            groups = (groups * len(distinct) + distinct.searchsorted(column)).astype(np.uint16)
+        if not isinstance(column, np.ndarray) or column.min() == column.max():
+            continue
+        distinct = np.unique(column)
+        if len(distinct) > _MOST_BOUNDS or len(counts) * len(distinct) > np.iinfo(np.uint16).max:
+            return None
+        groups = groups * np.uint16(len(distinct)) + _ranks(column, distinct)
+        counts = np.bincount(groups)
+        if not counts.all():
             # Numbered again with no gap, since one input often repeats another.
-            groups = (np.cumsum(np.bincount(groups) > 0) - 1).astype(np.uint16)[groups]
-    counts = np.bincount(groups)
-    counts = counts[counts > 0]
+            groups = (np.cumsum(counts > 0) - 1).astype(np.uint16).take(groups)
+            counts = counts[counts > 0]
     if len(counts) > _FEW_EXTENTS + lanes / _LANES_FOR_AN_EXTENT:
         return None
-    return _bundles(np.argsort(groups, kind="stable"), counts.tolist(), _BUNDLE_IN_STEP)
+    order = np.argsort(groups, kind="stable") if len(counts) > 1 else np.arange(lanes)
+    return _bundles(order, counts.tolist(), _BUNDLE_IN_STEP)
+
+
+def _ranks(column: Floats, distinct: Floats) -> NDArray[np.uint16]:
+    """The position of each number among the `distinct` ones, which rise. With few, comparing beats searching."""
+    if len(distinct) > _FEW_TO_COMPARE or np.isnan(distinct[-1]):
+        return distinct.searchsorted(column).astype(np.uint16)
+    ranks = np.zeros(len(column), np.uint16)
+    for number in distinct[1:]:
+        ranks += column >= number
+    return ranks
 
 
 def _bundles(order: NDArray[np.intp], counts: Sequence[int], most: int) -> _Bundles:
     """`order` is made of groups of `counts` lanes. Cut each into bundles of at `most` so many."""
-    bounds: list[int] = []
-    first = 0
+    bounds: list[tuple[int, int]] = []
+    end = 0
     for count in counts:
-        bounds.extend(range(first, first + count, most))
-        first += count
-    return _Bundles(order.astype(np.int64, copy=False), np.array([*bounds, first], np.int64))
+        first, end = end, end + count
+        bounds.extend((start, min(start + most, end)) for start in range(first, end, most))
+    pairs = np.array(bounds, np.int64).reshape(-1, 2)
+    # Bundles whose lanes are neighbours run one after the other, while their columns are in the processor's cache.
+    by_first_lane = np.argsort(order[pairs[:, 0]])
+    return _Bundles(order.astype(np.int64, copy=False), pairs[by_first_lane])

@@ -13,7 +13,8 @@ from lifemodel.codegen.compiled.parts import PAIR_BYTES, PART_ARGUMENTS, PartWri
 from lifemodel.codegen.compiled.turns import TurnsWriter, catching_up
 from lifemodel.codegen.expr import Expr
 
-# Bundle b is made of the lanes order[bounds[b]:bounds[b + 1]]. `outputs` has a row of `total` numbers for each output.
+# Bundle b is made of the lanes order[bounds[b, 0]:bounds[b, 1]].
+# `outputs` has a row of `total` numbers for each output.
 _RUN = """
 define void @run(ptr %order, ptr %bounds, i64 %bundles, ptr %inputs, ptr %tables, ptr %workspace, ptr %outputs,
                  i64 %total) nounwind {{
@@ -22,8 +23,8 @@ br label %next_bundle
 next_bundle:
 %bundle = phi i64 [0, %start], [%following, %end_of_bundle]
 %following = add i64 %bundle, 1
-%first_at = getelementptr i64, ptr %bounds, i64 %bundle
-%end_at = getelementptr i64, ptr %bounds, i64 %following
+%first_at = getelementptr [2 x i64], ptr %bounds, i64 %bundle
+%end_at = getelementptr i64, ptr %first_at, i64 1
 %first = load i64, ptr %first_at
 %end = load i64, ptr %end_at
 %lanes = getelementptr i64, ptr %order, i64 %first

@@ -3,6 +3,9 @@
 At each turn the part does only its shared work, and notes the shared values that its varying work will need. It then
 *catches up*: it loads a vector, takes it through all the turns noted, and stores it. A year of monthly steps thus reads
 and writes memory once, and not twelve times. The arithmetic is the same, in the same order.
+
+It also catches up whenever a shared condition changes, such as whether a premium is due. So all the turns taken at once
+agree on those conditions, and the choices that hang on them are made before the first.
 """
 
 from lifemodel.codegen.compiled.instructions import Instructions
@@ -12,22 +15,25 @@ from lifemodel.codegen.expr import Expr
 
 _MOST_TURNS = 16
 
-# The workspace holds, at `counter`, the number of turns that are noted. Each value noted has a place for each turn.
+# The workspace holds, at `counter`, the number of turns that are noted. Each number noted has a place for each turn,
+# and each condition has one for them all.
 _FUNCTIONS = """
 define internal void @{name}({arguments}) nounwind {{
 start:
 %counter = getelementptr inbounds i8, ptr %workspace, i64 {counter}
-%turn = load i64, ptr %counter
-%noted = getelementptr inbounds double, ptr %workspace, i64 %turn
+%so_far = load i64, ptr %counter
+%full = icmp eq i64 %so_far, {most_turns}
 {shared}
-%turns = add i64 %turn, 1
-store i64 %turns, ptr %counter
-%full = icmp eq i64 %turns, {most_turns}
-br i1 %full, label %catch_up, label %finish
+br i1 {must_catch_up}, label %catch_up, label %note
 catch_up:
 call void @{catching_up}({arguments})
-br label %finish
-finish:
+br label %note
+note:
+%turn = load i64, ptr %counter
+%noted = getelementptr inbounds double, ptr %workspace, i64 %turn
+{noting}
+%turns = add i64 %turn, 1
+store i64 %turns, ptr %counter
 ret void
 }}
 
@@ -42,7 +48,7 @@ next_vector:
 %vector = phi i64 [0, %start], [%following, %end_of_vector]
 %numbers = getelementptr inbounds {vector_type}, ptr %workspace, i64 %vector
 %bits = getelementptr inbounds i8, ptr %workspace, i64 %vector
-{loads}
+{before}
 br label %next_turn
 next_turn:
 %turn = phi i64 [0, %next_vector], [%following_turn, %next_turn]
@@ -69,14 +75,18 @@ def catching_up(name: str) -> str:
 
 
 class TurnsWriter(PartWriter):
-    """`varying` is what is done at each turn, except while the loads before and the stores after are being written."""
+    """`varying` is in turn the work for a vector before its first turn, at each turn, and after its last."""
 
     def __init__(self, layout: Layout, part: Part) -> None:
         super().__init__(layout, part)
         self.each_turn = self.varying
-        self.loads = Instructions(VECTOR_LANES, self.serial_numbers)
+        self.before = Instructions(VECTOR_LANES, self.serial_numbers)
+        self.noting = Instructions(1, self.serial_numbers)
+        self.must_catch_up = "%full"
+        self.steady: set[Expr] = set()  # the varying nodes that are worked out before the first turn
         self.stores = Instructions(VECTOR_LANES, self.serial_numbers)
         self.variables_set = {variable for block in part.blocks for variable in block.values}
+        self.own_nodes = set(part.nodes)
         # For each variable that passes from turn to turn: its name within a turn, and its value before the first.
         self.carried: dict[Expr, tuple[str, str]] = {}
 
@@ -99,31 +109,62 @@ class TurnsWriter(PartWriter):
             most_turns=_MOST_TURNS,
             vector_type=self.varying.number,
             shared="\n".join(self.shared.lines),
-            loads="\n".join(self.loads.lines),
+            must_catch_up=self.must_catch_up,
+            noting="\n".join(self.noting.lines),
+            before="\n".join(self.before.lines),
             carried="\n".join(carried),
             each_turn="\n".join(self.each_turn.lines),
             stores="\n".join(self.stores.lines),
         )
 
-    def _load(self, x: Expr) -> Value:
-        self.varying = self.loads
-        loaded = super()._load(x)
+    def _work_out(self, node: Expr) -> Value:
+        if self.layout.varies(node) and all(map(self._is_steady, node.args)):
+            self.steady.add(node)
+            self.varying = self.before
+        value = super()._work_out(node)
         self.varying = self.each_turn
+        return value
+
+    def _is_steady(self, x: Expr) -> bool:
+        """Whether it is the same in all the turns that are taken at once."""
+        if not self.layout.varies(x):
+            return x.logical or x.op == "const"
+        return x in self.steady or (x not in self.variables_set and x not in self.own_nodes)
+
+    def _load(self, x: Expr) -> Value:
+        current, self.varying = self.varying, self.before
+        loaded = super()._load(x)
+        self.varying = current
         if not loaded.varies or x not in self.variables_set:
             return loaded
         within_turn = f"%carried{len(self.carried)}"
         self.carried[x] = within_turn, loaded.text
         return Value(within_turn, x.logical, varies=True)
 
+    def _operand(self, value: Value, logical: bool, varies: bool) -> str:
+        if varies and not value.varies and value.logical and not logical:
+            # It must be noted as a condition, and so be steady, even where it serves as a number.
+            return self.varying.as_number(super()._operand(value, logical=True, varies=True))
+        return super()._operand(value, logical, varies)
+
     def _as_vector(self, shared: Value) -> str:
-        noting, turn = self.shared, self.each_turn
         is_constant = not shared.text.startswith("%")
         if is_constant:
-            return turn.spread("i1" if shared.logical else "double", shared.text, VECTOR_LANES)
+            return self.before.spread("i1" if shared.logical else "double", shared.text, VECTOR_LANES)
+        return self._noted_condition(shared.text) if shared.logical else self._noted_number(shared.text)
+
+    def _noted_number(self, number: str) -> str:
+        noting, turn = self.noting, self.each_turn
         place = self.layout.reserve(_MOST_TURNS * NUMBER_BYTES)
-        if shared.logical:
-            bit_for_each_lane = noting.result(f"sext i1 {shared.text} to i8")
-            noting.store("i8", bit_for_each_lane, noting.address("%noted", place))
-            return turn.unpacked(turn.load("i8", turn.address("%noted", place)))
-        noting.store("double", shared.text, noting.address("%noted", place))
+        noting.store("double", number, noting.address("%noted", place))
         return turn.spread("double", turn.load("double", turn.address("%noted", place)), VECTOR_LANES)
+
+    def _noted_condition(self, condition: str) -> str:
+        shared, noting, before = self.shared, self.noting, self.before
+        place = self.layout.reserve(1)
+        bit_for_each_lane = shared.result(f"sext i1 {condition} to i8")
+        until_now = shared.load("i8", shared.address("%workspace", place))
+        has_changed = shared.result(f"icmp ne i8 {bit_for_each_lane}, {until_now}")
+        self.must_catch_up = shared.result(f"or i1 {self.must_catch_up}, {has_changed}")
+        noting.store("i8", bit_for_each_lane, noting.address("%workspace", place))
+        return before.unpacked(before.load("i8", before.address("%workspace", place)))

@@ -1,6 +1,7 @@
 """The headers and words under which extracts give the columns of a book."""
 
 import re
+from functools import lru_cache
 
 from lifemodel.sheets.headers import key, words
 
@@ -105,6 +106,7 @@ PAYMENT_WORDS = (
 OTHER_LIVES = ("conjoint", "conjointe", "époux", "épouse", "spouse", "partner", "réversataire", "coassuré", "co-assuré")
 
 
+@lru_cache(maxsize=1024)
 def usual_headers(name: str) -> tuple[str, ...]:
     """The headers that surely mean `name`."""
     for line in _SYNONYMS:
@@ -122,6 +124,7 @@ def headers_of(name: str, label: str) -> tuple[str, ...]:
     return (*usual_headers(name), *_ALSO_UNDER.get(key(name), ()), *labels, *dated)
 
 
+@lru_cache(maxsize=1024)
 def hints_of(name: str) -> tuple[str, ...]:
     names = {key(name), *map(key, usual_headers(name))}
     return tuple(hint for known, line in _HINTS.items() if key(known) in names for hint in line.split(", "))
