@@ -9,11 +9,13 @@ from lifemodel.closing.movement import Movement
 from lifemodel.closing.solvency.result import Solvency
 from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
+from lifemodel.economy import MartingaleTest, Scenarios
 from lifemodel.errors import LifemodelError
 from lifemodel.files.atomic import replacing
 from lifemodel.model import Product, StateModel
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
+from lifemodel.profit.scenarios import ScenarioProfitTest
 from lifemodel.reports.language import Language
 from lifemodel.reports.target import check_target
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def report(
-    result: Contract | ProfitTest | Valuation | Movement | Study | Solvency,
+    result: Contract | ProfitTest | ScenarioProfitTest | Valuation | Movement | Study | Solvency,
     path: Source,
     language: str = "en",
     *,
@@ -39,7 +41,7 @@ def report(
     from lifemodel.reports.compose import write_excel, write_html
     from lifemodel.reports.document import Cover
 
-    if not isinstance(result, Contract | ProfitTest | Valuation | Movement | Study | Solvency):
+    if not isinstance(result, Contract | ProfitTest | ScenarioProfitTest | Valuation | Movement | Study | Solvency):
         raise LifemodelError(
             f"a {type(result).__name__} has no report: give what lm.issue, lm.load, lm.profit_test or lm.value "
             "returns, or the result of a year-end call such as lm.movement."
@@ -64,7 +66,18 @@ def _check_text(option: str, text: object, longest: int) -> None:
 
 
 def plot(
-    result: Contract | ProfitTest | Valuation | Movement | Study | Solvency | Product | StateModel | Source,
+    result: Contract
+    | ProfitTest
+    | ScenarioProfitTest
+    | Valuation
+    | Movement
+    | Study
+    | Solvency
+    | Scenarios
+    | MartingaleTest
+    | Product
+    | StateModel
+    | Source,
     kind: str | None = None,
     language: str = "en",
 ) -> "Figure":
@@ -72,7 +85,8 @@ def plot(
 
     Kinds, the default first. A contract: "reserves", "probabilities", "states". A profit test: "profit", "signature",
     "margins", "cash_flows". A valuation: "cash_flows", "margins". A movement: "waterfall". A study: "age",
-    "policy_year". Solvency: "risks", "run_off". A product or a state model: "states".
+    "policy_year". Solvency: "risks", "run_off". Scenarios: "fan", "martingale". A valuation or a profit test under
+    scenarios: "distribution", "fan". A product or a state model: "states".
     """
     from lifemodel.reports import plots
 

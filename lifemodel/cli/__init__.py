@@ -20,6 +20,7 @@ from lifemodel.cli import (
     price,
     profit,
     report,
+    scenarios,
     solvency,
     study,
     table,
@@ -58,7 +59,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.set_defaults(premium_gap=None)  # for a command that issues a contract and has no such flag
     commands: argparse._SubParsersAction[argparse.ArgumentParser]
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)  # type: ignore[assignment]
-    for module in (catalogue, price, profit, transform, value, solvency, layout, movement, study, report, table, curve):
+    books = value, solvency, layout, movement, study
+    for module in (catalogue, price, profit, transform, *books, report, table, curve, scenarios):
         module.register(commands)
     for command in commands.choices.values():
         command.set_defaults(command=command)

@@ -96,7 +96,7 @@ def issue(args: argparse.Namespace, product: lm.Product, inputs: dict[str, Any],
 
 
 def contract(args: argparse.Namespace, solve_for: str | None = None) -> lm.Contract:
-    for_basis = _basis_inputs(args)
+    for_basis = basis_inputs(args)
     stated = {name: text for name, text in pairs(args.inputs).items() if name not in for_basis}
     if is_contract_file(args.product):
         if stated or solve_for:
@@ -113,7 +113,7 @@ def contract(args: argparse.Namespace, solve_for: str | None = None) -> lm.Contr
     return issue(args, product, inputs, solve_for)
 
 
-def _basis_inputs(args: argparse.Namespace) -> dict[str, float | str]:
+def basis_inputs(args: argparse.Namespace) -> dict[str, float | str]:
     """Those of the inputs typed that belong to a second-order basis."""
     found: dict[str, float | str] = {}
     for source in getattr(args, "basis", None) or ():
@@ -206,4 +206,5 @@ def add_hurdle(parser: argparse.ArgumentParser) -> None:
 def profit_test(args: argparse.Namespace, tested: lm.Contract) -> lm.ProfitTest:
     hurdle = None if args.hurdle is None else number(args.hurdle, "--hurdle")
     options = given(args, "frequency", "order", "reserve_held")
-    return lm.profit_test(tested, args.basis, hurdle=hurdle, inputs=_basis_inputs(args), **options)
+    test: lm.ProfitTest = lm.profit_test(tested, args.basis, hurdle=hurdle, inputs=basis_inputs(args), **options)
+    return test
