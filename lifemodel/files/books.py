@@ -13,6 +13,7 @@ from lifemodel.files.data.layouts import held_to, read_layout
 from lifemodel.files.data.policies import column_names, open_policies
 from lifemodel.files.data.policy_checks import PREMIUMS_SOLVED, check_columns, refuse_shared_headers
 from lifemodel.files.data.policy_contradictions import rejecting_contradictions
+from lifemodel.files.data.policy_results import refuse_premiums_of_today
 from lifemodel.files.products import load_product
 from lifemodel.files.results import check_results, is_folder, result_file
 from lifemodel.files.targets import check_apart
@@ -24,11 +25,12 @@ from lifemodel.portfolio.columns import BookColumn, columns_of, columns_of_basis
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.idle_columns import notes_on_idle_columns
 from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.later_moves import notes_on_later_moves
 from lifemodel.portfolio.notes import in_words
 from lifemodel.portfolio.projection import notes_on_behaviour
 from lifemodel.portfolio.question import Question
 from lifemodel.portfolio.run import Gathered, Run
-from lifemodel.portfolio.sensitivities import shifted_bases
+from lifemodel.portfolio.sensitivities import notes_on_shifts, shifted_bases
 from lifemodel.portfolio.split import notes_on_split
 from lifemodel.portfolio.survey import product_names, repeated_ids
 from lifemodel.portfolio.valuation import Valuation
@@ -93,6 +95,7 @@ def ask_book(
     job = evolve(asked, products=products, projects=bool(asked.bases), rows=book.rows or 0)
     job = evolve(job, bases=_bases(asked, job), order=_order(job, asked.order))
     job = evolve(job, shifted_bases=shifted_bases(job, shifts) if job.bases else {})
+    refuse_premiums_of_today(book, job.known.values())
     notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None, job.bases.values())]
     if job.claims_only and PREMIUMS_SOLVED in notes:
         notes.remove(PREMIUMS_SOLVED)
@@ -102,18 +105,23 @@ def ask_book(
     if out is None:
         frames: list[pl.DataFrame] = []
         found = run.gather(None, lambda _, frame: frames.append(frame))
-        return Answered(run, found, pl.concat(frames).lazy, (*notes, *_notes_on_rows(job, found)))
+        return Answered(run, found, pl.concat(frames).lazy, (*notes, *_notes_on_rows(job, shifts, found)))
     with result_file(out, csv_style=csv_style) as results:
         # A cluster's workers write a folder's parts themselves; they cannot see this machine's scratch files.
         if is_folder(out) or means.client is None:
             found = run.gather(results.parts, lambda *_: None)
         else:
             found = run.gather(None, results.parts)
-    return Answered(run, found, results.scan, (*notes, *_notes_on_rows(job, found), *results.notes))
+    return Answered(run, found, results.scan, (*notes, *_notes_on_rows(job, shifts, found), *results.notes))
 
 
-def _notes_on_rows(job: Job, found: Gathered) -> list[str]:
-    return [*in_words(job, found.totals.tally), *notes_on_behaviour(job, found.totals.ledger)]
+def _notes_on_rows(job: Job, shifts: Sequence[Shift], found: Gathered) -> list[str]:
+    return [
+        *notes_on_later_moves(found.totals),
+        *in_words(job, found.totals.tally),
+        *notes_on_shifts(job, shifts, found.totals.tally.stopped),
+        *notes_on_behaviour(job, found.totals.ledger),
+    ]
 
 
 def _bases(asked: Job, job: Job) -> dict[str | None, Basis]:

@@ -11,6 +11,7 @@ from lifemodel.engine import Ints, Refusals, pass_up
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.history import History, by_history
 from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.later_moves import count_undone, without_later_moves
 from lifemodel.portfolio.paid_up_rows import refuse_presets_as_states
 from lifemodel.portfolio.question import STATUSES, Question, Totals
 from lifemodel.portfolio.spelling import in_own_spelling
@@ -35,11 +36,16 @@ def answer_batch(question: Question, job: Job, frame: "pl.DataFrame", repeats: M
         refusals |= dict(frame.select(pl.int_range(size), "_problem").drop_nulls().rows())
     if repeats:
         refusals = {i: repeats[row] for i, row in enumerate(frame["_row"].to_list()) if row in repeats} | refusals
-    results = [_series(name, column) for name, column in _figures(question, job, frame, refusals, totals).items()]
+    # A question that reads the previous states follows each life's moves by itself.
+    follows_moves = any(column.name == "previous_state" for column in question.columns(job))
+    on_the_date, undone = (frame, np.zeros(0, np.intp)) if follows_moves else without_later_moves(job, frame, refusals)
+    figures = _figures(question, job, on_the_date, refusals, totals)
+    count_undone(totals, undone, refusals)
+    results = [_series(name, column) for name, column in figures.items()]
     columns = [column for column in frame.get_columns() if column.name not in ("_row", "_problem")]
     # The premium that was given comes back among the results.
     replaced = {"_row", "_problem"} | ({"premium"} & {column.name for column in results})
-    valued = _beside([column for column in in_own_spelling(job, frame) if column.name not in replaced], results)
+    valued = _beside([column for column in in_own_spelling(job, on_the_date) if column.name not in replaced], results)
     refused = pl.Series(sorted(refusals), dtype=pl.UInt32)
     reasons = [
         pl.Series("row", frame["_row"].to_numpy()[sorted(refusals)]),

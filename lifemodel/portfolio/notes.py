@@ -44,7 +44,7 @@ class Tally:
     worst_woolhouse: float = 0.0
     negative: int = 0
     negative_sum: float = 0.0
-    stopped: Counter[str] = Factory(Counter)  # where a probability stops at 1, by the shift that takes it there
+    stopped: Counter[str] = Factory(Counter)  # where a rate stops at 0 or 1, by the shift that takes it there
 
     def add(self, other: "Tally") -> None:
         self.blanks.update(other.blanks)
@@ -98,7 +98,7 @@ def _like_instalments(rows: Rows) -> Any:
 
 
 def tally(rows: Rows, history: History, reserve: Floats, stopped: Mapping[str, Any] | None = None) -> Tally:
-    """Of the rows that were valued. `stopped` gives, for each shift, those where a probability stops at 1."""
+    """Of the rows that were valued. `stopped` gives, for each shift, those where a rate stops at 0 or 1."""
 
     def count(condition: Any) -> int:
         return len(sound(rows.size, condition, rows.refusals)) if np.any(condition) else 0
@@ -195,10 +195,6 @@ def in_words(job: Job, found: Tally) -> list[str]:
         notes.append(
             f"Woolhouse's approximation is 3 % to {100 * found.worst_woolhouse:.0f} % from the real instalments: "
             f"{_rows(found.poor_woolhouse)}. For exact instalments, restate the flow without its key 'approximation'"
-        )
-    for shift, count in found.stopped.items():
-        notes.append(
-            f"under '{shift}', a probability stops at 1, or dependent ones are scaled down to sum to 1: {_rows(count)}"
         )
     if found.negative and (job.holds_reserves or job.claims_only):
         notes.append(

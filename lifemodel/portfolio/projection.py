@@ -31,7 +31,7 @@ from lifemodel.profit.projector import HURDLE, Projector, sources
 from lifemodel.profit.savings import check_frequency
 
 _CELLS = 200_000  # periods times policies, held at one time
-_ROWS_REFUSED = "rows refused"  # in the ledger, by preset: those in which no terms balance for some requests
+ROWS_REFUSED = "rows refused"  # in the ledger, by preset: those in which no terms balance for some requests
 PREMIUMS_AT_HURDLE = ("total", "premiums_at_hurdle")  # in the ledger's row 0: their value on the valuation date
 
 
@@ -94,7 +94,7 @@ def _project(
         enter_issue(ledger, event, rows.plan.states[0], float(weights.sum()))
     periods = stretch.periods
     for name, requests in periods.refused.items():
-        ledger.add((_ROWS_REFUSED, name), 0, float(np.sum((requests > FEWEST_REQUESTS) & (weights > 0))))
+        ledger.add((ROWS_REFUSED, name), 0, float(np.sum((requests > FEWEST_REQUESTS) & (weights > 0))))
     if rows.job.hurdle is not None:
         factors = (1 + rows.job.hurdle) ** -(np.append(0, stretch.rows) / rows.job.frequency)
         npv = factors[1:] @ (periods.profit * growth)
@@ -119,7 +119,7 @@ def _growth(stretch: Stretch, policies: Policies, failed: Refusals) -> Floats:
 def notes_on_behaviour(job: Job, ledger: Ledger) -> list[str]:
     """Once all the rows are in `ledger`."""
     notes = notes_on_ignored_rates((job.known[name], basis) for name, basis in job.bases.items())
-    for (_, name), (count,) in ledger.group(1, _ROWS_REFUSED).items():
+    for (_, name), (count,) in ledger.group(1, ROWS_REFUSED).items():
         if count:
             rows = "1 row" if count == 1 else f"{count:.0f} rows"
             notes.append(f"behaviour: where no terms balance for '{name}', the life stays as it is: {rows}")

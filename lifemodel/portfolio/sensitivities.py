@@ -1,16 +1,21 @@
 """The bases of a book under each of some shifts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
+from lifemodel.codegen.expr import Floats
 from lifemodel.contract.inputs import with_horizon
 from lifemodel.contract.readings import Position
 from lifemodel.engine import CURVE_DATE, Index, Policies, Refusals
 from lifemodel.errors import LifemodelError, within
 from lifemodel.model import Basis
+from lifemodel.portfolio.history import History
 from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.projection import project_rows
 from lifemodel.portfolio.rows import Rows
-from lifemodel.profit.shifts import Shift, by_name, stops_at_1, with_shifts
+from lifemodel.profit.ledger import Ledger
+from lifemodel.profit.shifts import Shift, by_name, idle_notes, stopped_note, stops_at_1, with_shifts
 
 
 def shifted_bases(job: Job, shifts: Sequence[Shift]) -> dict[str, dict[str | None, Basis]]:
@@ -26,7 +31,7 @@ def shifted_bases(job: Job, shifts: Sequence[Shift]) -> dict[str, dict[str | Non
 
 
 def rows_stopped(rows: Rows, moved: Rows) -> Any:
-    """Whether each row may meet a probability that stops at 1 on the shifted basis of `moved`."""
+    """Whether each row may meet a rate that stops at 0 or at 1 on the shifted basis of `moved`."""
 
     def stops(some: Policies, at: Position, _: Index, failed: Refusals) -> Any:
         assert rows.second and moved.second
@@ -35,3 +40,27 @@ def rows_stopped(rows: Rows, moved: Rows) -> Any:
 
     # A row is not rejected for a figure that only serves a note.
     return rows.figure(True, stops, dict(rows.refusals)) > 0
+
+
+def blame_shift(shift: str, rows: Rows, earlier: Refusals, figures: dict[str, Floats], history: History) -> None:
+    """Name the `shift` in the refusals that came after the `earlier` ones, unless the basis as it is gives them too."""
+    new = rows.refusals.keys() - earlier.keys()
+    if not new:
+        return
+    unshifted = copy(rows)
+    unshifted.refusals = dict.fromkeys(set(range(rows.size)) - new, "not in question")
+    project_rows(unshifted, dict(figures), Ledger(), history)
+    for row in new:
+        rows.refusals[row] = unshifted.refusals.get(row, f"under the shift '{shift}': {rows.refusals[row]}")
+
+
+def notes_on_shifts(job: Job, shifts: Sequence[Shift], stopped: Mapping[str, int]) -> list[str]:
+    """`stopped` counts, for each shift, the rows where a rate stops at its bound."""
+    bases = [(job.known[name], basis) for name, basis in job.bases.items()]
+    notes = []
+    for name, together in by_name(shifts) if bases else ():
+        notes += idle_notes(bases, together)
+        if count := stopped.get(name):
+            rows = "1 row" if count == 1 else f"{count} rows"
+            notes.append(f"under '{name}', {stopped_note(together)}: {rows}")
+    return notes

@@ -16,7 +16,7 @@ from lifemodel.portfolio.paid_up_rows import check_quoted_amounts
 from lifemodel.portfolio.projection import project_rows
 from lifemodel.portfolio.question import STATUSES, Totals
 from lifemodel.portfolio.rows import Rows
-from lifemodel.portfolio.sensitivities import rows_stopped
+from lifemodel.portfolio.sensitivities import blame_shift, rows_stopped
 from lifemodel.portfolio.split import split_figures, split_names
 from lifemodel.profit.ledger import Ledger
 
@@ -56,7 +56,9 @@ class Valuing:
         stopped = {}
         for shift, bases in job.shifted_bases.items():
             moved, shifted_rows = dict(found), rows.on_basis(name, bases)
+            refused = dict(rows.refusals)
             moved["best_estimate"] = project_rows(shifted_rows, moved, Ledger(), history)
+            blame_shift(shift, rows, refused, found, history)
             stopped[shift] = rows_stopped(rows, shifted_rows)
             found |= {shifted_name(figure, shift): moved[figure] for figure in moved_by_shifts(job)}
         found |= split_figures(rows, name, history, found)

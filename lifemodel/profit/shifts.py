@@ -24,6 +24,7 @@ from lifemodel.names import find, fold
 
 _FOR_EVER = 1_000.0  # years
 STOPPED_NOTE = "a probability stops at 1, or dependent ones are scaled down to sum to 1"
+_STOPPED_EITHER_WAY = "a rate stops at 0, or a probability at 1"
 
 
 @frozen_value()
@@ -122,6 +123,23 @@ def stops_at_1(plan: Plan, base: LoweredBasis, moved: LoweredBasis, policies: Po
     if not count.payments:
         return np.zeros(policies.size, bool)
     return np.asarray(read(plan, [count], policies, at.t, Refusals(), at.state, at.entry).values[0] > 0)
+
+
+def stopped_note(shifts: Iterable[Shift]) -> str:
+    """What to say where these shifts take a rate to its bound. Only a negative `add` can take it below 0."""
+    return _STOPPED_EITHER_WAY if any(shift.add < 0 for shift in shifts) else STOPPED_NOTE
+
+
+def idle_notes(bases: Sequence[tuple[Product | None, Basis]], shifts: Iterable[Shift]) -> list[str]:
+    """A note for each of the `shifts` that finds nothing to move in any of the `bases`."""
+    unmoved = with_shifts(bases, [])
+    has_expenses = any(basis.expenses for basis in unmoved)
+    notes = []
+    for shift in shifts:
+        is_idle = _assumption(shift, unmoved) == "inflation" and not has_expenses
+        if is_idle or with_shifts(bases, [shift]) == unmoved:
+            notes.append(f"the shift '{shift}' moves nothing, since the basis has no such rate or expense")
+    return notes
 
 
 def with_role(product: Product, basis: Basis, role: str) -> list[str]:
@@ -237,8 +255,17 @@ def _shifted_rate(name: str, rate: Rate, shift: Shift) -> Rate:
     if not _has_rate(rate):
         raise LifemodelError(f"'{name}' is forced at a duration, and has no rate to shift.")
     if rate.probability and shift.rule == "force":
-        return _restated(rate, _moved(rate.probability, shift, "1 - (1 - stated) ** scale + added"))
-    return _restated(rate, _moved(_stated(rate), shift))
+        moved = _moved(rate.probability, shift, "1 - (1 - stated) ** scale + added")
+    else:
+        moved = _moved(_stated(rate), shift)
+    return _restated(rate, _stopped_at_0(moved, _stated(rate)) if shift.add < 0 else moved)
+
+
+def _stopped_at_0(moved: Formula, stated: Formula) -> Formula:
+    """A rate stops at 0 just where its complement stops at 1, and is counted for the notes in the same way."""
+    complements = (_filled("1 - rate", rate=rate).tree for rate in (moved, stated))
+    bounded = Formula("complement", Call(STOPPED_AT_1, tuple(complements)))
+    return Formula(f"max(0, {moved})", _filled("1 - bounded", bounded=bounded).tree)
 
 
 def _has_window(shift: Shift) -> bool:

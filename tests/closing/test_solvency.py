@@ -440,3 +440,9 @@ def test_refusals():
     both = pl.concat([one(term=2, premium=0, product=name) for name in bases])
     with refused("one risk-free curve"):
         _ = lm.solvency(dict.fromkeys(bases, sold), both, date=DATE, basis=bases).risk_margin
+
+
+def test_a_cover_that_ends_on_the_valuation_date_has_no_mass_lapse():
+    book = pl.DataFrame([{"age": 45, "capital": 1e5, "term": 10, "issue_date": "2016-12-31"}])
+    capital = lm.solvency("temporaire-deces", book, date="2026-12-31", basis="vie-rachat")
+    assert capital.policies["mass lapse"].item() == 0

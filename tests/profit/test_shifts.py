@@ -128,7 +128,7 @@ def test_refusals():
     with refused("curve", "no start or end"):
         table(lm.Shift("interest", add=0.01, end=1), {}, interest=lm.interest.FlatCurve(0.02))
     with refused("outside [0, 1]"):
-        table(lm.Shift("death", add=-0.2), {DEATH: chance(0.1)})
+        table(lm.Shift("death", add=0.2), {DEATH: chance(-0.1)})
     with refused("each shift is a Shift"):
         table("death", {})
 
@@ -140,3 +140,33 @@ def test_a_role_may_be_named_as_such():
     for wrong in ({}, {"what": "interest", "role": "death"}, {"role": "interest"}):
         with pytest.raises(lm.LifemodelError, match="role"):
             lm.Shift(**wrong)
+
+
+@pytest.mark.parametrize("rate", [force(0.03), chance(0.03), chance(0.03, "end_of_period")])
+def test_a_rate_stops_at_0_and_says_so(rate):
+    book = shifted_book([lm.Shift("lapse", add=-0.04), lm.Shift("lapse", add=-0.01)], {LAPSE: rate})
+    assert book.rejected.is_empty()
+    assert book.sensitivities["best_estimate"][1] == close(1000)
+    assert book.sensitivities["best_estimate"][2] == close(1000 * (math.exp(-0.06) if rate.force else 0.98**3))
+    assert [note for note in book.notes if "stops" in note] == [
+        "under 'lapse -0.04', a rate stops at 0, or a probability at 1: 1 row"
+    ]
+
+
+def shifted_book(shifts, rates):
+    second = lm.Basis(interest=0, transitions={DEATH: force(0)} | rates)
+    return lm.value(SURVIVAL, pl.DataFrame([{"age": 40, "term": 3, "premium": 0}]), basis=second, shifts=shifts)
+
+
+def test_a_refusal_names_the_shift_only_if_it_is_the_cause():
+    too_large = shifted_book([lm.Shift("lapse", scale=1e7)], {LAPSE: force(0.03)})
+    assert too_large.rejected["reason"].item().startswith("under the shift 'lapse x 1e+07': ")
+    negative = shifted_book([lm.Shift("lapse", add=-0.01)], {LAPSE: force("0.01 - 0.01 * t")})
+    assert "cannot be negative" in negative.rejected["reason"].item()
+    assert "shift" not in negative.rejected["reason"].item()
+
+
+def test_a_shift_that_moves_nothing_says_so():
+    shifts = [lm.Shift(what, add=0.01, name="all") for what in ("death", "lapse", "expenses", "inflation")]
+    idle = [note.split("'")[1] for note in shifted_book(shifts, {}).notes if "moves nothing" in note]
+    assert idle == ["lapse +0.01", "expenses +0.01", "inflation +0.01"]

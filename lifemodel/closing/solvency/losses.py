@@ -45,8 +45,7 @@ from lifemodel.portfolio.columns import BookColumn
 from lifemodel.portfolio.figures import figures_of
 from lifemodel.portfolio.history import History
 from lifemodel.portfolio.job import Job
-from lifemodel.portfolio.projection import _ROWS_REFUSED as ROWS_REFUSED
-from lifemodel.portfolio.projection import project_rows
+from lifemodel.portfolio.projection import ROWS_REFUSED, project_rows
 from lifemodel.portfolio.question import Totals
 from lifemodel.portfolio.rows import Rows
 from lifemodel.portfolio.valuing import Valuing, rows_on_the_date, statuses
@@ -227,7 +226,8 @@ def _worst_way_out(shocks: Shocks, rows: Rows, outlook: _Outlook) -> Floats:
             shocks.refuse_in_full("a mass lapse by réduction")
         cost = _after_reduction(shocks, rows, outlook, still_pays) - best_estimate[still_pays]
         worst[still_pays] = np.fmax(worst[still_pays], cost)
-    return worst
+    # A cover that ends that day has nothing left to give up.
+    return np.where(outlook.t < outlook.policies[HORIZON][outlook.row] - SAME, worst, 0.0)
 
 
 def _after_reduction(shocks: Shocks, rows: Rows, outlook: _Outlook, shares: Ints) -> Floats:
