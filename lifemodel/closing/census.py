@@ -12,6 +12,7 @@ from lifemodel.errors import LifemodelError
 from lifemodel.model import StateModel
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.columns import BookColumn
+from lifemodel.portfolio.later_moves import model_ways
 
 if TYPE_CHECKING:
     import polars as pl
@@ -45,6 +46,9 @@ class Entries:
 
     def take(self, index: Any) -> "Entries":
         return Entries(self.row[index], self.date[index], self.state[index])
+
+    def followed_by(self, later: "Entries") -> "Entries":
+        return _merged(self, later)
 
     @property
     def is_first(self) -> Any:
@@ -135,14 +139,6 @@ def _names(model: StateModel, states: Ints) -> Any:
     return np.array(model.states)[states]
 
 
-def _ways(model: StateModel) -> Any:
-    """Whether there is a transition, by its source and its target."""
-    ways = np.zeros((len(model.states), len(model.states)), bool)
-    for name in model.transitions:
-        ways[model.ends(name)] = True
-    return ways
-
-
 def _listed_events(model: StateModel, cells: Cells, events: "pl.DataFrame | None") -> Entries:
     import polars as pl
 
@@ -185,7 +181,7 @@ def _real_entries(model: StateModel, cells: Cells, entries: Entries) -> Entries:
     early = entries.date < issue
     why = "the entry into '{}' on {} is before issue_date {}."
     refuse_rows(cells, entries.row[early], why, _names(model, entries.state[early]), entries.date[early], issue[early])
-    is_no_move = (entries.date == issue) | (not _ways(model)[:, 0].any())
+    is_no_move = (entries.date == issue) | (not model_ways(model)[:, 0].any())
     return entries.take(~((entries.state == 0) & (entries.source == 0) & is_no_move))
 
 
@@ -221,14 +217,14 @@ def _from_an_unknown_state(
     model: StateModel, entries: Entries, own: _Stated, previous: _Stated, period: Period
 ) -> Entries:
     """The earliest entries that matter to the period, and that may have come from elsewhere than the first state."""
-    has_other_ways = _ways(model)[1:].any(axis=0)
+    has_other_ways = model_ways(model)[1:].any(axis=0)
     is_stated = _is_own(entries, own) & (previous.state[entries.row] == 0)
     matters = entries.is_first & (entries.date > days(period.start))
     return entries.take(matters & has_other_ways[entries.state] & ~is_stated)
 
 
 def _check_moves(model: StateModel, cells: Cells, entries: Entries, period: Period) -> None:
-    wrong = (entries.date > days(period.start)) & ~_ways(model)[entries.source, entries.state]
+    wrong = (entries.date > days(period.start)) & ~model_ways(model)[entries.source, entries.state]
     why = "the life goes from '{}' to '{}' on {}, and the product has no such transition."
     names = _names(model, entries.source[wrong]), _names(model, entries.state[wrong])
     refuse_rows(cells, entries.row[wrong], why, *names, entries.date[wrong])

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from lifemodel.closing.census import CENSUS_COLUMNS
+from lifemodel.closing.certain import with_certain_moves
 from lifemodel.closing.observed import PAST_COVER, Observation, refused_for_accounts
 from lifemodel.closing.stays import Change, Lived, Stays, lived
 from lifemodel.codegen.expr import Floats
@@ -22,6 +23,7 @@ from lifemodel.engine import (
     Refusals,
     When,
     expected_moves,
+    is_certain,
     pass_up,
     sums,
 )
@@ -41,6 +43,7 @@ CELL = ("transition", "age", "policy_year")
 FIGURES = ("exposure", "events", "expected")
 # These moves come after the reading of the reserve on their date.
 _LATE = (When.FORCED_MOVES, When.OPENING_MOVES)
+_A_DAY = 1 / 336  # in years, at its longest: each month is a twelfth of a year
 OFF_DATE = "off_date"  # what a note counts
 
 
@@ -64,6 +67,7 @@ class Studying:
             return {}
         with self.observation.reading(job, name, cells, totals) as (at_end, entries):
             rows = _rows_at_end(job, name, history, at_end)
+            entries = with_certain_moves(rows, entries, self.observation.period, totals)
             period = lived(rows, job.bases.get(name), history, entries, self.observation.period)
             transitions = rows.plan.product.model.transitions
             parts = [part for transition in transitions for part in _parts(period, transition, totals)]
@@ -139,6 +143,10 @@ def _parts(period: Lived, transition: str, totals: Totals) -> Iterator["pl.DataF
             totals.counts[OFF_DATE] += _off_their_dates(rows, moves, policies.take(made), stays.take(made))
 
         for move in moves:
+            if len(made):
+                # A certain move has no force to integrate. Its date is the last day before it becomes certain.
+                had_to = made[is_certain(move, policies.take(made), until[made] + _A_DAY, stays.entry[made])]
+                yield cells.table(had_to, dates[had_to], expected=np.ones(len(had_to)))
             seen = _seen_after_reading(stays, late_exits, index, horizon) if move.when in _LATE else (stays.t, until)
             which, first, last = cells.pieces(*seen)
             if len(which):

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from attrs import frozen
 
 from lifemodel.closing.census import CENSUS_COLUMNS
+from lifemodel.closing.certain import with_certain_moves
+from lifemodel.closing.late import late_moves
 from lifemodel.closing.observed import PAST_COVER, Observation, refused_for_accounts, transitions_of
 from lifemodel.closing.stays import Change, Lived, lived
 from lifemodel.codegen.expr import Expr, Floats
@@ -36,6 +38,9 @@ from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.question import Totals
 from lifemodel.portfolio.valuing import rows_on_the_date, statuses
 from lifemodel.profit.held import held_at
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # From the opening reserve to the closing one: each line, and whether it adds or takes away.
 SIGNS = {
@@ -67,7 +72,7 @@ class Moving:
     """The question that a movement asks of a book."""
 
     observation: Observation
-    has_opening: bool = False  # whether last year's extract is given
+    last_year: "pl.DataFrame | None" = None  # the id and state of the policies in force in the opening extract
 
     def columns(self, job: Job) -> Sequence[BookColumn]:
         return CENSUS_COLUMNS
@@ -75,7 +80,7 @@ class Moving:
     def lines(self, job: Job) -> list[str]:
         """Those of one policy."""
         absent = ["vanished", "left_out"]
-        if not self.has_opening:
+        if self.last_year is None:
             absent.append("data_changes")
         if not job.holds_reserves:
             absent.append("held_gap")
@@ -83,7 +88,8 @@ class Moving:
 
     def figure_names(self, job: Job) -> list[str]:
         details = [f"{line}: {name}" for line in BY_TRANSITION for name in transitions_of(job)]
-        return ["status", *self.lines(job), "closing", "residual", "claims", *details]
+        claims = ["claims"] if self.last_year is None else ["claims", "late_claims"]
+        return ["status", *self.lines(job), "closing", "residual", *claims, *details]
 
     def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
         if refused_for_accounts(job, name, cells):
@@ -91,7 +97,10 @@ class Moving:
         with self.observation.reading(job, name, cells, totals) as (at_end, entries):
             # A premium that no longer falls due on the last day may have done so in the period.
             rows = rows_on_the_date(job, name, history, at_end, split_all=True)
-            period = lived(rows, None, history, entries, self.observation.period)
+            dates = self.observation.period
+            late = None if self.last_year is None else late_moves(rows, history, entries, dates.start, self.last_year)
+            late_claims = np.zeros(rows.size) if late is None else _Lines(late[0]).claims_on(late[1])
+            period = lived(rows, None, history, with_certain_moves(rows, entries, dates, totals), dates)
             found = _Lines(period).work_out()
             totals.tally.add(notes.tally(rows, history, found.pop("contractual")))
 
@@ -102,7 +111,7 @@ class Moving:
                 undated = (rows.given_premium == 0) & (largest > 0)
                 totals.counts[UNDATED] += len(sound(rows.size, undated, rows.refusals))
             totals.counts[PAST_COVER] += period.moved_past_cover()
-            return {"status": statuses(rows), **found}
+            return {"status": statuses(rows), "late_claims": late_claims, **found}
 
 
 class _Lines:
@@ -124,7 +133,7 @@ class _Lines:
         self._add_ends_of_period()
         self._add_changes_of_terms()
         for name in self.plan.product.model.transitions:
-            self._add_moves(name)
+            self._add_moves(name, self.period.moves)
 
         found: dict[str, Floats] = {line: np.zeros(self.rows.size) for line in (*SIGNS, "claims")}
         for name, by_stay in self.figures.items():
@@ -136,6 +145,16 @@ class _Lines:
         found["residual"] = sum(sign * found[line] for line, sign in SIGNS.items()) - found["closing"]
         return found
 
+    def claims_on(self, moves: Any) -> Floats:
+        """By row, the claims on the `moves` that end some of the stays."""
+        self._each(moves, self._read_last_reserve)
+        self._each(np.roll(moves, 1) & self.starts_covered, self._read_first_reserve)
+        claims = np.zeros(len(self.stays.row))
+        for name in self.plan.product.model.transitions:
+            self._add_moves(name, moves)
+            claims += self.figures[f"claims: {name}"]
+        return sums(self.stays.row, claims, self.rows.size)
+
     def _each(self, wanted: Any, work: Callable[[int, Ints, Policies, Refusals], None]) -> None:
         for state, index, policies in self.period.groups(wanted):
             failed = Refusals()
@@ -146,7 +165,7 @@ class _Lines:
         stays, figures = self.stays.take(index), self.figures
         last_covered = np.minimum(stays.until, self.period.horizon[index])
         check_start(self.plan, policies, last_covered, state, stays.entry, failed)
-        self.first[index] = reserve_at(self.plan, policies, Position(stays.t, state, stays.entry), failed)
+        self._read_first_reserve(state, index, policies, failed)
         found = stay_totals(self.plan, policies, state, stays.entry, stays.t, stays.until, failed)
         self._add_flows(index, found.gross_premiums, found.level_flows, found.benefits)
         figures["technical_interest"][index] += found.interest
@@ -160,6 +179,10 @@ class _Lines:
         self.figures["premiums"][index] -= gross_premiums
         self.figures["loadings"][index] += level_flows - gross_premiums
         self.figures["payments"][index] += benefits
+
+    def _read_first_reserve(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
+        at = Position(self.stays.t[index], state, self.stays.entry[index])
+        self.first[index] = reserve_at(self.plan, policies, at, failed)
 
     def _read_last_reserve(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
         at = Position(self.stays.until[index], state, self.stays.entry[index])
@@ -190,7 +213,7 @@ class _Lines:
         self.figures["transformations"] += np.where(self.stays.closed_by == Change.TRANSFORMATION, step, 0)
         self.figures["approximation"] += np.where(self.stays.closed_by == Change.CLOCK, step, 0)
 
-    def _add_moves(self, name: str) -> None:
+    def _add_moves(self, name: str, wanted: Any) -> None:
         """A move is made where the reserve is read, or before that day's arrears if the tariff puts it there."""
         source, target = self.plan.product.model.ends(name)
         is_early = any(move.name == name and move.when is When.CLOSING_MOVES for move in self.plan.first.moves)
@@ -209,7 +232,7 @@ class _Lines:
             when = When.CLOSING_MOVES if is_early else When.OPENING_MOVES
             self.figures[f"claims: {name}"][index] = left.amounts(due, when, PREMIUM)
 
-        self._each(self.period.moves & (self.stays.state == source) & (self.period.next_state == target), add)
+        self._each(wanted & (self.stays.state == source) & (self.period.next_state == target), add)
 
 
 @frozen

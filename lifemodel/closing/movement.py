@@ -27,6 +27,7 @@ class Movement(Observed):
     expenses: float | None
     # Last year's policies that are in no row of `policies`, with the lines opening, vanished and left_out.
     _missing: "pl.DataFrame | None"
+    opening_rejected: "pl.DataFrame | None"  # the rows of last year's extract that could not be valued, if it is given
 
     @property
     def vanished(self) -> "pl.DataFrame":
@@ -35,7 +36,7 @@ class Movement(Observed):
 
         if self._missing is None:
             raise LifemodelError("to see which policies have vanished, give last year's extract as opening=...")
-        return self._missing.filter(~pl.col("is_rejected")).drop("is_rejected", "vanished", "left_out")
+        return self._missing.filter(~pl.col("is_rejected")).drop("is_rejected", "vanished", "left_out", "has_matured")
 
     @cached_property
     def totals(self) -> "pl.DataFrame":
@@ -69,7 +70,8 @@ class Movement(Observed):
         income, expenses = self._accounts()
         total = self.totals.row(0, named=True)
         rise = total["closing"] - (total["opening"] - total.get("left_out", 0.0))
-        return float(total["premiums"] + income - expenses - total["payments"] - total["claims"] - rise)
+        claims = total["claims"] + total.get("late_claims", 0.0)
+        return float(total["premiums"] + income - expenses - total["payments"] - claims - rise)
 
     @cached_property
     def surplus(self) -> "pl.DataFrame":
@@ -82,6 +84,7 @@ class Movement(Observed):
         for name in transitions_of(self._run.job):
             sources[name] = total[f"risk_premium: {name}"] + total[f"released: {name}"] - total[f"claims: {name}"]
         others = {line: -SIGNS[line] * total[line] for line in _UNFUNDED if line in total}
+        others["late_claims"] = -total.get("late_claims", 0.0)
         others["residual"] = total["residual"]
         sources |= {name: amount for name, amount in others.items() if abs(amount) >= _HALF_A_CENT}
         return pl.DataFrame({"source": list(sources), "amount": list(sources.values())})
@@ -100,7 +103,12 @@ def _of_missing(missing: "pl.DataFrame", keys: list[str]) -> "pl.DataFrame":
     return missing.select(*(missing[key] for key in keys if key in missing.columns), lines)
 
 
-def movement_notes(totals: Totals) -> Iterator[str]:
+def movement_notes(totals: Totals, policies: "pl.DataFrame") -> Iterator[str]:
+    if (policies["claims"] != 0).any():
+        yield (
+            "claims are the amounts that the products state, not those really paid. A benefit stated as an expected "
+            "value, such as a further capital on accidental death, counts for that value on every claim"
+        )
     if count := totals.counts[UNDATED]:
         yield (
             f"with a premium of 0, a policy is taken as paid up since before the period: {counted_rows(count)}. "

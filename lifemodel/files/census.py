@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from attrs import evolve
 
 from lifemodel.closing.census import Period, as_text
+from lifemodel.closing.certain import notes_on_certain_moves
 from lifemodel.closing.exposure import CELL, FIGURES, Studying, grouping, study_notes, summed
 from lifemodel.closing.lines import Moving
 from lifemodel.closing.movement import Movement, movement_notes
 from lifemodel.closing.observed import Observation, census_notes, counted_rows, in_our_words
-from lifemodel.closing.opening import reconciled
+from lifemodel.closing.opening import check_same_method, reconciled, states_in
 from lifemodel.closing.study import Study
 from lifemodel.errors import LifemodelError, within
 from lifemodel.files.books import Answered, ask_book, open_book, value_book
 from lifemodel.files.data.layouts import read_layout
 from lifemodel.files.data.policies import usual_headers
+from lifemodel.files.data.policy_results import holds_results
 from lifemodel.names import find
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Book, Job
@@ -49,16 +51,28 @@ def movement_of(
     book = _checked_book(job, source, options, needs_ids=events is not None or opening is not None)
     observation = _observation(period, events, book, options)
     last_year = None if opening is None else _opening(job, period, opening, options, means)
-    done = ask_book(Moving(observation, has_opening=last_year is not None), job, source, options, means)
+    question = Moving(observation, None if last_year is None else states_in(last_year))
+    done = ask_book(question, job, source, options, means)
     policies, rejected, missing = _within_period(done, period), done.found.rejected, None
-    notes = [*_notes(done, observation), *movement_notes(done.found.totals)]
+    notes = [*_notes(done, observation), *movement_notes(done.found.totals, policies)]
     if last_year is not None:
-        found = reconciled(policies, rejected, last_year)
+        with within("opening"):
+            check_same_method(last_year, done.run.job)
+        found = reconciled(policies, rejected, last_year, period.end)
         policies, missing = found.policies, found.missing
         notes += found.notes
     income, expenses = accounts
     return Movement(
-        done.found.rows, rejected, tuple(notes), observation, done.run, policies.lazy, income, expenses, missing
+        done.found.rows,
+        rejected,
+        tuple(notes),
+        observation,
+        done.run,
+        policies.lazy,
+        income,
+        expenses,
+        missing,
+        None if last_year is None else last_year.rejected,
     )
 
 
@@ -119,6 +133,7 @@ def _notes(done: Answered, observation: Observation) -> Iterator[str]:
 
     yield from done.notes
     yield from census_notes(done.found.totals)
+    yield from notes_on_certain_moves(done.found.totals)
     if observation.events is not None:
         ids = [table.select(as_text(pl.col("id"))) for table in (done.scan(), done.found.rejected.lazy())]
         strays = observation.events.join(pl.concat(ids).collect(), on="id", how="anti", maintain_order="left")
@@ -170,6 +185,7 @@ def _opening(job: Job, period: Period, source: "Rows | Valuation", options: dict
         if isinstance(source, Valuation):
             valuation = source
         else:
+            _refuse_results(job, source, options)
             valuation = value_book(evolve(job, date=period.start), source, options, None, means, None)
         if valuation.date != period.start:
             raise LifemodelError(
@@ -180,3 +196,12 @@ def _opening(job: Job, period: Period, source: "Rows | Valuation", options: dict
         if "id" not in valuation._run.book.columns:
             raise LifemodelError(f"{valuation.source} has no column for id, which tells the same policy in both years.")
     return valuation
+
+
+def _refuse_results(job: Job, source: Rows, options: Mapping[str, Any]) -> None:
+    book, _ = open_book(source, job.known, options)
+    if holds_results(book):
+        raise LifemodelError(
+            f"{book.name} holds the results of a valuation, whose reserves would not be read. "
+            "Give the extract that was valued or, in Python, what lm.value returned."
+        )
