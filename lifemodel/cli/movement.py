@@ -4,11 +4,11 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 import lifemodel as lm
-from lifemodel.cli import arguments, census, value
-from lifemodel.cli.output import show
+from lifemodel.cli import arguments, books, census
+from lifemodel.cli.output import show, tell
 from lifemodel.cli.targets import writing
 from lifemodel.closing.lines import BY_TRANSITION, SIGNS
-from lifemodel.closing.observed import transitions_of
+from lifemodel.closing.observed import counted_rows, transitions_of
 from lifemodel.errors import LifemodelError
 
 if TYPE_CHECKING:
@@ -36,16 +36,31 @@ def run(args: argparse.Namespace) -> None:
     reads = [args.policies, args.events, args.opening]
     with writing(tables=[args.out, args.rejected, args.vanished], reports=[args.report], reads=reads):
         own = arguments.given(args, "opening", "investment_income", "expenses", "premium_gap", "reserve_held")
-        year: Any = lm.movement(value._codes(args), args.policies, **own, **census.options(args))
+        year: Any = lm.movement(books.codes_of(args), args.policies, **own, **census.options(args))
         tables = _tables(args, year)
         census.tell_and_write(args, year)
         if args.out:
-            value._write(args, year.policies, args.out)
+            books.write(args, year.policies, args.out)
         if args.vanished:
-            value._write(args, year.vanished, args.vanished)
-    result = {} if args.expenses is None else {"result": year.result}
-    show(args, year.source, census.facts(year) | result, tables)
-    value.answer_for_rejected(args, year)
+            books.write(args, year.vanished, args.vanished)
+    result = {"late_claims": year.totals["late_claims"][0]} if args.opening else {}
+    if args.expenses is not None:
+        result["result"] = year.result
+    opening = {"opening_rejected": year.opening_rejected.height} if args.opening else {}
+    show(args, year.source, census.facts(year) | opening | result, tables)
+    _tell_opening_rejected(args, year)
+    books.answer_for_rejected(args, year)
+    if opening.get("opening_rejected") and not args.accept_rejected:
+        raise LifemodelError(
+            f"{args.opening}: {counted_rows(year.opening_rejected.height)} rejected, and left out of the opening "
+            "reserve. Correct that extract, or pass --accept-rejected."
+        )
+
+
+def _tell_opening_rejected(args: argparse.Namespace, year: lm.Movement) -> None:
+    if year.opening_rejected is not None:
+        for row, reason in year.opening_rejected.select("row", "reason").head(books.SHOWN).iter_rows():
+            tell(args, f"{args.opening}: row {row}: {reason}")
 
 
 def _tables(args: argparse.Namespace, year: lm.Movement) -> dict[str, "pl.DataFrame"]:

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from functools import partial
 
 import lifemodel as lm
-from lifemodel.cli import arguments, value
+from lifemodel.cli import arguments, books, scenario_flags, value
 from lifemodel.cli.targets import writing
 from lifemodel.errors import LifemodelError, printable
+from lifemodel.profit.scenarios import ScenarioProfitTest
 from lifemodel.reports.language import LANGUAGES
 
 _DESCRIPTION = """Give NAME=VALUE inputs for a contract, with --at to transform it and --basis to profit-test it.
@@ -30,6 +31,7 @@ def register(commands: arguments.Commands) -> None:
     arguments.add_reserve_held(parser)
     arguments.add_transformation(parser, required=False)
     value.add_book(parser)
+    scenario_flags.add_scenarios(parser)
     parser.set_defaults(run=run)
 
 
@@ -41,23 +43,26 @@ def run(args: argparse.Namespace) -> None:
         lm.report(subject, args.out, **arguments.given(args, "language", "title", "author", "currency"))
     print(f"Wrote {printable(args.out)}")
     if isinstance(subject, lm.Valuation):
-        value.answer_for_rejected(args, subject)
+        books.answer_for_rejected(args, subject)
 
 
-def _contract(args: argparse.Namespace) -> lm.Contract | lm.ProfitTest:
+def _contract(args: argparse.Namespace) -> lm.Contract | lm.ProfitTest | ScenarioProfitTest:
     _refuse(args, value.add_book, "goes with a file of policies, given after the product")
+    if args.basis is not None and (paths := scenario_flags.scenarios_of(args)):
+        return scenario_flags.profit_test(args, arguments.transformed(args), paths)
     if args.basis is not None:
         return arguments.profit_test(args, arguments.transformed(args))
     for add in (arguments.add_hurdle, arguments.add_reserve_held, partial(arguments.add_projection, required=False)):
         _refuse(args, add, "goes with a profit test: add --basis")
+    _refuse(args, scenario_flags.add_scenarios, "goes with a profit test: add --basis")
     return arguments.transformed(args)
 
 
 def _book(args: argparse.Namespace, policies: str) -> lm.Valuation:
     if len(args.inputs) > 1:
         raise LifemodelError(f"a book takes its inputs from the columns of {policies}. Give no NAME=VALUE.")
-    for add in (arguments.add_hurdle, partial(arguments.add_transformation, required=False)):
-        _refuse(args, add, "goes with one contract, not with a file of policies")
+    add = partial(arguments.add_transformation, required=False)
+    _refuse(args, add, "goes with one contract, not with a file of policies")
     return value.valuation(args, policies)
 
 

@@ -4,18 +4,14 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 import lifemodel as lm
-from lifemodel.cli import arguments, value
+from lifemodel.cli import arguments, books
 from lifemodel.cli.output import add_format, show, tell
-from lifemodel.cli.table import add_reading_flags, given_options
 from lifemodel.cli.targets import writing
 from lifemodel.closing.solvency.result import LEFT_OUT
 from lifemodel.errors import LifemodelError
-from lifemodel.reports.language import LANGUAGES
 
 if TYPE_CHECKING:
     import polars as pl
-
-_REPORT_OPTIONS = ("language", "title", "author", "currency")
 
 
 def register(commands: arguments.Commands) -> None:
@@ -34,48 +30,23 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument("--out", metavar="FILE", help="write each policy's figures: .parquet, .csv or .xlsx")
     parser.add_argument("--rejected", metavar="FILE", help="write the rejected rows, with their reasons")
     arguments.add_premium_gap(parser)
-    _add_report(parser)
-    _add_book(parser)
+    books.add_report(parser)
+    books.add_book(parser)
     add_format(parser)
     parser.set_defaults(run=run)
 
 
-def _add_report(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the report")
-    group.add_argument("--report", metavar="FILE", help="an .html or .xlsx file")
-    group.add_argument("--language", choices=LANGUAGES)
-    group.add_argument("--title", metavar="TEXT", help="in place of the file's name")
-    group.add_argument("--author", metavar="NAME", help="who prepared the report")
-    group.add_argument("--currency", metavar="UNIT", help="such as EUR: it names the unit, and converts nothing")
-
-
-def _add_book(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the book")
-    group.add_argument(
-        "--products", action="append", default=[], metavar="CODE=PRODUCT", help="what a code in the file means"
-    )
-    group.add_argument("--accept-rejected", action="store_true", help="exit with 0 even if rows are rejected")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    group.add_argument("--threads", type=int, help="by default, one for each core")
-    group.add_argument("--batch-size", type=int, metavar="ROWS")
-    add_reading_flags(parser, value._READING)
-
-
 def run(args: argparse.Namespace) -> None:
-    for_report = arguments.given(args, *_REPORT_OPTIONS)
-    if for_report and not args.report:
-        raise LifemodelError(f"--{next(iter(for_report))} goes with a report: add --report FILE.")
+    for_report = books.report_options(args)
     if args.scr_only and args.report:
         raise LifemodelError("a report holds the risk margin and the interest shocks: leave out --scr-only.")
     with writing(tables=[args.out, args.rejected], reports=[args.report], reads=[args.policies]):
         capital = lm.solvency(
-            value._codes(args),
+            books.codes_of(args),
             args.policies,
-            basis=value._bases(args.basis),
-            client=args.scheduler,
+            basis=books.bases_of(args.basis),
             **arguments.given(args, "date", "rules", "group_pensions", "premium_gap", "out", "csv_style"),
-            **arguments.given(args, "threads", "batch_size"),
-            **given_options(args, value._READING),
+            **books.book_options(args),
         )
         for note in (*capital.notes, LEFT_OUT):
             tell(args, f"note: {note}")
@@ -86,11 +57,11 @@ def run(args: argparse.Namespace) -> None:
             except LifemodelError as error:
                 raise LifemodelError(f"{error} For the SCR alone, pass --scr-only.") from None
         if args.rejected:
-            value._write(args, value._rejected_in_flags(args, capital.valuation), args.rejected)
+            books.write(args, books.rejected_in_flags(args, capital.valuation), args.rejected)
         if args.report:
             lm.report(capital, args.report, **for_report)
     show(args, capital.source, facts, tables)
-    value.answer_for_rejected(args, capital.valuation)
+    books.answer_for_rejected(args, capital.valuation)
 
 
 def _facts(capital: lm.Solvency) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import lifemodel as lm
-from lifemodel.cli import arguments, census, value
+from lifemodel.cli import arguments, books, census
 from lifemodel.cli.output import show
 from lifemodel.cli.targets import writing
 
@@ -25,10 +25,10 @@ def register(commands: arguments.Commands) -> None:
 def run(args: argparse.Namespace) -> None:
     with writing(tables=[args.out, args.rejected], reports=[args.report], reads=[args.policies, args.events]):
         own = arguments.given(args, "by", "confidence") | census.options(args)
-        study: Any = lm.study(value._codes(args), args.policies, basis=value._bases(args.basis), **own)
+        study: Any = lm.study(books.codes_of(args), args.policies, basis=books.bases_of(args.basis), **own)
         census.tell_and_write(args, study)
         if args.out:
-            value._write(args, study.table, args.out)
+            books.write(args, study.table, args.out)
     tables = {"table": study.table} if study.by and not args.out else {}
     show(args, study.source, census.facts(study), tables | {"totals": study.totals})
-    value.answer_for_rejected(args, study)
+    books.answer_for_rejected(args, study)

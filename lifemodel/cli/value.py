@@ -1,40 +1,25 @@
 """`lifemodel value`: a book of policies."""
 
 import argparse
-import os
 from typing import TYPE_CHECKING, Any
 
 import lifemodel as lm
-from lifemodel.cli import arguments
-from lifemodel.cli.advice import in_flags
+from lifemodel.cli import arguments, books, scenario_flags
 from lifemodel.cli.output import add_format, beside_margins, show, tell
-from lifemodel.cli.table import add_reading_flags, given_options
+from lifemodel.cli.table import given_options
 from lifemodel.cli.targets import writing
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.files.data.policies import usual_headers
-from lifemodel.files.results import write_table
+from lifemodel.model.account_rules import is_savings
 from lifemodel.names import find
+from lifemodel.portfolio.scenarios import ScenarioValuation
 from lifemodel.profit.shifts import usual_shifts
 from lifemodel.sheets.headers import key
 
 if TYPE_CHECKING:
     import polars as pl
 
-_READING = (
-    "layout",
-    "columns",
-    "ignore",
-    "words",
-    "sheet",
-    "header_row",
-    "decimal",
-    "dates",
-    "years_from",
-    "separator",
-    "encoding",
-)
-_SHOWN = 20
-_HEADLINES = ("in_force", "premium_due", "reserve", "reserve_held", "best_estimate")
+_HEADLINES = ("in_force", "premium_due", "reserve", "reserve_held", "best_estimate", "standard_error", "time_value")
 
 
 def register(commands: arguments.Commands) -> None:
@@ -44,6 +29,7 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument("--out", metavar="FILE", help="a .parquet, .csv or .xlsx file, or a folder for Parquet parts")
     parser.add_argument("--rejected", metavar="FILE", help="write the rejected rows, with their reasons")
     parser.add_argument("--cash-flows", metavar="FILE", help="write the projected cash flows, and any margins")
+    parser.add_argument("--by-scenario", metavar="FILE", help="write the best estimate in each scenario")
     parser.add_argument("--by", action="append", default=[], metavar="COLUMN", help="give totals by this column")
     parser.add_argument("--present-values", action="store_true", help="add each flow's present value")
     parser.add_argument("--claims-only", action="store_true", help="value the claims in payment alone, flow by flow")
@@ -53,44 +39,18 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument("--sensitivities", action="store_true", help="move interest, expenses and each transition")
     arguments.add_reserve_held(parser)
     add_book(parser)
+    scenario_flags.add_scenarios(parser)
     add_format(parser)
     parser.set_defaults(run=run)
 
 
 def add_book(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the book")
+    group = books.add_book(parser)
     group.add_argument("--date", help="the valuation date, as 2026-12-31; without it, new business")
-    group.add_argument(
-        "--products", action="append", default=[], metavar="CODE=PRODUCT", help="what a code in the file means"
-    )
     group.add_argument("--guaranteed", action="store_true", help="add each policy's surrender and paid-up values")
     group.add_argument(
         "--roll-accounts", action="store_true", help="roll blank accounts from issue, on the tariff's series"
     )
-    group.add_argument("--accept-rejected", action="store_true", help="exit with 0 even if rows are rejected")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    group.add_argument("--threads", type=int, help="by default, one for each core")
-    group.add_argument("--batch-size", type=int, metavar="ROWS")
-    add_reading_flags(parser, _READING)
-
-
-def _codes(args: argparse.Namespace) -> dict[Any, str]:
-    """By the code in the file, None standing for the rows that have none."""
-    codes: dict[Any, str] = arguments.pairs(args.products)
-    if args.product != "-":
-        codes[None] = args.product
-    return codes
-
-
-def _bases(given: list[str]) -> dict[Any, str]:
-    """By product, None standing for all that have no basis of their own."""
-    common = [word for word in given if "=" not in word or os.path.exists(word)]
-    if len(common) > 1:
-        raise LifemodelError("--basis is given twice. For a basis by product, write --basis PRODUCT=FILE for each.")
-    bases: dict[Any, str] = arguments.pairs(word for word in given if word not in common)
-    if common:
-        bases[None] = common[0]
-    return bases
 
 
 def _groups(args: argparse.Namespace) -> list[str]:
@@ -99,8 +59,8 @@ def _groups(args: argparse.Namespace) -> list[str]:
 
     if not args.by:
         return []
-    offered = {code: lm.product(source) for code, source in _codes(args).items()}
-    book, _ = open_book(args.policies, offered, given_options(args, _READING))
+    offered = {code: lm.product(source) for code, source in books.codes_of(args).items()}
+    book, _ = open_book(args.policies, offered, given_options(args, books.READING))
     names = [*book.columns, "premium"]
     if args.date:
         names += ["status", "t"]
@@ -114,19 +74,19 @@ def _profit_options(args: argparse.Namespace) -> dict[str, Any]:
     if args.hurdle is not None:
         options["hurdle"] = arguments.number(args.hurdle, "--hurdle")
     if getattr(args, "sensitivities", False):
-        options["shifts"] = usual_shifts([lm.basis(source) for source in _bases(args.basis or []).values()])
+        options["shifts"] = usual_shifts([lm.basis(source) for source in books.bases_of(args.basis or []).values()])
     return options
 
 
 def valuation(args: argparse.Namespace, policies: str, **options: Any) -> lm.Valuation:
     book = lm.value(
-        _codes(args),
+        books.codes_of(args),
         policies,
-        basis=_bases(args.basis or []),
-        client=args.scheduler,
-        **arguments.given(args, "date", "frequency", "order", "threads", "batch_size"),
+        basis=books.bases_of(args.basis or []),
+        scenarios=scenario_flags.scenarios_of(args),
+        **arguments.given(args, "date", "frequency", "order"),
         **arguments.given(args, "premium_gap", "reserve_held", "guaranteed", "roll_accounts"),
-        **given_options(args, _READING),
+        **books.book_options(args),
         **_profit_options(args),
         **options,
     )
@@ -135,19 +95,12 @@ def valuation(args: argparse.Namespace, policies: str, **options: Any) -> lm.Val
     return book
 
 
-def answer_for_rejected(args: argparse.Namespace, book: lm.Valuation) -> None:
-    if book.rejected.is_empty():
-        return
-    for row, reason in book.rejected.select("row", "reason").head(_SHOWN).iter_rows():
-        tell(args, f"row {row}: {reason}")
-    count = f"{book.rejected.height} of {book.rows} rows rejected"
-    if not args.accept_rejected:
-        raise LifemodelError(f"{count}, and left out of the results. Correct them, or pass --accept-rejected.")
-    tell(args, f"{count}.")
-
-
 def run(args: argparse.Namespace) -> None:
-    with writing(tables=[args.out, args.rejected, args.cash_flows], reads=[args.policies]):
+    if args.by_scenario and not args.scenarios:
+        raise LifemodelError("--by-scenario goes with --scenarios.")
+    if args.sensitivities and args.scenarios:
+        raise LifemodelError("--sensitivities cannot be combined with --scenarios.")
+    with writing(tables=[args.out, args.rejected, args.cash_flows, args.by_scenario], reads=[args.policies]):
         groups = _groups(args)
         book = valuation(
             args, args.policies, **arguments.given(args, "out", "present_values", "claims_only", "csv_style")
@@ -157,12 +110,15 @@ def run(args: argparse.Namespace) -> None:
         if args.sensitivities:
             tables["sensitivities"] = book.sensitivities
         if args.cash_flows:
-            flows = beside_margins(book.cash_flows, book.margins) if book.bases else book.cash_flows
-            _write(args, flows, args.cash_flows)
+            has_margins = book.bases and not args.scenarios
+            flows = beside_margins(book.cash_flows, book.margins) if has_margins else book.cash_flows
+            books.write(args, flows, args.cash_flows)
+        if args.by_scenario and isinstance(book, ScenarioValuation):
+            books.write(args, book.by_scenario, args.by_scenario)
         if args.rejected:
-            _write(args, _rejected_in_flags(args, book), args.rejected)
+            books.write(args, books.rejected_in_flags(args, book), args.rejected)
     show(args, book.source, facts, tables)
-    answer_for_rejected(args, book)
+    books.answer_for_rejected(args, book)
 
 
 def _facts(book: lm.Valuation) -> dict[str, Any]:
@@ -174,6 +130,8 @@ def _facts(book: lm.Valuation) -> dict[str, Any]:
         "rejected": book.rejected.height,
         **{name: totals[name] for name in _HEADLINES if name in totals},
     }
+    if "reserve_held" in facts and any(map(is_savings, book.products)):
+        del facts["reserve"]  # the tariff's prospective value is not the account
     if "npv" in totals:
         facts |= {"npv": book.npv, "irr": book.irr, "profit_margin": book.profit_margin}
     return facts
@@ -187,18 +145,9 @@ def _tables(args: argparse.Namespace, book: lm.Valuation, groups: list[str]) -> 
         return {"totals": book.totals}
     if args.format == "csv":
         return {"policies": book.policies}
-    if args.format == "table" and book.policies.height > _SHOWN:
-        return {"totals": book.totals, f"first {_SHOWN} policies (--out writes them all)": book.policies.head(_SHOWN)}
+    if args.format == "table" and book.policies.height > books.SHOWN:
+        return {
+            "totals": book.totals,
+            f"first {books.SHOWN} policies (--out writes them all)": book.policies.head(books.SHOWN),
+        }
     return {"totals": book.totals, "policies": book.policies}
-
-
-def _rejected_in_flags(args: argparse.Namespace, book: lm.Valuation) -> "pl.DataFrame":
-    reasons = book.rejected["reason"]
-    with_advice = reasons.filter(reasons.str.contains("[={]")).unique()
-    reworded = {reason: in_flags(reason, args) for reason in with_advice}
-    return book.rejected.with_columns(reasons.replace(reworded))
-
-
-def _write(args: argparse.Namespace, table: "pl.DataFrame", path: str) -> None:
-    for note in write_table(table, path, args.csv_style):
-        tell(args, f"note: {path}: {note}")
