@@ -21,23 +21,25 @@ from lifemodel.model.states import catalogue_roles
 from lifemodel.mortality import ClaimTable, Table
 from lifemodel.portfolio.figures import figure_names
 from lifemodel.portfolio.job import Job
+from lifemodel.portfolio.scenarios import ScenarioValuation
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
+from lifemodel.profit.scenarios import ScenarioProfitTest
 
 _ROWS = 100_000
 
 
-def fingerprint(result: Contract | ProfitTest | Valuation | Observed | Solvency) -> str:
+def fingerprint(result: Contract | ProfitTest | ScenarioProfitTest | Valuation | Observed | Solvency) -> str:
     digest = hashlib.sha256(json.dumps(_inputs(result), default=str).encode())
     for rows in _data(result):
         digest.update(rows.encode())
     return digest.hexdigest()
 
 
-def _inputs(result: Contract | ProfitTest | Valuation | Observed | Solvency) -> list[Any]:
+def _inputs(result: Contract | ProfitTest | ScenarioProfitTest | Valuation | Observed | Solvency) -> list[Any]:
     if isinstance(result, Solvency):
         return [_inputs(result.valuation), astuple(result._question)]
-    if isinstance(result, ProfitTest):
+    if isinstance(result, ProfitTest | ScenarioProfitTest):
         hurdle = None if result.hurdle is None else float(result.hurdle)
         options: list[Any] = [hurdle, int(result.frequency), result.margins.columns]
         return [
@@ -55,6 +57,7 @@ def _inputs(result: Contract | ProfitTest | Valuation | Observed | Solvency) -> 
             job.frequency,
             job.order,
             *_set(premium_gap=job.premium_gap, reserve_held=job.reserve_held, claims_only=job.claims_only),
+            *_set(roll_accounts=job.roll_accounts),
             *_of_profits(job),
             *(_of_period(result) if isinstance(result, Observed) else ()),
         ]
@@ -131,6 +134,11 @@ def _table(entry: object) -> Any:
 
 
 def _data(result: object) -> Iterator[str]:
+    if isinstance(result, ScenarioValuation | ScenarioProfitTest):
+        paths = result.scenarios
+        yield json.dumps([paths.names, paths.frequency, paths.antithetic])
+        # In single precision, since the last digits of generated scenarios may differ between machines.
+        yield from (hashlib.sha256(paths[name].astype("<f4").tobytes()).hexdigest() for name in paths)
     if isinstance(result, Valuation):
         yield from _rows(result)
     if isinstance(result, Solvency):
@@ -161,7 +169,7 @@ def _rows(book: Valuation, other_results: tuple[str, ...] = ()) -> Iterator[str]
     """The rows as they were valued: the file itself may have changed since. A premium may be given, so it counts."""
     import polars as pl
 
-    results = [name for name in figure_names(book._run.job) if name != "premium"]
+    results = [name for name in book._amounts if name != "premium"]
     if book.date:
         results += ["t", "status"]
     valued = book._scan().drop(*results, *other_results)

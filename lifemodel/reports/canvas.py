@@ -78,6 +78,19 @@ def _areas(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
     return list(areas)
 
 
+def _fan(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
+    """Each band lies over those outside it, and so is darker. A series left in the middle is a line."""
+    shade, tint, count = colour(series[0].colour), 0.2, len(series)
+    artists: dict[int, Artist] = {}
+    for low in range(count // 2):
+        high = count - 1 - low
+        axes.fill_between(x, series[low].values, series[high].values, color=shade, alpha=tint, linewidth=0)
+        artists[low] = artists[high] = Patch(color=shade, alpha=1 - (1 - tint) ** (low + 1), linewidth=0)
+    if count % 2:
+        (artists[count // 2],) = axes.plot(x, series[count // 2].values, color=shade)
+    return [artists[place] for place in range(count)]
+
+
 def _lines(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
     lines: list[Artist] = []
     for own in series:
@@ -97,6 +110,7 @@ def _points(axes: Axes, x: Floats, series: Sequence[Series]) -> list[Artist]:
 _SHAPES: dict[Shape, Callable[[Axes, Floats, Sequence[Series]], list[Artist]]] = {
     "area": _areas,
     "bars": _bars,
+    "fan": _fan,
     "line": _lines,
     "points": _points,
 }

@@ -11,8 +11,10 @@ from lifemodel.closing.movement import Movement
 from lifemodel.closing.solvency.result import Solvency
 from lifemodel.closing.study import Study
 from lifemodel.contract.contract import Contract
+from lifemodel.portfolio.scenarios import ScenarioValuation
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.profit.profit_test import ProfitTest
+from lifemodel.profit.scenarios import ScenarioProfitTest
 from lifemodel.reports import excel, html
 from lifemodel.reports.audit import book as book_audit
 from lifemodel.reports.audit import profit as profit_audit
@@ -20,9 +22,9 @@ from lifemodel.reports.audit import reserves as reserves_audit
 from lifemodel.reports.audit.cells import Sheet
 from lifemodel.reports.document import Contents, Cover
 from lifemodel.reports.language import Language
-from lifemodel.reports.pages import book, contract, movement, profit, solvency, study
+from lifemodel.reports.pages import book, contract, movement, profit, scenarios, solvency, study
 
-Subject = Contract | ProfitTest | Valuation | Movement | Study | Solvency
+Subject = Contract | ProfitTest | ScenarioProfitTest | Valuation | Movement | Study | Solvency
 # The longest lists of a book's rows.
 PAGE_POLICIES, PAGE_REJECTED, SHEET_ROWS = 20, 200, 10_000
 
@@ -42,6 +44,10 @@ def _contents(subject: Subject, say: Language, most_policies: int, most_rejected
             return contract.contents(say, subject)
         case ProfitTest():
             return profit.contents(say, subject)
+        case ScenarioProfitTest():
+            return scenarios.of_profit_test(say, subject)
+        case ScenarioValuation():
+            return scenarios.of_book(say, subject, most_policies, most_rejected)
         case Valuation():
             return book.contents(say, subject, most_policies, most_rejected)
         case Movement():

@@ -70,8 +70,9 @@ class Picture:
     caption: str
 
 
-# Bars and areas are stacked. Each shape is drawn in canvas.py for a page, and in excel_charts.py for a workbook.
-Shape = Literal["bars", "area", "line", "points"]
+# Bars and areas are stacked, and a fan is shaded between its series, given from the lowest to the highest. Each shape
+# is drawn in canvas.py for a page, and in excel_charts.py for a workbook.
+Shape = Literal["bars", "area", "fan", "line", "points"]
 
 
 @frozen(eq=False)

@@ -16,6 +16,7 @@ _MOST_SERIES = 255  # Excel's limit
 _TYPES: dict[Shape, dict[str, str]] = {
     "area": {"type": "area", "subtype": "stacked"},
     "bars": {"type": "column", "subtype": "stacked"},
+    "fan": {"type": "line"},
     "line": {"type": "line"},
     "points": {"type": "line"},
 }
@@ -90,6 +91,8 @@ def _look(series: Series, together: Sequence[Series]) -> dict[str, Any]:
             return {"fill": {"color": own}, "gap": 35}
         case "area":
             return {"fill": {"color": own}}
+        case "fan":
+            return {"line": {"color": own, "width": 1, "dash_type": "dash"}}
         case "line":
             return {"line": {"color": own, "width": 1.75}}
         case "points":

@@ -4,6 +4,7 @@ import re
 
 from lifemodel.profit.ledger import KINDS
 from lifemodel.reports.language import Language, capitalised
+from lifemodel.reports.translations.shifts import shift_label
 
 _WORDS = {
     # Margins of a product with accounts
@@ -79,6 +80,8 @@ _WORDS = {
     "reserve_held": ("reserve held", "provision constituée"),
     "premium_due": ("premiums due in 12 months", "primes à échoir sous 12 mois"),
     "best_estimate": ("best estimate", "meilleure estimation"),
+    "standard_error": ("standard error", "erreur type"),
+    "time_value": ("time value of guarantees", "valeur temps des garanties"),
     "npv": ("net present value", "valeur actuelle nette"),
     "premiums_paid": ("premiums paid", "primes versées"),
     "surrender_value": ("surrender value", "valeur de rachat"),
@@ -123,6 +126,7 @@ _WORDS = {
     "held_gap": ("gap to the reserve held", "écart de provision constituée"),
     "closing": ("closing", "clôture"),
     "residual": ("residual", "résidu"),
+    "late_claims": ("claims reported late", "sinistres déclarés tardivement"),
     "claims": ("claims", "sinistres et rachats"),
     "transition": ("transition", "transition"),
     "policy_year": ("policy year", "année de police"),
@@ -146,7 +150,7 @@ def figure_title(say: Language, column: str) -> str:
         return say("PV: ", "VA : ") + flow_title(say, column.removeprefix("pv: "))
     figure, _, shift = column.partition(": ")
     if shift and figure in ("best_estimate", "npv"):
-        return title(say, figure) + say(": ", " : ") + shift
+        return title(say, figure) + say(": ", " : ") + shift_label(say, shift)
     if column.startswith("paid_up_"):
         return say("After reduction: ", "Après réduction : ") + column.removeprefix("paid_up_")
     return title(say, column)

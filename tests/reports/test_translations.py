@@ -14,6 +14,7 @@ from lifemodel.files.catalogue import folder
 from lifemodel.reports.language import Language
 from lifemodel.reports.translations.labels import input_label, pairs, product_name
 from lifemodel.reports.translations.messages import PART, Translator, templates
+from lifemodel.reports.translations.shifts import shift_label
 
 ENGLISH, FRENCH = Language("en"), Language("fr")
 
@@ -167,3 +168,17 @@ def test_a_saved_contract_is_still_the_catalogues(tmp_path):
 def test_a_long_cell_is_given_as_it_stands():
     book = lm.value("mixte", pl.DataFrame({"age": ["a: b. " * 3000, "50"], "term": 10, "capital": 1}))
     assert "a: b." in in_french(book.rejected["reason"][0])
+
+
+@pytest.mark.parametrize(
+    ("label", "french"),
+    [
+        (str(lm.Shift("lapse", scale=2, end=1)), "rachat \u00d7 2 jusqu'à t = 1"),
+        (str(lm.Shift("interest", add=-0.01)), "intérêt -0,01"),
+        (str(lm.Shift("a -> b", scale=1.1, rule="force", start=2)), "a -> b intensité \u00d7 1,1 à partir de t = 2"),
+        ("pandemic 2", "pandemic 2"),
+    ],
+)
+def test_the_label_of_a_shift(label, french):
+    assert shift_label(Language("fr"), label).replace("\u2212", "-") == french
+    assert shift_label(Language("en"), label) == label

@@ -62,6 +62,8 @@ def summary(say: Language, year: Movement) -> Iterator[Block]:
         (title(say, "closing_reserve"), money(total["closing"])),
         (title(say, "residual"), money(total["residual"])),
     ]
+    if abs(total.get("late_claims", 0.0)) >= _HALF_A_CENT:
+        rows.append((title(say, "late_claims"), money(total["late_claims"])))
     if year.expenses is not None:
         rows.append((say("Result", "Résultat"), money(year.result)))
     yield Facts(rows, headline=True)

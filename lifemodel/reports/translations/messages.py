@@ -15,6 +15,7 @@ from attrs import Factory, frozen
 from lifemodel.errors import REWORD_ADVICE
 from lifemodel.reports.language import Language
 from lifemodel.reports.translations.entries import entries
+from lifemodel.reports.translations.shifts import shift_label
 
 PART = re.compile(r"\{(\w+)(?::(number|message|list))?\}")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]?\d+)?(?: ?%)?|inf|nan)")
@@ -162,6 +163,8 @@ class Translator:
             french = "\u00a0; ".join(item.french for item in items)
             groups = frozenset().union(*(item.groups for item in items))
             return Reading(french, sum(item.recognised for item in items), groups)
+        if name == "shift":
+            return Reading(shift_label(self.say, text))
         if name in _NAMES:
             return Reading(self.names.get(text, text))
         return Reading(text if is_quoted else _in_french_form(text))
