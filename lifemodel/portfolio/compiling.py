@@ -36,7 +36,7 @@ def run_compiled(
 ) -> Floats:
     from lifemodel.codegen.compiled import runner
 
-    return runner.run(program, values, lanes, while_compiling)
+    return runner.run(program, values, lanes, while_compiling=while_compiling)
 
 
 def compiled(while_compiling: WhileCompiling | None) -> python.Runner:

@@ -114,7 +114,7 @@ def run_step(
     results = policies.run(step, lanes, given, refusals)
     values, record = results[: len(step.variables)], results[len(step.variables) :]
     largest, codes, times, figures = record
-    if math.isfinite(values.sum()) and not codes.any():
+    if math.isfinite(values.sum()) and not np.count_nonzero(codes):
         return values, largest
 
     failed = np.flatnonzero((codes > 0) | ~np.isfinite(values).all(axis=0))
