@@ -17,7 +17,13 @@ from lifemodel.interest import PointCurve
 
 CURVE = PointCurve.from_rates([0.4, 1.3, 2, 9], [0.01, 0.03, 0.02, 0.04])
 TRANSITIONS = [DEATH, "alive -> sick", "sick -> alive", "sick -> dead"]
-OF_ACCOUNTS = ["fund", "max(capital, closing)", "peak * period_length", "10 * level + period"]
+OF_ACCOUNTS = [
+    "fund",
+    "max(capital, closing)",
+    "peak * period_length",
+    "10 * level + period",
+    "(peak - fund) ** 5 / 1e8 + peak ** 0.5",
+]
 
 
 @st.composite

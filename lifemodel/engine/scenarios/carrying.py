@@ -16,7 +16,8 @@ from lifemodel.engine.plan.grid import HORIZON, MOMENT, SAME
 from lifemodel.engine.plan.periods import ACCOUNTS_FROM, PERIOD
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
-from lifemodel.engine.scenarios.step import BARE_RESERVE, DISCOUNT, ForwardStep, forward_step
+from lifemodel.engine.scenarios.interval import BARE_RESERVE, DISCOUNT
+from lifemodel.engine.scenarios.step import ForwardStep, forward_step
 from lifemodel.engine.scenarios.tables import SCENARIO
 from lifemodel.engine.step.policies import Index, Policies, pass_up, plain, rows_of
 from lifemodel.engine.step.thiele import EARLIEST, LATEST
