@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 
 from lifemodel.codegen.expr import Column, Expr, Floats, var
 from lifemodel.contract.preparation import needs_given_premium
@@ -77,7 +78,12 @@ def with_given_premium(
         with np.errstate(all="ignore"):
             return some.having({x: some[PREMIUM] * tariff[x] / tariff[PREMIUM] for x in lower})
 
-    return update_some(policies, np.not_equal(premium, 0), refusals, split) if lower else policies
+    policies = update_some(policies, np.not_equal(premium, 0), refusals, split) if lower else policies
+    if every_level:
+        return policies
+    # The rows of a book must all hold the same levels, and one whose premium is solved for holds no other.
+    others = set(lower) - {plan.premium(contractual_level(plan))}
+    return evolve(policies, values={x: column for x, column in policies.values.items() if x not in others})
 
 
 def _tariff(plan: Plan, policies: Policies, every_level: bool, refusals: Refusals) -> Policies:
