@@ -1,7 +1,6 @@
 """A transformation that solves for nothing: accounts or inputs are set, and the change in what is held is paid."""
 
 import warnings
-from collections.abc import Iterable
 from functools import partial
 
 from attrs import evolve
@@ -19,13 +18,20 @@ from lifemodel.model.fields import changed
 from lifemodel.names import find
 
 
-def refuse_conversion(products: Iterable[Product]) -> None:
-    for product in products:
-        if product.accounts or product.basis.series:
-            raise LifemodelError(
-                f"'{product.name}' has accounts or series, and a conversion cannot carry them. Surrender the "
-                "contract, and issue the new one."
-            )
+def check_conversion(old: Terms, t: float, into: Product, *, restart: bool) -> None:
+    """What accounts hold can buy a new product, such as an annuity. The accounts themselves cannot carry over."""
+    if into.accounts or into.basis.series:
+        raise LifemodelError(
+            f"'{into.name}' has accounts or series, and a conversion cannot open them. Surrender the contract, and "
+            "issue the new one."
+        )
+    if old.plan.first.rolls and not restart:
+        raise LifemodelError(
+            f"'{old.product.name}' has accounts or series. What it holds buys a product issued that day: say "
+            "restart=True."
+        )
+    if is_savings(old.product):
+        _check_period_end(old, t)
 
 
 def with_accounts_set(event: Transformation, point: Point, preset: Preset) -> Transformation:

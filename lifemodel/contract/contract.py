@@ -11,7 +11,7 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract import conversion, journey, risk, schedule
-from lifemodel.contract.accounts import refuse_conversion, warn_of_surrender_inside_period, with_accounts_set
+from lifemodel.contract.accounts import check_conversion, warn_of_surrender_inside_period, with_accounts_set
 from lifemodel.contract.claims import of_claim
 from lifemodel.contract.dates import age_at_issue, as_date, date_at, days, is_date, time_on
 from lifemodel.contract.entry import entry_times
@@ -198,7 +198,7 @@ class Contract:
         changes = {name: value for name, value in (set or {}).items() if not find(name, births)} | ages
         offered = None if preset is None else preset_of(old.product, preset)
         if into:
-            refuse_conversion([old.product, into])
+            check_conversion(old, point.t, into, restart=bool(restart))
         solves = not solves_nothing(product, [*changes, *(offered.set if offered else ())])
         asked = amended(offered, changes, solve_for, charge, solves=solves)
         amounts = {

@@ -13,7 +13,7 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Column, Expr, Floats, where
 from lifemodel.contract.inputs import states_in_force
-from lifemodel.contract.readings import Position, formula_at, held_formula, reserve_at
+from lifemodel.contract.readings import Position, formula_at, held_formula, held_in, reserve_at
 from lifemodel.engine import (
     HORIZON,
     PERIOD,
@@ -161,7 +161,7 @@ class SavingsProjector(Projector):
             at = Position(dates.t, state)
             if held is None:
                 return reserve_at(self.plan, copies, at, failed)
-            return formula_at(self.plan, held, "reserve_held", copies, at, failed)
+            return formula_at(self.plan, held_in(self.plan, held, state), "reserve_held", copies, at, failed)
 
         return np.stack([dates.table(partial(amounts, state), refusals) for state in self.states], axis=1)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import pytest
 from pytest import approx
 
 import lifemodel as lm
@@ -61,3 +62,19 @@ def test_opening_moves_and_sums_in_mid_period_on_the_calendar(toml):
     edges = np.array([0, 1 / 3, 4 / 3, 2])
     expected = -np.diff(0.9**edges) @ 1.02 ** -((edges[1:] + edges[:-1]) / 2)
     assert lm.issue(product, age=60, term=2, issue_date="2026-08-31").reserve(0) == approx(expected)
+
+
+def test_the_reserve_held_buys_an_annuity(deposit, toml, tmp_path):
+    annuity = lm.product(
+        toml("""model = "vie"\ninputs = { term = { default = 10 }, rente = {} }\nbasis.interest = 0
+        flows.single = { kind = "premium", state = "actif", at = 0 }
+        flows.pay = { kind = "benefit", state = "actif", timing = "arrears", amount = "rente" }""")
+    )
+    contract = lm.issue(deposit(), age=60, term=5, premium=100)
+    converted = contract.transform(2, into=annuity, restart=True, solve_for="rente")
+    assert converted.inputs["rente"] == approx(20.909)
+    lm.save(converted, tmp_path / "saved.toml")
+    assert lm.load(tmp_path / "saved.toml").reserve(3) == approx(9 * 20.909)
+    lm.report(converted, tmp_path / "report.html")
+    with pytest.raises(lm.LifemodelError, match="each product apart"):
+        lm.profit_test(converted, lm.Basis(interest=0))
