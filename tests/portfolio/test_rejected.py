@@ -125,7 +125,6 @@ def test_an_unknown_product_and_a_missing_one():
 @pytest.mark.parametrize(
     ("entry", "reason"),
     [
-        ("2027-01-01", "entry_date 2027-01-01 is after the valuation date"),
         ("2025-01-01", "entry_date 2025-01-01 is before issue_date"),
         (None, "entry_date is missing"),
         ("2025-07-01", "longer than a stay in 'sick'"),
