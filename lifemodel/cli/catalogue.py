@@ -11,6 +11,7 @@ import lifemodel as lm
 from lifemodel.api.checking import check
 from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
+from lifemodel.contract.cut_short import benefits_cut_short
 from lifemodel.errors import LifemodelError
 from lifemodel.files import saving
 from lifemodel.files.atomic import write_text
@@ -171,7 +172,7 @@ def _check(args: argparse.Namespace) -> None:
     elif args.inputs or is_contract_file(source):
         contract = arguments.contract(args)
         facts: dict[str, Any] = {"product": contract.product.name, "premium": contract.premium}
-        _verdict(args, contract.product, "is sound", facts)
+        _verdict(args, contract.product, "is sound", facts, benefits_cut_short(contract.at_issue))
     elif os.path.isfile(source) and "states" in read_document(Path(source)):
         show(args, f"{source} is a sound state model", {"states": lm.state_model(source).states}, {})
     elif _is_basis(source):
@@ -231,9 +232,11 @@ def _is_basis(source: str) -> bool:
     return False
 
 
-def _verdict(args: argparse.Namespace, product: lm.Product, sound: str, facts: dict[str, Any]) -> None:
+def _verdict(
+    args: argparse.Namespace, product: lm.Product, sound: str, facts: dict[str, Any], more: Sequence[str] = ()
+) -> None:
     """A product with a warning is not called sound."""
-    warnings = product_warnings(product)
+    warnings = [*product_warnings(product), *more]
     if warnings:
         table = _table(["warning"], [[warning] for warning in warnings])
         show(

@@ -28,7 +28,7 @@ _PRODUCT_ORDER = (
     "flows",
     "transformations",
 )
-_FLOW_ORDER = ("kind", "state", "transition", "role", "at", "timing", "frequency")
+_FLOW_ORDER = ("kind", "of", "share", "state", "transition", "role", "at", "timing", "frequency")
 _LONGEST_LINE = 500
 
 
@@ -43,7 +43,7 @@ def to_data(value: Any) -> Any:
     if isinstance(value, StateModel):
         return _model(value)
     if isinstance(value, Like):
-        return _stated({"state": value.state, "except": list(value.excepted)})
+        return _stated({"state": value.state, "except": list(value.excepted), "to": dict(value.to)})
     if isinstance(value, Curve):
         return {"curve": curve_to_data(value)}
     if isinstance(value, Table | ClaimTable):

@@ -15,6 +15,7 @@ from lifemodel.model import Flow, Force, Input, LumpSum, OnTransition, Preset, R
 from lifemodel.model.accounts import ACCOUNT_CLOCKS, ACCOUNT_SETTINGS, Account, Series, periods_a_year
 from lifemodel.model.basis import TableEntry
 from lifemodel.model.fields import Named, named, number, one_of
+from lifemodel.model.flows import Share
 from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.states import arrow
 from lifemodel.mortality import ClaimTable, Table
@@ -25,6 +26,7 @@ _SHAPES: dict[type[Flow], str] = {
     Stream: "a stream",
     LumpSum: "a lump sum ('at')",
     OnTransition: "a sum on a 'transition' or a 'role'",
+    Share: "a share 'of' other flows",
 }
 _FLOW_KEYS = list(dict.fromkeys(field.name for shape in _SHAPES for field in public_fields(shape)))
 _DEEPEST_BY = 5
@@ -126,7 +128,9 @@ def _amended(flow: Flow, changes: dict[str, Any]) -> Flow:
 
 def _flow(entries: dict[str, Any]) -> Flow:
     shape: type[Flow] = Stream
-    if "transition" in entries or "role" in entries:
+    if "of" in entries:
+        shape = Share
+    elif "transition" in entries or "role" in entries:
         shape = OnTransition
     elif "at" in entries:
         shape = LumpSum

@@ -66,7 +66,7 @@ def _like_with_prefix(like: Like, block: Block, start: str) -> Like:
             excepted.append(start + name)
         if name not in block.flows or (start and find(name, KINDS)):
             excepted.append(name)
-    return Like(like.state, excepted)
+    return changed(like, excepted=excepted)
 
 
 def _with_defaults(block: Block, defaults: Named[Any]) -> Block:

@@ -16,6 +16,7 @@ from lifemodel.model.inputs import Input
 from lifemodel.model.presets import Preset
 from lifemodel.model.states import (
     FIRST,
+    IN_FORCE,
     Like,
     any_texts,
     arrow,
@@ -87,7 +88,7 @@ class Block(Checked):
         likes = {}
         for state, like in self.like.items():
             kept = [name for name in like.excepted if find(name, kinds) or not find(name, gone)]
-            likes[state] = Like(like.state, kept)
+            likes[state] = changed(like, excepted=kept)
         return changed(self, flows=self.flows.without(gone), like=likes)
 
 
@@ -102,6 +103,7 @@ def composed(parent: Block, blocks: Sequence[Block], own: Block | None = None) -
     if states := parent.states:
         own = _with_first_state(own, states[0])
         blocks = [_with_first_state(block, states[0]) for block in blocks]
+        _check_states(blocks, parent, own)
     result = _overridden(parent, own)
     for block in blocks:
         result = _joined(result, _giving_way(block, own))
@@ -115,6 +117,20 @@ def composed(parent: Block, blocks: Sequence[Block], own: Block | None = None) -
         transitions=_own_first(result, "transitions", fold),
         rates={name: result.rates[name] for name in _own_first(result, "rates", lambda name: _turn(result, name))},
     )
+
+
+def _check_states(blocks: Sequence[Block], parent: Block, own: Block) -> None:
+    """Refuse by name a block that was written for another model."""
+    known = _union(*([*part.states, *part.like] for part in (parent, own, *blocks)))
+    for block in (_giving_way(block, own) for block in blocks):
+        named_states = [state for flow in block.flows.values() for state in getattr(flow, "state", ())]
+        named_states += [end for name in (*block.transitions, *block.rates) for end in name.split(" -> ")]
+        for state in named_states:
+            if not find(state, [*known, FIRST, IN_FORCE]):
+                raise LifemodelError(
+                    f"the block '{block.name}' is written for a model with a state '{state}', and this one has "
+                    f"{', '.join(parent.states)}. Use it on such a model, or write its flows on these states."
+                )
 
 
 def _union(*lists: Iterable[str]) -> list[str]:
@@ -151,7 +167,7 @@ def _with_first_state(block: Block, first: str) -> Block:
         block,
         transitions=spelt(block.transitions),
         roles={role: spelt(names) for role, names in block.roles.items()},
-        like={state: Like(spelt([like.state])[0], spelt(like.excepted)) for state, like in block.like.items()},
+        like={state: Like(spelt([like.state])[0], spelt(like.excepted), like.to) for state, like in block.like.items()},
         rates=rates,
     )
 
@@ -196,13 +212,13 @@ def _joined(base: Block, block: Block) -> Block:
             elif section == "inputs":
                 added[find(name, entries)] = _same_input(name, base, block)
             elif entries[name] != entry:
-                raise _clash(f"{section}: {name}", base.origin(section, name), block)
+                raise _clash(section, name, base.origin(section, name), block)
         fields[section] = entries | added
     for key in VALUES:
         if getattr(base, key) is None:
             fields[key] = getattr(block, key)
         elif getattr(block, key) not in (None, getattr(base, key)):
-            raise _clash(key.replace("account_", "accounts: "), None, block)
+            raise _clash(None, key.replace("account_", "accounts: "), None, block)
     for section in (*SECTIONS, "states", "transitions"):
         for name in getattr(block, section):
             if not find(name, getattr(base, section)):
@@ -226,14 +242,20 @@ def _same_input(name: str, base: Block, block: Block) -> Input:
     # A block may bound an input that the product requires, but not make it optional.
     if old_rules == Input() and (origin or new.default is None):
         return new
-    raise _clash(f"inputs: {name}", origin, block)
+    raise _clash("inputs", name, origin, block)
 
 
-def _clash(what: str, origin: str | None, block: Block) -> LifemodelError:
+def _clash(section: str | None, name: str, origin: str | None, block: Block) -> LifemodelError:
+    what = f"{section}: {name}" if section else name
+    takes_a_prefix = section in (*PRODUCT_SECTIONS, *BASIS_SECTIONS)
+    if origin == block.name:
+        advice = "Leave it out, or use it under a prefix to have it twice." if takes_a_prefix else "Leave it out."
+        return LifemodelError(f"{what}: the block '{block.name}' is in the product already. {advice}")
     other = f"the block '{origin}'" if origin else "the product"
+    advice = "Use the block under a prefix" if takes_a_prefix else "A prefix does not rename this. Leave the block out"
     return LifemodelError(
         f"{what}: the block '{block.name}' gives it another meaning than {other} does. "
-        "Use the block under a prefix, or state in the product's own file which meaning holds."
+        f"{advice}, or state in the product's own file which meaning holds."
     )
 
 

@@ -4,14 +4,28 @@ from collections.abc import Iterator
 
 from lifemodel.model.account_rules import account_warnings, is_savings
 from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
+from lifemodel.model.misfits import level_benefits_raised, paid_on_two_deaths
 from lifemodel.model.product import Product
 from lifemodel.model.states import StateModel, target_of
 from lifemodel.names import find, fold
 
 
 def product_warnings(product: Product) -> list[str]:
-    """A sentence for each state in which cover stops, and for each premium that no level can lower."""
-    return [*_cover_that_stops(product), *_fixed_premiums(product), *account_warnings(product)]
+    """A sentence for each doubt."""
+    warnings = [*_cover_that_stops(product), *_fixed_premiums(product), *account_warnings(product)]
+    for preset in product.transformations:
+        warnings += level_benefits_raised(product, preset)
+    return [*warnings, *_second_lives(product)]
+
+
+def _second_lives(product: Product) -> Iterator[str]:
+    for name in paid_on_two_deaths(product):
+        yield f"'{name}' is paid on each death, of either life. If it is for one alone, give it that `transition`."
+    for like in product.model.like.values():
+        for shared, own in like.to.items():
+            for name, flow in product.written.flows.items():
+                if _paid_in(shared, flow) and not _paid_in(own, flow):
+                    yield f"'{name}' is paid in '{shared}' and not in '{own}'. If it is due in both, list both states."
 
 
 def _fixed_premiums(product: Product) -> Iterator[str]:
@@ -64,6 +78,8 @@ def _stops_in(state: str, flow: Flow, benefits: list[Flow], model: StateModel) -
     if not isinstance(flow, OnTransition):
         same_shape = [other for other in benefits if type(other) is type(flow)]
         return _paid_in(first, flow) and not any(_paid_in(state, other) for other in same_shape)
+    if _paid_on(f"{first} -> {state}", [flow]):
+        return False  # it was paid on the way there
     for covered in (name for name in model.ways_out(first) if _paid_on(name, [flow])):
         alike = [name for name in model.ways_out(state) if fold(target_of(name)) == fold(target_of(covered))]
         if model.role_of(covered) == "death":

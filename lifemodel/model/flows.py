@@ -1,4 +1,4 @@
-"""The three shapes of a cash flow."""
+"""The three shapes of a cash flow, and a flow that is a share of others."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ from lifemodel.errors import LifemodelError
 from lifemodel.formula import Formula, as_formula
 from lifemodel.model.accounts import check_month_ends
 from lifemodel.model.fields import Checked, checked, flag, frequency, frozen_value, instance, named, one_of, texts
-from lifemodel.model.states import ROLES, arrows
+from lifemodel.model.states import ROLES, any_texts, arrows
 
 KINDS = ("premium", "benefit", "management", "acquisition", "collection")
 CLOCKS = ("issue", "entry", "calendar")
@@ -99,4 +99,29 @@ class OnTransition(Flow):
         check_month_ends(self.clock, self.frequency)
 
 
-as_flows = named(instance(Stream, LumpSum, OnTransition))
+@frozen_value(kw_only=True)
+class Share(Flow):
+    """`share` of each flow that `of` stands for, on its dates. A product holds the plain flows that this comes to.
+
+    With `state`, it is the first state's annuity that goes on there after a death. With `certain`, that annuity is
+    paid for so many years whoever dies.
+    """
+
+    of: str = checked(one_of("premiums", "death_capitals", "annuities"))
+    share: Formula = checked(as_formula, 1)
+    state: tuple[str, ...] = checked(any_texts, ())
+    certain: Formula | None = checked(as_formula, None)
+
+    def __attrs_post_init__(self) -> None:
+        if self.kind in (None, "premium"):
+            raise LifemodelError("a share of other flows is a benefit or a loading of a product: give it that 'kind'.")
+        if self.amount or self.start or self.end or self.clock != "issue" or self.revisable or not self.inflate:
+            raise LifemodelError(
+                "a share takes its amount and its dates from the flows that it follows. "
+                "Change its 'share', or state the flow in full, with its 'kind'."
+            )
+        if (self.state or self.certain) and (self.of, self.kind) != ("annuities", "benefit"):
+            raise LifemodelError("'state' and 'certain' carry an annuity on: they go with a benefit, of = 'annuities'.")
+
+
+as_flows = named(instance(Stream, LumpSum, OnTransition, Share))

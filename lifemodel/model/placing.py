@@ -29,7 +29,8 @@ def _placed(name: str, flow: Flow, model: StateModel) -> Flow:
     if isinstance(flow, OnTransition):
         transitions = _transitions(flow, model, takers)
         return flow if transitions == flow.transition else changed(flow, transition=transitions, role=None)
-    assert isinstance(flow, Stream | LumpSum)
+    if not isinstance(flow, Stream | LumpSum):
+        raise LifemodelError("only a product's flow can be a share of others. Give this one an amount and dates.")
     if isinstance(flow, LumpSum) and flow.upfront:
         takers = []  # it is paid before any life has moved
     states = _states(flow, model, takers)

@@ -8,7 +8,7 @@ from typing import Any
 from attrs import Factory, evolve, field, frozen
 
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.formula import Formula, Name, Number, as_formula
+from lifemodel.formula import Formula, Name, Number, as_formula, walk
 from lifemodel.formula.rewrite import replaced
 from lifemodel.model.account_rules import check_accounts, check_second_order_series, projection_warnings, solves_nothing
 from lifemodel.model.accounts import ACCOUNT_CLOCKS, Account, as_accounts, periods_a_year
@@ -25,14 +25,16 @@ from lifemodel.model.block import (
     flow_origins,
 )
 from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, instance, named, one_of, text
-from lifemodel.model.flows import Flow, Stream, as_flows
+from lifemodel.model.flows import Flow, Share, Stream, as_flows
 from lifemodel.model.inputs import Input
 from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.lookup import readers
+from lifemodel.model.misfits import check_blocks_fit
 from lifemodel.model.placing import check_exceptions, placed_flows, placed_rates, rates_by_name
 from lifemodel.model.presets import Preset
 from lifemodel.model.scope import YIELDING, Scope
-from lifemodel.model.states import Like, StateModel
+from lifemodel.model.shares import shares_written_out
+from lifemodel.model.states import StateModel
 from lifemodel.names import find, fold
 
 __all__ = ["LEVELS", "PREMIUM_GAPS", "Preset", "Product", "assembled"]
@@ -45,6 +47,9 @@ LEVELS = {
     "gross": ("benefit", "management", "acquisition", "collection"),
 }
 
+# What a block reads as `term` in a product that has none.
+_FOR_LIFE = as_formula("130 - age")
+
 
 @frozen
 class Written:
@@ -55,6 +60,7 @@ class Written:
     placed: Named[Flow] = Factory(Named)  # what those flows became on that model
     copied_rates: tuple[str, ...] = ()  # the transitions whose rate comes from `like`
     origins: Origins = Factory(dict)
+    shares: Named[str] = Factory(Named)  # for a flow that was written as a share of others, the name of that share
 
 
 def _model(value: Any) -> Any:
@@ -109,6 +115,7 @@ class Product(Checked):
             with within("reserve_held"):
                 scope.check(self.with_surrender_value(self.reserve_held), "amount")
         check_accounts(self)
+        check_blocks_fit(self)
 
     def __add__(self, block: Block) -> "Product":
         if not isinstance(block, Block):
@@ -121,7 +128,7 @@ class Product(Checked):
 
     def without(self, *names: str) -> "Product":
         """The product less these flows."""
-        gone = [choose(name, self.flows, "flow") for name in names]
+        gone = [choose(name, self.written.flows, "flow") for name in names]
         return assembled(self.as_block().without_flows(gone), self)
 
     def as_block(self) -> Block:
@@ -152,12 +159,13 @@ class Product(Checked):
         spread = [name for name in given if placed[name] != given[name]]
         likes = {}
         for state, like in self.model.like.items():
-            likes[state] = Like(like.state, [*like.excepted, *(name for name in spread if not like.excepts(name))])
+            excepted = [*like.excepted, *(name for name in spread if not like.excepts(name))]
+            likes[state] = changed(like, excepted=excepted)
         return changed(self, model=changed(self.model, like=likes), flows=given, **fields)
 
     def block_of(self, flow: str) -> str | None:
         """The name of the block that a flow comes from; None for one of the product's own."""
-        return self.written.origins.get(("flows", fold(flow)))
+        return self.written.origins.get(("flows", fold(self.written.shares.get(flow, flow))))
 
     def check_has_flows(self) -> None:
         """A product may start empty, to have blocks added. It cannot be used so."""
@@ -300,11 +308,9 @@ class Product(Checked):
     def _place_flows_and_rates(self) -> None:
         # A changed copy of a product is handed plain flows and rates. Those left as they were keep their wording.
         before = self.written if self.written.model == self.model else Written()
-        stated = Named(
-            (name, before.flows[name] if before.placed.get(name) == flow else flow) for name, flow in self.flows.items()
-        )
+        stated = _as_stated(self.flows, before)
         check_exceptions(self.model, stated)
-        placed = placed_flows(stated, self.model, "flows")
+        placed, shares = self._plain_flows(stated)
         with within("basis: transitions"):
             given = rates_by_name(self.basis.transitions, self.model)
         rates = placed_rates(given, self.model)
@@ -314,9 +320,22 @@ class Product(Checked):
             if (copy not in given or copy in before.copied_rates) and rates.get(copy) == rates.get(original)
         )
         object.__setattr__(self, "flows", placed)
-        object.__setattr__(self, "written", Written(self.model, stated, placed, copied, self.written.origins))
+        object.__setattr__(self, "written", Written(self.model, stated, placed, copied, self.written.origins, shares))
         if list(rates) != list(self.basis.transitions):
             object.__setattr__(self, "basis", changed(self.basis, transitions=rates))
+
+    def _plain_flows(self, stated: Named[Flow]) -> tuple[Named[Flow], Named[str]]:
+        """The flows in the order stated; and for each that comes from a share, the name of that share."""
+        shares = Named((name, flow) for name, flow in stated.items() if isinstance(flow, Share))
+        plain = placed_flows(stated.without(shares), self.model, "flows")
+        if not shares:
+            return plain, Named()
+        copies = shares_written_out(shares, plain, self.scope())
+        flows: list[tuple[str, Flow]] = []
+        for name in stated:
+            flows += copies[name].items() if name in shares else [(name, plain[name])]
+        with within("flows"):
+            return Named(flows), Named((copy, name) for name in shares for copy in copies[name])
 
     def _with_implied_inputs(self) -> Named[Input]:
         inputs = Named([("age", Input(label="Age at issue"))]) | self.inputs
@@ -354,8 +373,32 @@ class Product(Checked):
                     forced.append(source)
 
 
+def _as_stated(flows: Named[Flow], before: Written) -> Named[Flow]:
+    """Once any flow has been changed by hand, the shares stay as the plain flows that they had come to."""
+    if flows and list(flows.items()) == list(before.placed.items()):
+        return before.flows
+    kept = [name for name in flows if before.placed.get(name) == flows[name] and name not in before.shares]
+    return Named((name, before.flows[name] if name in kept else flow) for name, flow in flows.items())
+
+
+def _with_term_for_life(parts: Block) -> Block:
+    """Blocks bound their inputs and formulas by `term`. In a product that has none, it is the rest of life."""
+    if "term" in parts.inputs:
+        is_ours = parts.formulas.get("term") == _FOR_LIFE  # from before a block brought the term
+        return changed(parts, formulas=parts.formulas.without(["term"])) if is_ours else parts
+    borrowed: list[object] = [formula for name, formula in parts.formulas.items() if parts.origin("formulas", name)]
+    for name, spec in parts.inputs.items():
+        if parts.origin("inputs", name):
+            borrowed += [spec.default, spec.min, spec.max]
+    trees = [formula.tree for formula in borrowed if isinstance(formula, Formula)]
+    if "term" in parts.formulas or all(node != Name("term") for tree in trees for node, _ in walk(tree)):
+        return parts
+    return changed(parts, formulas=parts.formulas | {"term": _FOR_LIFE})
+
+
 def assembled(parts: Block, parent: Product | None, basis_keys: dict[str, Any] | None = None, **keys: Any) -> Product:
     """The product made of `parts`. What no block holds, such as a name, is in the keys given or else the `parent`'s."""
+    parts = _with_term_for_life(parts)
     with within("model"):
         model = StateModel(parts.states, parts.transitions, parts.roles, parts.like)
     with within("basis"):

@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from lifemodel.errors import LifemodelError, choose, within
-from lifemodel.model.fields import Checked, Named, checked, frozen_value, named, text, texts
+from lifemodel.model.fields import Checked, Named, changed, checked, frozen_value, named, text, texts
 from lifemodel.model.lookup import readers
 from lifemodel.names import find, fold, suggestion
 
@@ -50,10 +50,19 @@ def arrows(value: Any) -> tuple[str, ...]:
 
 @frozen_value()
 class Like(Checked):
-    """A state takes the flows and the ways out of `state`, but for the kinds, flows and transitions `excepted`."""
+    """A state takes the flows and the ways out of `state`, but for the kinds, flows and transitions `excepted`.
+
+    `to` says where a way out leads instead, by the state that the original leads to.
+    """
 
     state: str = checked(text)
     excepted: tuple[str, ...] = checked(any_texts, ())
+    to: Named[str] = checked(named(text), ())
+
+    def copy_of(self, transition: str, state: str) -> str:
+        """The way out that `state` takes for this one."""
+        target = target_of(transition)
+        return f"{state} -> {self.to.get(target, target)}"
 
     def excepts(self, *names: str | None) -> bool:
         return any(name and find(name, self.excepted) for name in names)
@@ -64,10 +73,10 @@ def _like(value: Any) -> Like:
         return value
     if not isinstance(value, Mapping) or not find("state", map(str, value)):
         raise LifemodelError('write it as { state = "actif", except = ["premium"] }.')
-    entries = {choose(key, ("state", "except"), "key"): entry for key, entry in value.items()}
+    entries = {choose(key, ("state", "except", "to"), "key"): entry for key, entry in value.items()}
     with within("except"):
         excepted = [arrow(name) if is_arrow(name) else name for name in any_texts(entries.get("except", ()))]
-    return Like(entries["state"], excepted)
+    return Like(entries["state"], excepted, entries.get("to", ()))
 
 
 as_likes = named(_like)
@@ -99,6 +108,7 @@ class StateModel(Checked):
         with within("like"):
             self._set("like", self._likes_in_order())
             self._take_ways_out()
+            self._check_nothing_is_forgotten()
         self._check_size()
         with within("roles"):
             self._set("roles", self._all_roles())
@@ -156,8 +166,8 @@ class StateModel(Checked):
         """Each way out that `state` takes through `like`: the original, then its copy."""
         like = self.like[state]
         for original in self.ways_out(like.state):
-            copy = f"{state} -> {target_of(original)}"
-            if fold(target_of(original)) != fold(state) and not like.excepts(original, copy):
+            copy = like.copy_of(original, state)
+            if fold(target_of(copy)) != fold(state) and not like.excepts(original, copy):
                 yield original, copy
 
     def copies(self) -> Named[str]:
@@ -185,11 +195,11 @@ class StateModel(Checked):
         for state, like in self.like.items():
             excepted = [name for name in like.excepted if fold(name) != fold(gone)]
             if fold(source_of(gone)) == fold(like.state):
-                copy = f"{state} -> {target_of(gone)}"
+                copy = like.copy_of(gone, state)
                 excepted = [name for name in excepted if fold(name) != fold(copy)]
             if gone in (copy for _, copy in self.taken_by(state)):
                 excepted.append(gone)
-            likes[state] = Like(like.state, excepted)
+            likes[state] = changed(like, excepted=excepted)
         roles = {role: [name for name in names if name != gone] for role, names in self.roles.items()}
         return StateModel(self.states, [name for name in self.transitions if name != gone], roles, likes)
 
@@ -207,7 +217,8 @@ class StateModel(Checked):
             if like := self.like.get(state):
                 with within(state):
                     excepted = [with_first_state(name, self.states[0]) for name in like.excepted]
-                    likes[state] = Like(self.state(like.state), excepted)
+                    to = {self.state(old): self.state(new) for old, new in like.to.items()}
+                    likes[state] = Like(self.state(like.state), excepted, to)
         try:
             order = list(TopologicalSorter({state: [like.state] for state, like in likes.items()}).static_order())
         except CycleError as error:
@@ -218,13 +229,24 @@ class StateModel(Checked):
     def _take_ways_out(self) -> None:
         for state, like in self.like.items():
             originals = self.ways_out(like.state)
-            known = [*originals, *(f"{state} -> {target_of(name)}" for name in originals)]
+            known = [*originals, *(like.copy_of(name, state) for name in originals)]
             with within(f"{state}: except"):
                 for name in filter(is_arrow, like.excepted):
                     choose(name, known, f"way out of '{like.state}':")
             copies = [copy for _, copy in self.taken_by(state)]
             others = [name for name in self.transitions if not find(name, copies)]
             self._set("transitions", (*others, *copies))
+
+    def _check_nothing_is_forgotten(self) -> None:
+        """A state with `to` remembers something, such as a spouse's death. A shared state in force would forget it."""
+        for state, like in self.like.items():
+            for original, copy in self.taken_by(state) if like.to else ():
+                target = target_of(copy)
+                if target_of(original) not in like.to and self.ways_out(target):
+                    raise LifemodelError(
+                        f"{state}: a life could go from there to '{target}', where it would no longer be known to be "
+                        f"'{state}'. Leave out the block that adds one of them, or write a state for both."
+                    )
 
     def _all_roles(self) -> Named[tuple[str, ...]]:
         role_of: dict[str, str] = {}

@@ -22,6 +22,7 @@ def test_a_claim_in_payment_cannot_be_surrendered():
     assert contract.reserve(5, state="décédé") == close(ANNUITY_AT_5)
     assert contract.surrender_value(5, state="décédé") == 0
     assert set(contract.schedule("décédé")["surrender_value"]) == {0}
+    assert book(guaranteed=True)["surrender_value"].to_list() == close([0, 0.95 * contract.reserve(5)])
     with refused("décédé", "cannot surrender"):
         contract.surrender(at=5, state="décédé")
 

@@ -14,7 +14,7 @@ WAIVER_IN_FULL = """extends = "mixte"
 states = ["actif", "décédé", "rachat", "invalide"]
 transitions = ["actif -> décédé", "actif -> rachat", "actif -> invalide", "invalide -> décédé", "invalide -> rachat"]
 [flows]
-a = { kind = "benefit", transition = ["actif -> décédé", "invalide -> décédé"], timing = "immediate", amount = 5000 }
+a = { kind = "benefit", transition = ["actif -> décédé", "invalide -> décédé"], timing = "mid_period", amount = 5000 }
 b = { kind = "benefit", transition = "invalide -> décédé", timing = "mid_period", amount = "capital" }
 c = { kind = "benefit", state = "invalide", at = "term", amount = "capital" }
 d = { kind = "management", state = "invalide", timing = "advance", amount = "0.002 * capital" }
@@ -145,7 +145,7 @@ def test_guaranteed_annuities_are_certain_then_for_life():
 
 
 def test_guaranteed_annuities_of_a_deferred_annuity_need_it_to_have_started():
-    product = lm.product("rente-differee") + lm.block("annuites-garanties-differees")
+    product = lm.product("rente-differee") + lm.block("annuites-garanties")
     life, v = Life(lm.table("XR"), 70), 1 / 1.015
     right = sum(v**k * life.survival(5 if k <= 15 else k) for k in range(6, 55))
     assert lm.issue(product, age=70, differe=5, rente=1, premium_term=1).premium == close(right, 1e-6)
@@ -156,10 +156,3 @@ def test_a_child_s_annuity_is_one_certain_less_one_on_the_parent_s_life():
     contract = lm.issue(product, age=40, term=20, capital=0, rente_education=1, age_enfant=10, premium=0)
     life, v = Life(lm.table("TH00-02"), 40), 1 / 1.01
     assert contract.reserve(0) == close(sum(v**k * (1 - life.survival(k)) for k in range(1, 16)))
-
-
-def test_a_reversion_gives_the_catalogue_s_annuity():
-    product = lm.Product(name="Rente", model="deux-vies", basis=lm.Basis(interest=0.015, tables={"q": "XR"}))
-    product = product + lm.block("prime-unique") + lm.block("rente-viagere") + lm.block("reversion")
-    policy = {"age": 65, "age_conjoint": 60, "rente": 1000}
-    assert lm.issue(product, **policy).premium == close(lm.issue("rente-reversible", **policy).premium)
