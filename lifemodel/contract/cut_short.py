@@ -4,7 +4,7 @@ import numpy as np
 
 from lifemodel.contract.terms import Terms
 from lifemodel.engine import SAME
-from lifemodel.model import Flow
+from lifemodel.model import Flow, OnTransition
 from lifemodel.names import fold
 
 
@@ -16,6 +16,8 @@ def benefits_cut_short(terms: Terms) -> list[str]:
     for name, flow in terms.product.flows.items():
         if flow.kind != "benefit" or flow.end is None:
             continue
+        if isinstance(flow, OnTransition) and "age" in terms.product.scope().check(flow.end, "date"):
+            continue  # an age limit on a cover promises nothing beyond the term
         end = float(terms.evaluate(flow.end, "end", at_issue, 0, at_issue)[0])
         if end > terms.horizon + SAME and not _is_nil(terms, flow):
             sentences.append(

@@ -13,15 +13,15 @@ from lifemodel.model.fields import Named, changed
 from lifemodel.model.flows import Flow, OnTransition, Share, Stream
 from lifemodel.model.scope import Scope
 from lifemodel.model.states import StateModel, source_of, target_of
-from lifemodel.names import find
+from lifemodel.names import find, fold
 
 # A sum on death that reads one of these gives back the policyholder's money, and is no capital.
 _REFUNDS = ("premium", "premiums_paid", "reserve")
 _NONE_FOUND = {
     "premiums": "it is a share of the premiums, and the product has none. Add the premiums first, or remove it.",
     "death_capitals": (
-        "it is a share of the capital on death, and the product has none: a sum that refunds premiums or the reserve "
-        "does not count. Give it an amount of its own, as the block 'capital-accident' does."
+        "it is a share of the capital on death, and the product has none: a sum that refunds premiums, savings or "
+        "the reserve does not count. Give it an amount of its own, as the block 'capital-accident' does."
     ),
     "annuities": "it is a share of an annuity, and the product pays none. Add the annuity first, or remove it.",
 }
@@ -36,7 +36,7 @@ def shares_written_out(shares: Named[Share], plain: Named[Flow], scope: Scope) -
         with within(f"flows: {name}"):
             if share.state or share.certain:
                 earlier = [copy for other in copies for copy in copies[other].items() if not shares[other].certain]
-                found = _going_on(name, share, Named([*plain.items(), *earlier]), scope.model)
+                found = _going_on(name, share, Named([*plain.items(), *earlier]), scope)
             else:
                 found = _alongside(name, share, plain, scope)
             copies[name] = Named(found)
@@ -68,18 +68,29 @@ def _is_followed(name: str, flow: Flow, share: Share, scope: Scope) -> bool:
     if share.of == "premiums":
         return flow.kind == "premium"
     if share.of == "annuities":
-        return flow.kind == "benefit" and isinstance(flow, Stream)
+        return flow.kind == "benefit" and isinstance(flow, Stream) and not _is_drawn_from_savings(name, flow, scope)
     if flow.kind != "benefit" or not isinstance(flow, OnTransition):
         return False
     deaths = scope.model.with_role("death")
     with within(f"'{name}'"):
         reads = scope.check(flow.payment, "amount")
-    return any(find(move, deaths) for move in flow.transition) and reads.isdisjoint(_REFUNDS)
+    is_refund = not reads.isdisjoint(_REFUNDS) or _is_drawn_from_savings(name, flow, scope)
+    return any(find(move, deaths) for move in flow.transition) and not is_refund
 
 
-def _going_on(name: str, share: Share, flows: Named[Flow], model: StateModel) -> Iterator[tuple[str, Flow]]:
+def _is_drawn_from_savings(name: str, flow: Flow, scope: Scope) -> bool:
+    """The savings paid out, or a tax on their interest, are neither an annuity nor a capital."""
+    savings = [fold(account) for account, entry in scope.accounts.items() if entry.invested]
+    with within(f"'{name}'"):
+        return bool(savings) and not scope.check(flow.payment, "amount").isdisjoint(savings)
+
+
+def _going_on(name: str, share: Share, flows: Named[Flow], scope: Scope) -> Iterator[tuple[str, Flow]]:
     """The first state's annuities and their loadings, paid on after a death."""
-    streams = {other: flow for other, flow in sorted(flows.items()) if isinstance(flow, Stream)}
+    model, streams = scope.model, {}
+    for other, stream in sorted(flows.items()):
+        if isinstance(stream, Stream) and not _is_drawn_from_savings(other, stream, scope):
+            streams[other] = stream
     at_first = {other: flow for other, flow in streams.items() if find(model.states[0], flow.state)}
     annuity_dates = [_dates(flow) for flow in at_first.values() if flow.kind == "benefit"]
     if not annuity_dates:

@@ -126,6 +126,8 @@ def test_check_warns_of_what_a_second_life_changes():
     [
         ("capital-differe-primes", ["deces-accidentel"], ["refunds", "capital-accident"]),
         ("mixte", ["annuites-garanties"], ["pays none", "rente-immediate"]),
+        ("fonds-euros", ["deces-accidentel"], ["savings", "capital-accident"]),
+        ("fonds-euros", ["reversion"], ["pays none"]),
         ("rente-reversible", ["reversion"], ["written for a model with a state 'décédé'"]),
         ("rente-reversible", ["contre-assurance"], ["each death", "transition"]),
         ("rente-differee", ["reversion", "annuites-garanties"], ["both reversible and guaranteed"]),
