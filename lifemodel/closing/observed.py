@@ -44,7 +44,7 @@ class Observation:
         model, end = job.plan(name).product.model, self.period.end
         later = sound(cells.size, cells.dates("issue_date") > days(end), cells.refusals).tolist()
         cells.refusals.update(dict.fromkeys(later, LATER))
-        census = read_census(model, self._in_our_words(cells), self.period, self.events)
+        census = read_census(model, cells, self.period, self.events)
         state, entered = census.entries.standing(end, cells.size)
         columns = pl.Series("state", model.states).gather(state), pl.Series("entry_date", entered)
         yield Cells(cells.frame.with_columns(columns), cells.refusals), census.entries
@@ -52,12 +52,6 @@ class Observation:
         totals.counts[ASSUMED] += int(np.isin(census.assumed, list(cells.refusals), invert=True).sum())
         for row in later:
             del cells.refusals[row]
-
-    def _in_our_words(self, cells: Cells) -> Cells:
-        if "previous_state" not in cells:
-            return cells
-        translated = in_our_words(cells.frame["previous_state"], self.words)
-        return Cells(cells.frame.with_columns(translated), cells.refusals)
 
 
 def refused_for_accounts(job: Job, name: str | None, cells: Cells) -> bool:

@@ -237,7 +237,18 @@ def _open_with_products(
     found = [product for product in products.values() if isinstance(product, Product)]
     if known_so_far != options or any(product not in offered.values() for product in found):
         book = opened([*offered.values(), *found], options)
+    if "previous_state" in book.columns and (shared := _sharing_words(options)) != options:
+        book = opened([*offered.values(), *found], shared)
     return book, products
+
+
+def _sharing_words(options: dict[str, Any]) -> dict[str, Any]:
+    """The words given for `state` hold for `previous_state` too, unless it has its own."""
+    words = options.get("words") or {}
+    state = find("state", words)
+    if state is None or find("previous_state", words):
+        return options
+    return options | {"words": {**words, "previous_state": words[state]}}
 
 
 def _narrowed(options: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:

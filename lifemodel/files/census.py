@@ -143,7 +143,7 @@ def _notes(done: Answered, observation: Observation) -> Iterator[str]:
 
 
 def _observation(period: Period, events: "Rows | None", book: Records, given: Mapping[str, Any]) -> Observation:
-    """The words that stand for states in the `state` column do so in the previous states and the events too."""
+    """The words that stand for states in the `state` column do so in the events too."""
     options = given if given.get("layout") is None else read_layout(given["layout"]).under(given)
     stated = options.get("words") or {}
     words = {str(word): str(state) for word, state in stated.get(find("state", stated), {}).items()}
@@ -152,7 +152,7 @@ def _observation(period: Period, events: "Rows | None", book: Records, given: Ma
         with within("events"):
             listed = _events(events, book, {name: options.get(name) for name in _SHARED})
         listed = listed.with_columns(in_our_words(listed["state"], words))
-    return Observation(period, listed, {} if find("previous_state", stated) else words)
+    return Observation(period, listed, words)
 
 
 def _events(source: Rows, book: Records, options: Mapping[str, Any]) -> "pl.DataFrame":

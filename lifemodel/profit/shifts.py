@@ -18,7 +18,7 @@ from lifemodel.formula.tree import Name
 from lifemodel.interest.curve import Curve
 from lifemodel.model import ROLES, Basis, Force, Product, Rate
 from lifemodel.model.fields import Checked, between, changed, checked, frozen_value, number, one_of, text
-from lifemodel.model.shocks import IN_WINDOW, STOPPED_AT_1
+from lifemodel.model.shocks import IN_WINDOW, STOPPED_AT_0, STOPPED_AT_1
 from lifemodel.model.states import arrow, is_arrow
 from lifemodel.names import find, fold
 
@@ -112,13 +112,13 @@ def usual_shifts(bases: Sequence[Basis]) -> list[Shift]:
 
 
 def times_stopped(base: LoweredBasis, moved: Sequence[LoweredBasis]) -> PresentValue:
-    """It is above nil for a life that may meet a probability that stops at 1 on one of the `moved` bases."""
+    """It is above nil for a life that may meet a rate that stops at 0 or 1 on one of the `moved` bases."""
     shifted_moves = [basis.moves for basis in moved] + [basis.behaviour for basis in moved]
     return moves_stopped(base.moves + base.behaviour, *shifted_moves)
 
 
 def stops_at_1(plan: Plan, base: LoweredBasis, moved: LoweredBasis, policies: Policies, at: Position) -> np.ndarray:
-    """Whether each life may yet meet a probability that the shifts in `moved` have stopped at 1."""
+    """Whether each life may yet meet a rate that the shifts in `moved` have stopped at 0 or at 1."""
     count = plan.keep(("moves stopped", base, moved), lambda: times_stopped(base, [moved]))
     if not count.payments:
         return np.zeros(policies.size, bool)
@@ -262,10 +262,7 @@ def _shifted_rate(name: str, rate: Rate, shift: Shift) -> Rate:
 
 
 def _stopped_at_0(moved: Formula, stated: Formula) -> Formula:
-    """A rate stops at 0 just where its complement stops at 1, and is counted for the notes in the same way."""
-    complements = (_filled("1 - rate", rate=rate).tree for rate in (moved, stated))
-    bounded = Formula("complement", Call(STOPPED_AT_1, tuple(complements)))
-    return Formula(f"max(0, {moved})", _filled("1 - bounded", bounded=bounded).tree)
+    return Formula(f"max(0, {moved})", Call(STOPPED_AT_0, (moved.tree, stated.tree)))
 
 
 def _has_window(shift: Shift) -> bool:

@@ -41,3 +41,9 @@ def test_an_earlier_state_that_is_not_sure_is_asked_for(row):
     book = lm.value(income(), census({"state": "dead", "entry_date": LATER} | row), date=DATE)
     assert "Give previous_state" in book.rejected["reason"].item()
     assert book.rejected["entry_date"].item() == datetime.date(2027, 2, 15)
+
+
+def test_the_words_for_a_state_hold_for_the_previous_one():
+    extract = census({"state": "D", "entry_date": LATER, "previous_state": "S", "previous_entry_date": DATE})
+    book = lm.value(income(), extract, date=DATE, words={"state": {"D": "dead", "S": "sick"}})
+    assert book.policies["state"].item() == "sick"

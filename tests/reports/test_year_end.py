@@ -10,6 +10,7 @@ from closing.census_rows import YEAR, census, events, savings
 from reports.report_tools import ODD, oddly_named, page_of
 
 import lifemodel as lm
+from lifemodel.cli import main
 from lifemodel.files.fingerprint import fingerprint
 from lifemodel.reports.charts import waterfall
 from lifemodel.reports.language import Language
@@ -114,3 +115,16 @@ def test_a_book_of_claims_has_a_report(tmp_path, suffix):
     claims = lm.value("invalidite", rows, date=YEAR["end"], claims_only=True)
     lm.report(claims, tmp_path / f"claims.{suffix}")
     assert f"{claims.totals['reserve'][0]:,.2f}" in page_of(claims, tmp_path).visible
+
+
+def test_the_command_takes_a_hurdle_for_a_book(tmp_path):
+    policies, out = tmp_path / "book.csv", tmp_path / "book.html"
+    pl.DataFrame({"age": [50], "term": 3, "capital": 1e4}).write_csv(policies)
+    assert main(["report", "mixte", str(policies), "--basis", "vie-rachat", "--hurdle", "8%", "--out", str(out)]) == 0
+    assert "Net present value at 8.00%" in out.read_text(encoding="utf-8")
+
+
+def test_rolling_accounts_counts_in_the_fingerprint():
+    policies = pl.DataFrame({"age": [50], "term": 3, "capital": 1e4, "issue_date": "2025-06-30"})
+    books = [lm.value("mixte", policies, date="2026-12-31", roll_accounts=rolls) for rolls in (False, True)]
+    assert fingerprint(books[0]) != fingerprint(books[1])

@@ -36,13 +36,13 @@ from lifemodel.formula import Call, Formula, Name, Node, Number, Operation, Text
 from lifemodel.model.basis import TableFormula, TablesBy
 from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.scope import Scope
-from lifemodel.model.shocks import IN_WINDOW, STOPPED_AT_1
+from lifemodel.model.shocks import IN_WINDOW, STOPPED_AT_0, STOPPED_AT_1
 from lifemodel.mortality.claims import ClaimTable
 from lifemodel.names import fold
 
 # Two facts about tables travel with the failures, since they too hold only in the branch that is taken.
 _PAST, _CLOSED_FROM = ("past", ""), ("closed from", "")
-_STOPPED = ("stopped at 1", "")  # and so does this, about a shifted probability
+_STOPPED = ("stopped", "")  # and so does this, about a shifted rate
 
 
 @frozen
@@ -52,7 +52,7 @@ class Lowered:
     formula: LoweredFormula
     past: Expr  # whether it reads a closed table past its last age
     closed_from: Expr  # the age from which it surely does
-    stopped: Expr | None = None  # if it is a shifted probability, whether it has stopped at 1
+    stopped: Expr | None = None  # if it is a shifted rate, whether it has stopped at 0 or at 1
 
 
 def input_variable(scope: Scope, name: str) -> Expr:
@@ -169,6 +169,8 @@ class _Visit:
                 return reserve_in(scope.model.state_index(state)), {}
             case Call(name, args) if name == IN_WINDOW:
                 return self._in_window(*self._numbers(args, key, occasion)[0]), {}
+            case Call(name, args) if name == STOPPED_AT_0:
+                return self._stopped_at_0(args, key, occasion)
             case Call(name, args) if name == STOPPED_AT_1:
                 return self._stopped_at_1(args, key, occasion)
             case Call(name) if name in scope.tables:
@@ -250,6 +252,13 @@ class _Visit:
         first, last = self.owner.valuation_date + start, self.owner.valuation_date + end
         self.operations.cuts.update({on(first): None, on(last): None})
         return (first < SPAN_MIDDLE) & (last > SPAN_MIDDLE)
+
+    def _stopped_at_0(self, args: tuple[Node, ...], key: str, occasion: Occasion) -> tuple[Expr, Failures]:
+        (shifted, before), failures = self._numbers(args, key, occasion)
+        bounded, _ = self.operations.function("max", [shifted, ZERO], occasion)
+        stopped: Failures = {_STOPPED: ((shifted < -1e-12) & (before > 0), ZERO)}
+        # A rate that was negative before the shift is still a fault.
+        return where(before < 0, before, bounded), merged(failures, stopped)
 
     def _stopped_at_1(self, args: tuple[Node, ...], key: str, occasion: Occasion) -> tuple[Expr, Failures]:
         (shifted, before), failures = self._numbers(args, key, occasion)
