@@ -21,7 +21,7 @@ from lifemodel.model import Basis
 from lifemodel.model.fields import MAX_FREQUENCY
 from lifemodel.profit.contract_run import ContractRun
 from lifemodel.profit.ledger import KINDS, OPENING, PROFIT
-from lifemodel.profit.shifts import STOPPED_NOTE, Shift, by_name, stops_at_1, usual_shifts, with_shifts
+from lifemodel.profit.shifts import Shift, by_name, idle_notes, stopped_note, stops_at_1, usual_shifts, with_shifts
 from lifemodel.profit.targets import input_for
 
 if TYPE_CHECKING:
@@ -199,20 +199,23 @@ class ProfitTest:
     def sensitivities(self, shifts: Sequence[Shift] | Shift | None = None) -> "pl.DataFrame":
         """A row for the basis as it is, then one for each shift; by default interest, expenses and each transition.
 
-        If a shift takes a probability to 1, where it stops, a column `note` says so.
+        If a shift moves nothing, or takes a rate to 0 or a probability to 1, where it stops, a column `note` says so.
         """
         import polars as pl
 
         products = list(dict.fromkeys(phase.terms.product for phase in self._run.phases))
         bases = [(product, self.bases[min(rank, len(self.bases) - 1)]) for rank, product in enumerate(products)]
         tests = [("base", self)]
+        notes: list[str | None] = [None]
         for name, together in by_name(usual_shifts(self.bases) if shifts is None else shifts):
             with within(name):
-                tests.append((name, evolve(self, bases=with_shifts(bases, together))))
+                shifted = evolve(self, bases=with_shifts(bases, together))
+            tests.append((name, shifted))
+            stopped = [stopped_note(together)] if self._stops_at_1(shifted) else []
+            notes.append("; ".join([*idle_notes(bases, together), *stopped]) or None)
         rows = [(name, test.npv, test.npv - self.npv, test.profit_margin, test.irr) for name, test in tests]
         schema = {"shift": pl.String} | dict.fromkeys(("npv", "change", "profit_margin", "irr"), pl.Float64)
         table = pl.DataFrame(rows, schema=schema, orient="row")
-        notes = [STOPPED_NOTE if self._stops_at_1(test) else None for _, test in tests]
         return table.with_columns(note=pl.Series(notes, dtype=pl.String)) if any(notes) else table
 
     def _stops_at_1(self, shifted: "ProfitTest") -> bool:

@@ -170,3 +170,9 @@ def test_a_shift_that_moves_nothing_says_so():
     shifts = [lm.Shift(what, add=0.01, name="all") for what in ("death", "lapse", "expenses", "inflation")]
     idle = [note.split("'")[1] for note in shifted_book(shifts, {}).notes if "moves nothing" in note]
     assert idle == ["lapse +0.01", "expenses +0.01", "inflation +0.01"]
+
+
+def test_a_profit_test_has_the_same_notes():
+    _, stopped, idle = table([lm.Shift("death", add=-0.2), lm.Shift("lapse", scale=2)], {DEATH: chance(0.1)})["note"]
+    assert "stops at 0" in stopped
+    assert "moves nothing" in idle
