@@ -24,7 +24,7 @@ from lifemodel.engine import (
     is_past_tables,
     on_tariff,
 )
-from lifemodel.formula import Formula
+from lifemodel.formula import Formula, Name, walk
 from lifemodel.model import Input
 
 
@@ -117,12 +117,18 @@ def _check_input(name: str, spec: Input, value: Floats, low: Any, high: Any, ref
     check(np.isinf(value), "is not a finite number")
     if low is not None:
         check(value < low - SAME, "is below its minimum, {:.10g}", low)
-    if high is not None:
+    if high is not None and _reads_term(spec.max):
+        check(value > high + SAME, "is above its maximum for this term, {:.10g}", high)
+    elif high is not None:
         check(value > high + SAME, "is above its maximum, {:.10g}", high)
     if spec.whole:
         check(value != np.floor(value), "must be a whole number")
     if spec.choices and not spec.words:
         check(~np.isin(value, spec.choices), "must be one of " + ", ".join(f"{c:g}" for c in spec.choices))
+
+
+def _reads_term(bound: Formula | None) -> bool:
+    return bound is not None and any(node == Name("term") for node, _ in walk(bound.tree))
 
 
 def with_horizon(plan: Plan, policies: Policies, refusals: Refusals, *others: LoweredBasis) -> Policies:

@@ -3,7 +3,7 @@
 from lifemodel.model.accounts import Account, Series
 from lifemodel.model.basis import Basis, Force, Rate, TableFormula, TablesBy
 from lifemodel.model.block import Block
-from lifemodel.model.flows import Flow, LumpSum, OnTransition, Stream
+from lifemodel.model.flows import Flow, LumpSum, OnTransition, Share, Stream
 from lifemodel.model.inputs import Input
 from lifemodel.model.keyed import KeyedTable
 from lifemodel.model.presets import Preset
@@ -26,6 +26,7 @@ __all__ = [
     "Product",
     "Rate",
     "Series",
+    "Share",
     "StateModel",
     "Stream",
     "TableFormula",

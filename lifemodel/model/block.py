@@ -130,6 +130,7 @@ def _check_states(blocks: Sequence[Block], parent: Block, own: Block) -> None:
                 raise LifemodelError(
                     f"the block '{block.name}' is written for a model with a state '{state}', and this one has "
                     f"{', '.join(parent.states)}. Use it on such a model, or write its flows on these states."
+                    + (f" Its description: {block.description}." if block.description else "")
                 )
 
 

@@ -91,9 +91,9 @@ def test_whole_life_from_the_library():
 
 
 def test_a_rider_that_would_outlast_the_term_is_refused():
-    with refused("age_fin_etudes = 25", "maximum, 20"):
+    with refused("age_fin_etudes = 25", "for this term, 20"):
         lm.issue(P("mixte") + B("rente-education"), **POLICY, rente_education=3000, age_enfant=5)
-    with refused("duree_garantie = 10", "maximum, 5"):
+    with refused("duree_garantie = 10", "for this term, 5"):
         lm.issue(P("rente-temporaire") + B("annuites-garanties"), age=65, term=5, rente=1000)
 
 
