@@ -1,7 +1,7 @@
 """Where rates and amounts change abruptly with duration though no date says so, found by sampling them."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from attrs import frozen
@@ -103,10 +103,12 @@ def _moves_by_jumps(x: Expr) -> bool:
     return {INSTANT, LEFT, RIGHT, ENTRY}.isdisjoint(smooth_parts)
 
 
+@lru_cache(maxsize=256)
 def _is_settled_on_entry(x: Expr) -> bool:
     return shift(with_known_values(x), dict.fromkeys(MOVING, 0.5**0.5)) == 0
 
 
+@lru_cache(maxsize=256)
 def _reads_duration_alone(x: Expr) -> bool:
     return shift(with_known_values(x), dict.fromkeys([*MOVING, ENTRY], 0.5**0.5)) == 0
 
@@ -211,9 +213,15 @@ def _by_entry(x: Expr, policy: Policies, entry: Floats) -> Floats:
     return np.broadcast_to(evaluate([x], {**policy.values, **held})[0], t.shape)
 
 
+@lru_cache(maxsize=256)
+def _turning_points(x: Expr) -> list[Expr]:
+    """Between LEFT and RIGHT. They are the same expressions for every policy."""
+    return turning_points(substitute(x, dict.fromkeys(MOVING, INSTANT)), INSTANT, LEFT, RIGHT)
+
+
 def _turning_times(x: Expr, policy: Policies, entry: float, t: Floats) -> Floats:
     """Those between two times of `t`."""
-    points = turning_points(substitute(x, dict.fromkeys(MOVING, INSTANT)), INSTANT, LEFT, RIGHT)
+    points = _turning_points(x)
     if not points or len(t) < 2:
         return np.zeros(0)
     found = np.array(evaluate(points, {**policy.values, ENTRY: entry, LEFT: t[:-1], RIGHT: t[1:]}))
