@@ -17,7 +17,7 @@ import lifemodel as lm
 from benchmarks.timing import verdict
 
 DATE = "2026-12-31"
-SIZES = (300, 3_000, 20_000, 49_000)  # from 50,000 rows, a book is always compiled
+SIZES = (300, 2_000, 8_000, 49_000)  # from 50,000 rows, a book is always compiled
 BASES = ("", "vie-rachat")
 WAYS = {"compiled": True, "uncompiled": False, "left to choose": None}
 
@@ -38,13 +38,17 @@ def measure(rows: int, basis: str, way: str) -> None:
 
 
 def seconds(rows: int, basis: str, way: str) -> float:
+    """The less of two runs, since a single one is at the mercy of whatever else the machine does."""
+    return min(once(rows, basis, way), once(rows, basis, way))
+
+
+def once(rows: int, basis: str, way: str) -> float:
     command = [sys.executable, "-m", "benchmarks.first_run", str(rows), basis, way]
     with tempfile.TemporaryDirectory() as cache:
         return float(subprocess.check_output(command, env=os.environ | {"LIFEMODEL_CACHE": cache}))
 
 
 def main() -> None:
-    seconds(SIZES[0], BASES[-1], "compiled")  # so that Python has its bytecode for all that is imported on the way
     for basis in BASES:
         uncompiled_has_lost = False
         for rows in SIZES:

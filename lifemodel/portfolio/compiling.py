@@ -4,6 +4,8 @@ The answer holds for the whole book, so that a row's figures do not depend on it
 """
 
 import time
+import timeit
+from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
@@ -21,8 +23,12 @@ WhileCompiling = Callable[[float], AbstractContextManager[object]]
 SURELY_PAYS_FROM = 50_000
 # Less work than this is not worth loading the compiler for.
 _LEAST_SECONDS = 0.25
-# With so many lanes, machine code that is in the cache already is quicker than any trial.
-_MANY_LANES = 5_000
+# With so many rows, machine code that is in the cache already is quicker than any trial.
+_MANY_ROWS = 5_000
+# How often a step is usually called for a batch, if it is called more than once.
+_CALLS_TO_PROJECT, _CALLS_TO_SOLVE = 20, 4
+# A book that is projected gains about so many times more from compiling than its first steps show.
+_WITH_PROJECTION = 2
 # A call on arrays costs as much as so many lanes on plain floats, plus one for each so many of its own lanes.
 _LANES_TO_START, _LANES_FOR_ONE = 25, 25
 
@@ -51,28 +57,41 @@ def uncompiled(rows: int) -> python.Runner:
 
 
 class Trial:
-    """Runs a batch uncompiled, until it is clear that the whole book would take longer than compiling it."""
+    """Runs a batch uncompiled, until it is clear that what is left of the book would take longer than compiling it."""
 
-    def __init__(self, rows: int, batch_rows: int) -> None:
-        self.run, self.batches = uncompiled(rows), max(1.0, rows / max(batch_rows, 1))
+    def __init__(self, rows: int, batch_rows: int, *, projects: bool) -> None:
+        self.run, self.batch_rows = uncompiled(rows), batch_rows
+        self.batches = max(1.0, rows / max(batch_rows, 1))
+        self.projects = projects
+        self.calls = Counter[Program]()
         self.spent = 0.0
         self.met: dict[Program, tuple[Mapping[Expr, Column], int]] = {}
         self.to_compile: dict[Program, float] = {}
 
     def __call__(self, program: Program, values: Mapping[Expr, Column], lanes: int) -> Floats:
-        ahead = 0.0
-        if program not in self.met:
-            self.met[program] = values, lanes
-            if lanes >= _MANY_LANES and not self._seconds_to_compile():
-                raise CompilingPays
-            ahead = _forecast(program, values, lanes)
-        whole_book = (self.spent + ahead) * self.batches
-        if whole_book > _LEAST_SECONDS and whole_book > self._seconds_to_compile():
+        self.met.setdefault(program, (values, lanes))
+        self.calls[program] += 1
+        if min(lanes, self.batch_rows) >= _MANY_ROWS and not self._seconds_to_compile():
+            raise CompilingPays
+        # What is spent cannot be saved. But a batch that has already run long is likely to go on.
+        in_this_batch = max(self._expected(program, values, lanes), self.spent / 2)
+        left = in_this_batch + (self.spent + in_this_batch) * (self.batches - 1)
+        if left > _LEAST_SECONDS and left > self._seconds_to_compile():
             raise CompilingPays
         started = time.thread_time()
         results = self.run(program, values, lanes)
         self.spent += time.thread_time() - started
         return results
+
+    def _expected(self, program: Program, values: Mapping[Expr, Column], lanes: int) -> float:
+        """The seconds that the program has yet to take in this batch, as far as its first two calls tell."""
+        if self.calls[program] == 1:
+            return _forecast(program, values, lanes, lanes) * (_WITH_PROJECTION if self.projects else 1)
+        if self.calls[program] == 2:
+            # It is called again and again: for each period of a projection, or each try at a premium.
+            calls = _CALLS_TO_PROJECT if self.projects else _CALLS_TO_SOLVE
+            return calls * _forecast(program, values, lanes, self.batch_rows)
+        return 0.0
 
     def _seconds_to_compile(self) -> float:
         from lifemodel.codegen.compiled import runner
@@ -82,14 +101,12 @@ class Trial:
         return sum(self.to_compile.values())
 
 
-def _forecast(program: Program, values: Mapping[Expr, Column], lanes: int) -> float:
-    """The seconds that a call will take, from the time that a few of its lanes do. A long call cannot be cut short."""
-    if lanes <= python.FEW_LANES:
+def _forecast(program: Program, values: Mapping[Expr, Column], lanes: int, size: int) -> float:
+    """The seconds that a call on `size` lanes like these will take, from a few of them. It cannot be cut short."""
+    if size <= python.FEW_LANES or not lanes:
         return 0.0
     sample = np.linspace(0, lanes - 1, 3).astype(np.intp)
     few = {x: np.broadcast_to(column, lanes)[sample] for x, column in values.items()}
-    # The first call also writes the program's source.
-    python.on_floats(program, few, len(sample))
-    started = time.perf_counter()
-    python.on_floats(program, few, len(sample))
-    return (time.perf_counter() - started) / len(sample) * (_LANES_TO_START + lanes / _LANES_FOR_ONE)
+    # The first call also writes the program's source, and any may be held up by another process.
+    seconds = min(timeit.repeat(lambda: python.on_floats(program, few, len(sample)), number=1, repeat=3))
+    return seconds / len(sample) * (_LANES_TO_START + size / _LANES_FOR_ONE)

@@ -119,7 +119,7 @@ class Means:
         batches: Iterator[tuple[int, pl.DataFrame]] = enumerate(book.batches(self._size(job, count)))
         with closing(_Threads(count)) as threads:
             if job.compiled is None and (first := next(batches, None)):
-                trial = evolve(job, run_steps=Trial(job.rows, first[1].height))
+                trial = evolve(job, run_steps=Trial(job.rows, first[1].height, projects=job.projects))
                 try:
                     yield result_of(threads.submit(_task, answer, trial, store, *first))
                 except CompilingPays:

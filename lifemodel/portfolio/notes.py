@@ -89,7 +89,9 @@ def _like_instalments(rows: Rows) -> Any:
     at_issue = rows.policies
     while at_issue.earlier:
         at_issue = at_issue.earlier.policies
-    tariff = at_issue.values.get(TARIFF_PREMIUM, np.nan)
+    if TARIFF_PREMIUM not in at_issue.values:
+        return np.False_
+    tariff = at_issue.values[TARIFF_PREMIUM]
     found: Any = np.False_
     for times in _INSTALMENTS:
         yearly = times * rows.given_premium

@@ -81,7 +81,9 @@ class Rows:
     @property
     def ended(self) -> Any:
         """Whether each life is in a state where nothing more can happen."""
-        return ~np.isin(self.state, states_in_force(self.plan))
+        has_ended = np.ones(len(self.plan.states), bool)
+        has_ended[states_in_force(self.plan)] = False
+        return has_ended[self.state]
 
     @property
     def in_force(self) -> Any:

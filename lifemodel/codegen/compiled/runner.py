@@ -30,7 +30,8 @@ _BUNDLES_AT_A_TIME = 32  # between two calls, Python can see that the run was in
 _COPIED_UP_TO = 512  # lanes, whose inputs are quicker to copy than to ask for their addresses
 # Lanes are run in step only if they have few extents, with enough lanes to each.
 _MOST_BOUNDS, _FEW_EXTENTS, _LANES_FOR_AN_EXTENT = 200, 64, 128
-_FEW_TO_COMPARE = 32
+# Up to so many distinct numbers, comparing a column with each beats sorting or searching it.
+_FEW_TO_COMPARE, _SAMPLE = 16, 1_000
 # Lanes whose extents have the same length, to within this, are as good as equal for a bundle.
 _LENGTH_RESOLUTION = 0.25
 # Fitted to the catalogue's steps on an AMD EPYC, where a step has from 300 to some thousands of lines.
@@ -232,7 +233,7 @@ def _bundles_that_share(inputs: Sequence[Expr], values: Mapping[Expr, Column], l
         column = values[x]
         if not isinstance(column, np.ndarray) or column.min() == column.max():
             continue
-        distinct = np.unique(column)
+        distinct = _distinct(column)
         if len(distinct) > _MOST_BOUNDS or len(counts) * len(distinct) > np.iinfo(np.uint16).max:
             return None
         groups = groups * np.uint16(len(distinct)) + _ranks(column, distinct)
@@ -247,8 +248,16 @@ def _bundles_that_share(inputs: Sequence[Expr], values: Mapping[Expr, Column], l
     return _bundles(order, counts.tolist(), _BUNDLE_IN_STEP)
 
 
+def _distinct(column: Floats) -> Floats:
+    """In rising order. Often a sample holds them all, which is quicker to check than the column is to sort."""
+    sampled = np.unique(column[:: max(1, len(column) // _SAMPLE)])
+    if len(sampled) <= _FEW_TO_COMPARE and sum(np.count_nonzero(column == x) for x in sampled) == len(column):
+        return sampled
+    return np.unique(column)
+
+
 def _ranks(column: Floats, distinct: Floats) -> NDArray[np.uint16]:
-    """The position of each number among the `distinct` ones, which rise. With few, comparing beats searching."""
+    """The position of each number among the `distinct` ones, which rise."""
     if len(distinct) > _FEW_TO_COMPARE or np.isnan(distinct[-1]):
         return distinct.searchsorted(column).astype(np.uint16)
     ranks = np.zeros(len(column), np.uint16)
