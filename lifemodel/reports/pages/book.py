@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from lifemodel.closing.observed import Observed
 from lifemodel.errors import LifemodelError
 from lifemodel.model.account_rules import is_savings
-from lifemodel.portfolio.figures import figure_names, moved_by_shifts, shifted_name
+from lifemodel.portfolio.figures import moved_by_shifts, shifted_name
+from lifemodel.portfolio.scenarios import ScenarioValuation
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.reports import charts, front
 from lifemodel.reports.document import (
@@ -35,6 +36,7 @@ from lifemodel.reports.pages import basis, conventions, product, profit, project
 from lifemodel.reports.timeline import Timeline
 from lifemodel.reports.translations.labels import input_label, product_name
 from lifemodel.reports.translations.messages import Translator
+from lifemodel.reports.translations.shifts import shift_label
 from lifemodel.reports.vocabulary import figure_title, title, word
 
 if TYPE_CHECKING:
@@ -155,7 +157,9 @@ def totals(say: Language, book: Valuation) -> Iterator[Block]:
     # `premium` adds up single premiums that were paid years ago, so a report gives the premiums due in its place.
     first = [name for name in (*_COUNTS, *_HEADLINE_AMOUNTS) if name in book.totals.columns]
     shifted = [shifted_name(name, shift) for shift in book._run.job.shifted_bases for name in ("best_estimate", "npv")]
-    names = first + [name for name in book.totals.columns if name not in (*first, *shifted, "premium")]
+    names = first + [
+        name for name in book.totals.columns if name not in (*first, *shifted, "premium", "standard_error")
+    ]
 
     def cells(row: Mapping[str, float]) -> list[Cell]:
         return [counted(row[name]) if name in _COUNTS else money(row[name]) for name in names]
@@ -243,7 +247,7 @@ def _profitability(say: Language, book: Valuation, hurdle: float) -> Facts:
 
 def _sensitivities(say: Language, book: Valuation) -> Table:
     table = book.sensitivities
-    names = [say("As it stands", "Sans choc"), *table["shift"][1:]]
+    names = [say("As it stands", "Sans choc"), *(shift_label(say, name) for name in table["shift"][1:])]
     columns: list[Column] = [(say("Shift", "Choc"), names)]
     for name in moved_by_shifts(book._run.job):
         columns.append((title(say, name), figures(table[name], "money")))
@@ -275,7 +279,7 @@ def _projections(say: Language, book: Valuation) -> Iterator[Section]:
     yield Section(
         name, [chart, *projection.by_period(timeline, table, "money"), *projection.each_flow(timeline, table)]
     )
-    if book.bases:
+    if book.bases and not isinstance(book, ScenarioValuation):
         yield Section(say("Margins", "Marges"), list(projection.margins(timeline, book.margins)))
 
 
@@ -287,7 +291,7 @@ def listed(book: Read, most: int) -> "pl.DataFrame":
 def _policies(say: Language, book: Valuation, most: int) -> Iterator[Block]:
     command = say("lifemodel value … --out results.csv", "lifemodel value … --out resultats.csv")
     yield from if_cut(say, most, book.rows - book.rejected.height, command)
-    table, amounts = listed(book, most), figure_names(book._run.job)
+    table, amounts = listed(book, most), book._amounts
     rates = [name for name in table.columns if _is_rate(book, name)]
 
     def header(name: str) -> str:
