@@ -17,7 +17,7 @@ import lifemodel as lm
 from benchmarks.timing import verdict
 
 DATE = "2026-12-31"
-SIZES = (300, 2_000, 8_000, 49_000)  # from 50,000 rows, a book is always compiled
+SIZES = (300, 6_000, 49_000)  # from 50,000 rows, a book is always compiled
 BASES = ("", "vie-rachat")
 WAYS = {"compiled": True, "uncompiled": False, "left to choose": None}
 

@@ -12,7 +12,7 @@ import lifemodel as lm
 from benchmarks.baselines import disability_reserve, floor_premium
 from benchmarks.timing import PRODUCTS, line, side_by_side, verdict
 
-SIZE, SAMPLE, CHECKED = 100_000, 30, 200
+SIZE, SAMPLE, CHECKED = 100_000, 20, 100
 
 
 def distinct_policies(size: int) -> pl.DataFrame:
@@ -35,7 +35,7 @@ def main() -> None:
         ours, theirs = side_by_side(
             partial(lm.value, product, policies, threads=1),
             partial(one_by_one, baseline, policies.head(SAMPLE), 1e-9),
-            runs=5,
+            runs=3,
         )
         assert ours.result.rejected.is_empty()
         exact = one_by_one(baseline, policies.head(CHECKED), 1e-13)

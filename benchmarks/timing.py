@@ -19,7 +19,10 @@ class Timing(NamedTuple):
 
 
 def side_by_side(*works: Callable[[], Any], runs: int = 7) -> list[Timing]:
-    """Contenders take turns, so that a machine whose speed drifts treats them alike."""
+    """Contenders take turns, so that a machine whose speed drifts treats them alike.
+
+    With `runs=0`, the first run is the one that counts: for long work that has nothing left to warm.
+    """
     cpu, wall, results = [[] for _ in works], [[] for _ in works], [None] * len(works)
     for _ in range(runs + 1):
         for i, work in enumerate(works):
@@ -27,7 +30,11 @@ def side_by_side(*works: Callable[[], Any], runs: int = 7) -> list[Timing]:
             results[i] = work()
             cpu[i].append(time.process_time() - started[0])
             wall[i].append(time.perf_counter() - started[1])
-    return [Timing(median(c[1:]), median(w[1:]), w[0], result) for c, w, result in zip(cpu, wall, results, strict=True)]
+    counted = slice(1 if runs else 0, None)
+    return [
+        Timing(median(c[counted]), median(w[counted]), w[0], result)
+        for c, w, result in zip(cpu, wall, results, strict=True)
+    ]
 
 
 def timed(work: Callable[[], Any], runs: int = 7) -> Timing:
@@ -42,6 +49,5 @@ def line(name: str, timing: Timing, policies: int, note: str = "") -> None:
 def verdict(what: str, figure: float, *, at_most: float | None = None, at_least: float | None = None) -> None:
     met = figure <= at_most if at_most is not None else figure >= (at_least or 0)
     target = f"at most {at_most:g}" if at_most is not None else f"at least {at_least:g}"
-    print(
-        f"-> {what}: {figure:,.{3 if figure < 100 else 6}g} (target: {target}) {'met' if met else 'MISSED'}", flush=True
-    )
+    shown = f"{figure:.3g}" if figure < 100 else f"{figure:,.0f}"
+    print(f"-> {what}: {shown} (target: {target}) {'met' if met else 'MISSED'}", flush=True)
