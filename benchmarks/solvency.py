@@ -47,16 +47,13 @@ def measure(size: int, runs: int) -> None:
         "rente-immediate": "vie",
         "invalidite": "invalidite",
     }
-    options = {"date": DATE, "basis": bases, "threads": 1, "compiled": True}
+    options = {"date": DATE, "basis": bases, "threads": 1}
 
     def capital() -> lm.Solvency:
         found = lm.solvency(None, book, **options)
         assert found.rejected.is_empty(), found.rejected["reason"][0]
         return found
 
-    # A few rows compile all that the book needs.
-    assert lm.solvency(None, book.head(200), **options).risk_margin > 0
-    lm.value(None, book.head(200), **options)
     timings = side_by_side(
         lambda: lm.value(None, book, **options).totals["best_estimate"][0],
         lambda: capital().scr,
@@ -67,7 +64,7 @@ def measure(size: int, runs: int) -> None:
     print(json.dumps([timings, int(peak[1]) / 1e6]))
 
 
-def main(size: int = POLICIES, runs: int = 0) -> None:
+def main(size: int = POLICIES, runs: int = 1) -> None:
     found, peak = json.loads(
         subprocess.check_output([sys.executable, "-m", "benchmarks.solvency", str(size), str(runs)])
     )

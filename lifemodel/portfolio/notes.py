@@ -73,7 +73,8 @@ def with_tariff(rows: Rows, history: History) -> Policies:
 
 
 def _reads_given_premium(rows: Rows, history: History) -> Any:
-    return (rows.given_premium > 0) & ~rows.ended & (bool(history) or rows.premium_matters)
+    is_given = rows.given_premium > 0
+    return np.any(is_given) and is_given & ~rows.ended & (bool(history) or rows.premium_matters)
 
 
 def off_tariff(rows: Rows, history: History) -> Any:

@@ -156,7 +156,7 @@ class Rows:
         def split(some: Policies, index: Index, failed: Refusals) -> Policies:
             return with_given_premium(plan, some, rows_of(given, index), False, failed)
 
-        wanted = ~blank & (split_all or self.premium_matters)
+        wanted = not np.all(blank) and ~blank & (split_all or self.premium_matters)
         self.policies = update_some(policies, wanted, self.refusals, split)
 
     @property
