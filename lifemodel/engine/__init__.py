@@ -67,6 +67,7 @@ from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.periods import ACCOUNTS_FROM, PERIOD, PERIOD_END, PERIOD_START
 from lifemodel.engine.plan.plan import LoweredBasis, Plan, plan_of
 from lifemodel.engine.plan.present_values import PresentValue
+from lifemodel.engine.plan.series import LoweredSeries
 from lifemodel.engine.plan.shifting import leaving_now, moves_stopped
 from lifemodel.engine.plan.woolhouse import exact_reserve, without_lumps
 from lifemodel.engine.scenarios.carrying import Carried, paid_on_tariff, read_on_tariff
@@ -116,6 +117,7 @@ __all__ = [
     "LoweredAccount",
     "LoweredBasis",
     "LoweredFormula",
+    "LoweredSeries",
     "Move",
     "Payment",
     "Plan",
