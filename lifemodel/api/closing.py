@@ -1,7 +1,7 @@
 """What happened to a book over a period: the movement of its reserve, and its experience."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from lifemodel.closing.movement import Movement
 from lifemodel.closing.study import Study
 from lifemodel.contract.dates import as_date
 from lifemodel.errors import LifemodelError, choose
+from lifemodel.model import Basis
 from lifemodel.model.product import PREMIUM_GAPS
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.valuation import Valuation
@@ -29,6 +30,8 @@ def movement(
     end: Date,
     events: "Source | pl.DataFrame | None" = None,
     opening: "Source | pl.DataFrame | Valuation | None" = None,
+    basis: Source | Basis | None = None,
+    roll_accounts: bool = False,
     investment_income: float | None = None,
     expenses: float | None = None,
     premium_gap: str | None = None,
@@ -43,7 +46,8 @@ def movement(
     """Explain how the reserve on `start` became the reserve on `end`, from a census that keeps the exits.
 
     `events` lists moves by id, date and state. `opening` is last year's extract, or its valuation. With the period's
-    `investment_income` and `expenses`, `surplus` splits its result. The other options are those of `value`.
+    `investment_income` and `expenses`, `surplus` splits its result. Accounts start from their values in `opening`,
+    and roll on the series of `basis`, of which nothing else is read. The other options are those of `value`.
     """
     from lifemodel.files.census import movement_of
 
@@ -53,11 +57,15 @@ def movement(
         date=period.end,
         premium_gap=None if premium_gap is None else choose(premium_gap, PREMIUM_GAPS, "premium_gap"),
         reserve_held=optional_formula(reserve_held, "reserve_held"),
+        roll_accounts=switch(roll_accounts, "roll_accounts"),
         compiled=None if compiled is None else switch(compiled, "compiled"),
     )
     accounts = _accounts(investment_income, expenses)
     means = means_of(batch_size, threads, client, progress)
-    return movement_of(job, period, policies, events, opening, accounts, reading, means)
+    if isinstance(basis, Mapping):
+        raise LifemodelError("a movement takes one basis, with the period's real series for all the products.")
+    series = offered_bases(basis).get(None)
+    return movement_of(job, period, policies, events, opening, series, accounts, reading, means)
 
 
 def study(
@@ -70,6 +78,8 @@ def study(
     basis: Bases = None,
     by: str | Sequence[str] = (),
     events: "Source | pl.DataFrame | None" = None,
+    opening: "Source | pl.DataFrame | Valuation | None" = None,
+    roll_accounts: bool = False,
     confidence: float = 0.95,
     batch_size: int | None = None,
     threads: int | None = None,
@@ -80,7 +90,8 @@ def study(
 ) -> Study:
     """Compare the moves of a census, after `start` and until `end`, with those that `basis` or the tariff expects.
 
-    `by` names "age", "policy_year" or columns of the census. The other options are those of `value`.
+    `by` names "age", "policy_year" or columns of the census. `opening` is the extract made on `start`: it gives the
+    accounts, if an expected rate reads them. The other options are those of `value`.
     """
     from lifemodel.files.census import study_of
 
@@ -89,13 +100,14 @@ def study(
         products=offered_products(products),
         bases=offered_bases(basis),
         date=period.end,
+        roll_accounts=switch(roll_accounts, "roll_accounts"),
         compiled=None if compiled is None else switch(compiled, "compiled"),
     )
     level = _number(confidence, "confidence")
     if not 0 < level < 1:
         raise LifemodelError(f"confidence must be between 0 and 1, not {level:g}. Write 0.95 for 95 %.")
     means = means_of(batch_size, threads, client, progress)
-    return study_of(job, period, policies, events, _names(by), level, reading, means)
+    return study_of(job, period, policies, events, opening, _names(by), level, reading, means)
 
 
 def _accounts(investment_income: object, expenses: object) -> tuple[float, float] | tuple[None, None]:

@@ -14,6 +14,9 @@ def add_period(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--start", required=True, metavar="DATE", help="the last closing, as 2025-12-31")
     parser.add_argument("--end", required=True, metavar="DATE", help="this closing, as 2026-12-31")
     parser.add_argument("--events", metavar="FILE", help="longer histories, in the columns id, date and state")
+    parser.add_argument(
+        "--roll-accounts", action="store_true", help="roll accounts that are not given, on the tariff's series"
+    )
     parser.add_argument("--rejected", metavar="FILE", help="write the rejected rows, with their reasons")
 
 
@@ -26,7 +29,7 @@ def add_report_and_book(parser: argparse.ArgumentParser) -> None:
 def options(args: argparse.Namespace) -> dict[str, Any]:
     """Those that both calls take."""
     books.report_options(args)  # a stray flag is refused before any work is done
-    return arguments.given(args, "start", "end", "events") | books.book_options(args)
+    return arguments.given(args, "start", "end", "events", "roll_accounts") | books.book_options(args)
 
 
 def facts(result: lm.Movement | lm.Study) -> dict[str, Any]:

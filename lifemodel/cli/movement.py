@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 def register(commands: arguments.Commands) -> None:
     parser = commands.add_parser("movement", help="explain how a book's reserve moved over a period")
     census.add_period(parser)
-    parser.add_argument("--opening", metavar="FILE", help="last year's extract, to show changes of data")
+    parser.add_argument("--opening", metavar="FILE", help="last year's extract: its accounts, and changes of data")
+    parser.add_argument("--basis", metavar="FILE", help="a basis that states the period's real series")
     parser.add_argument("--investment-income", type=arguments.decimal, metavar="AMOUNT", help="earned in the period")
     parser.add_argument("--expenses", type=arguments.decimal, metavar="AMOUNT", help="really spent in the period")
     parser.add_argument("--by", action="append", default=[], metavar="COLUMN", help="give totals by this column")
@@ -33,9 +34,9 @@ def register(commands: arguments.Commands) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.vanished and not args.opening:
         raise LifemodelError("--vanished needs last year's extract: add --opening FILE.")
-    reads = [args.policies, args.events, args.opening]
+    reads = [args.policies, args.events, args.opening, args.basis]
     with writing(tables=[args.out, args.rejected, args.vanished], reports=[args.report], reads=reads):
-        own = arguments.given(args, "opening", "investment_income", "expenses", "premium_gap", "reserve_held")
+        own = arguments.given(args, "opening", "basis", "investment_income", "expenses", "premium_gap", "reserve_held")
         year: Any = lm.movement(books.codes_of(args), args.policies, **own, **census.options(args))
         tables = _tables(args, year)
         census.tell_and_write(args, year)

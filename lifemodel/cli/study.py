@@ -15,6 +15,7 @@ def register(commands: arguments.Commands) -> None:
     parser.add_argument(
         "--basis", action="append", default=[], metavar="FILE", help="by default the tariff; or PRODUCT=FILE for each"
     )
+    parser.add_argument("--opening", metavar="FILE", help="the extract made at the start, if rates read the accounts")
     parser.add_argument("--by", action="append", metavar="COLUMN", help="age, policy_year or a column; repeat it")
     parser.add_argument("--confidence", type=arguments.decimal, metavar="LEVEL", help="of the bounds; 0.95 by default")
     parser.add_argument("--out", metavar="FILE", help="write the table: .parquet, .csv or .xlsx")
@@ -23,8 +24,10 @@ def register(commands: arguments.Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    with writing(tables=[args.out, args.rejected], reports=[args.report], reads=[args.policies, args.events]):
-        own = arguments.given(args, "by", "confidence") | census.options(args)
+    with writing(
+        tables=[args.out, args.rejected], reports=[args.report], reads=[args.policies, args.events, args.opening]
+    ):
+        own = arguments.given(args, "by", "confidence", "opening") | census.options(args)
         study: Any = lm.study(books.codes_of(args), args.policies, basis=books.bases_of(args.basis), **own)
         census.tell_and_write(args, study)
         if args.out:

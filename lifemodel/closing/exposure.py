@@ -8,13 +8,19 @@ from attrs import frozen
 
 from lifemodel.closing.census import CENSUS_COLUMNS
 from lifemodel.closing.certain import with_certain_moves
-from lifemodel.closing.observed import PAST_COVER, Observation, refused_for_accounts
+from lifemodel.closing.observed import PAST_COVER, Observation, counted_rows
+from lifemodel.closing.past import Past
+from lifemodel.closing.rolls import closing_moves, cut_at_rolls, with_past
 from lifemodel.closing.stays import Change, Lived, Stays, lived
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.inputs import states_in_force
+from lifemodel.contract.selection import sound
 from lifemodel.engine import (
     AGE,
     MOMENT,
+    PERIOD,
+    PERIOD_END,
+    PERIOD_START,
     PREMIUM,
     SAME,
     Ints,
@@ -44,7 +50,7 @@ FIGURES = ("exposure", "events", "expected")
 # These moves come after the reading of the reserve on their date.
 _LATE = (When.FORCED_MOVES, When.OPENING_MOVES)
 _A_DAY = 1 / 336  # in years, at its longest: each month is a twelfth of a year
-OFF_DATE = "off_date"  # what a note counts
+OFF_DATE, _ON_BASIS_SERIES = "off_date", "on_basis_series"  # what the notes count
 
 
 @frozen(eq=False)
@@ -52,6 +58,7 @@ class Studying:
     """The question that a study asks of a book. Each batch adds a table of CELL, the columns `by` and FIGURES."""
 
     observation: Observation
+    past: Past
     by: tuple[str, ...] = ()
 
     def columns(self, job: Job) -> Sequence[BookColumn]:
@@ -63,12 +70,11 @@ class Studying:
     def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
         import polars as pl
 
-        if refused_for_accounts(job, name, cells):
-            return {}
         with self.observation.reading(job, name, cells, totals) as (at_end, entries):
             rows = _rows_at_end(job, name, history, at_end)
             entries = with_certain_moves(rows, entries, self.observation.period, totals)
             period = lived(rows, job.bases.get(name), history, entries, self.observation.period)
+            period = self._as_rates_read_it(period, totals)
             transitions = rows.plan.product.model.transitions
             parts = [part for transition in transitions for part in _parts(period, transition, totals)]
             if parts:
@@ -79,6 +85,20 @@ class Studying:
             years = np.maximum(np.minimum(stays.until, period.horizon) - stays.t, 0)
             in_force = np.isin(stays.state, states_in_force(rows.plan))
             return {"exposure": sums(stays.row, np.where(in_force, years, 0), rows.size)}
+
+    def _as_rates_read_it(self, period: Lived, totals: Totals) -> Lived:
+        """Accounts and series are asked for only if an expected rate reads them."""
+        rows = period.rows
+        moves = (rows.second or rows.plan.first).moves
+        read = frozenset().union(*(move.free for move in moves))
+        if _reads_accounts_or_series(rows):
+            rolled = with_past(cut_at_rolls(period, closing_moves(moves)), self.past, self.observation.period, totals)
+            if rows.second and rows.second.series:
+                totals.counts[_ON_BASIS_SERIES] += len(sound(rows.size, True, rows.refusals))
+            return rolled
+        if read & {PERIOD, PERIOD_START, PERIOD_END}:
+            return cut_at_rolls(period, closing_moves(moves))
+        return period
 
     def _added_up(self, parts: "pl.DataFrame", cells: Cells, rows: Rows) -> "pl.DataFrame":
         import polars as pl
@@ -106,10 +126,20 @@ def summed(table: "pl.DataFrame", keys: int) -> "pl.DataFrame":
     return table.group_by(pl.nth(range(keys)), maintain_order=True).agg(pl.col(FIGURES).sum())
 
 
+def _reads_accounts_or_series(rows: Rows) -> bool:
+    """Whether an expected rate does."""
+    basis = rows.second or rows.plan.first
+    variables = [account.value for account in rows.plan.accounts.entries]
+    for series in basis.series.values():
+        variables += [series.variables.level, series.variables.growth]
+    return any(not move.free.isdisjoint(variables) for move in basis.moves)
+
+
 def _rows_at_end(job: Job, name: str | None, history: History, cells: Cells) -> Rows:
     """They are priced only if a rate may depend on it."""
     rows = Rows(job, name, cells)
-    if history or any(PREMIUM in move.free for move in (rows.second or rows.plan.first).moves):
+    moves = (rows.second or rows.plan.first).moves
+    if history or _reads_accounts_or_series(rows) or any(PREMIUM in move.free for move in moves):
         check_terms_at_issue(rows)
         rows.price(split_all=True)
         apply_history(rows, history)
@@ -175,6 +205,11 @@ def study_notes(job: Job, totals: Totals) -> Iterator[str]:
         yield (
             f"moves made between the dates on which the basis expects them: {count}. Those lives did not see the next "
             "date, so the ratio is too high. Compare them with a continuous rate"
+        )
+    if count := totals.counts[_ON_BASIS_SERIES]:
+        yield (
+            f"the expected rates read accounts or series, which follow the basis's series: {counted_rows(count)}. "
+            "Those must be the period's real ones, from its start"
         )
     if any(basis.behaviour for basis in job.bases.values()):
         yield "the basis's behaviour plays no part: a study counts moves between states, not transformations"

@@ -1,21 +1,16 @@
 """The lines of the movement of the reserve, for each policy. Each is worked out on its own."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from attrs import frozen
 
-from lifemodel.closing.census import CENSUS_COLUMNS
-from lifemodel.closing.certain import with_certain_moves
-from lifemodel.closing.late import late_moves
-from lifemodel.closing.observed import PAST_COVER, Observation, refused_for_accounts, transitions_of
-from lifemodel.closing.stays import Change, Lived, lived
+from lifemodel.closing.stays import Change, Lived
 from lifemodel.codegen.expr import Expr, Floats
 from lifemodel.contract.inputs import check_start, states_in_force
 from lifemodel.contract.readings import Position, reserve_at
-from lifemodel.contract.selection import sound
 from lifemodel.engine import (
     PREMIUM,
     SAME,
@@ -30,17 +25,7 @@ from lifemodel.engine import (
     stay_totals,
     sums,
 )
-from lifemodel.portfolio import notes
-from lifemodel.portfolio.cells import Cells
-from lifemodel.portfolio.columns import BookColumn
-from lifemodel.portfolio.history import History
-from lifemodel.portfolio.job import Job
-from lifemodel.portfolio.question import Totals
-from lifemodel.portfolio.valuing import rows_on_the_date, statuses
 from lifemodel.profit.held import held_at
-
-if TYPE_CHECKING:
-    import polars as pl
 
 # From the opening reserve to the closing one: each line, and whether it adds or takes away.
 SIGNS = {
@@ -52,6 +37,7 @@ SIGNS = {
     "premiums": +1,
     "loadings": -1,
     "technical_interest": +1,
+    "credited": +1,
     "risk_premium": -1,
     "payments": -1,
     "released": -1,
@@ -62,59 +48,10 @@ SIGNS = {
 # These have a column for each transition. The claims are no line: they are paid out of what is released.
 BY_TRANSITION = ("risk_premium", "released", "claims")
 # What the notes count.
-UNEXPLAINED, UNDATED = "unexplained", "undated"
-# A residual is noted beyond half a cent and this share of the policy's largest line.
-_ROUNDING = 1e-5
+UNEXPLAINED, UNDATED, OFF_ACCOUNTS = "unexplained", "undated", "off_accounts"
 
 
-@frozen(eq=False)
-class Moving:
-    """The question that a movement asks of a book."""
-
-    observation: Observation
-    last_year: "pl.DataFrame | None" = None  # the id and state of the policies in force in the opening extract
-
-    def columns(self, job: Job) -> Sequence[BookColumn]:
-        return CENSUS_COLUMNS
-
-    def lines(self, job: Job) -> list[str]:
-        """Those of one policy."""
-        absent = ["vanished", "left_out"]
-        if self.last_year is None:
-            absent.append("data_changes")
-        if not job.holds_reserves:
-            absent.append("held_gap")
-        return [line for line in SIGNS if line not in absent]
-
-    def figure_names(self, job: Job) -> list[str]:
-        details = [f"{line}: {name}" for line in BY_TRANSITION for name in transitions_of(job)]
-        claims = ["claims"] if self.last_year is None else ["claims", "late_claims"]
-        return ["status", *self.lines(job), "closing", "residual", *claims, *details]
-
-    def answer(self, job: Job, name: str | None, history: History, cells: Cells, totals: Totals) -> dict[str, Any]:
-        if refused_for_accounts(job, name, cells):
-            return {}
-        with self.observation.reading(job, name, cells, totals) as (at_end, entries):
-            # A premium that no longer falls due on the last day may have done so in the period.
-            rows = rows_on_the_date(job, name, history, at_end, split_all=True)
-            dates = self.observation.period
-            late = None if self.last_year is None else late_moves(rows, history, entries, dates.start, self.last_year)
-            late_claims = np.zeros(rows.size) if late is None else _Lines(late[0]).claims_on(late[1])
-            period = lived(rows, None, history, with_certain_moves(rows, entries, dates, totals), dates)
-            found = _Lines(period).work_out()
-            totals.tally.add(notes.tally(rows, history, found.pop("contractual")))
-
-            largest = np.max(np.abs([found[line] for line in SIGNS]), axis=0)
-            unexplained = np.abs(found["residual"]) > 0.005 + _ROUNDING * largest
-            totals.counts[UNEXPLAINED] += len(sound(rows.size, unexplained, rows.refusals))
-            if "reduction" in rows.plan.product.transformations:
-                undated = (rows.given_premium == 0) & (largest > 0)
-                totals.counts[UNDATED] += len(sound(rows.size, undated, rows.refusals))
-            totals.counts[PAST_COVER] += period.moved_past_cover()
-            return {"status": statuses(rows), "late_claims": late_claims, **found}
-
-
-class _Lines:
+class Lines:
     """Figures are gathered stay by stay, then added up by row."""
 
     def __init__(self, period: Lived) -> None:
@@ -131,10 +68,12 @@ class _Lines:
         self._each(self.starts_covered, self._add_stay)
         self._each(self.ends_covered, self._read_last_reserve)
         self._add_ends_of_period()
-        self._add_changes_of_terms()
+        self._add_steps()
         for name in self.plan.product.model.transitions:
             self._add_moves(name, self.period.moves)
+        return self._by_row()
 
+    def _by_row(self) -> dict[str, Floats]:
         found: dict[str, Floats] = {line: np.zeros(self.rows.size) for line in (*SIGNS, "claims")}
         for name, by_stay in self.figures.items():
             found[name] = sums(self.stays.row, by_stay, self.rows.size)
@@ -142,7 +81,6 @@ class _Lines:
             line, _, transition = name.partition(": ")
             if transition:
                 found[line] = found[line] + found[name]
-        found["residual"] = sum(sign * found[line] for line, sign in SIGNS.items()) - found["closing"]
         return found
 
     def claims_on(self, moves: Any) -> Floats:
@@ -161,8 +99,13 @@ class _Lines:
             work(state, index, policies, failed)
             pass_up(failed, self.stays.row[index], self.rows.refusals)
 
+    def _from(self, policies: Policies, t: Floats) -> Policies:
+        """The policies of some stays, ready for the tariff to value them at `t`."""
+        return policies
+
     def _add_stay(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
         stays, figures = self.stays.take(index), self.figures
+        policies = self._from(policies, stays.t)
         last_covered = np.minimum(stays.until, self.period.horizon[index])
         check_start(self.plan, policies, last_covered, state, stays.entry, failed)
         self._read_first_reserve(state, index, policies, failed)
@@ -182,11 +125,11 @@ class _Lines:
 
     def _read_first_reserve(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
         at = Position(self.stays.t[index], state, self.stays.entry[index])
-        self.first[index] = reserve_at(self.plan, policies, at, failed)
+        self.first[index] = reserve_at(self.plan, self._from(policies, self.stays.t[index]), at, failed)
 
     def _read_last_reserve(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
         at = Position(self.stays.until[index], state, self.stays.entry[index])
-        self.last[index] = reserve_at(self.plan, policies, at, failed)
+        self.last[index] = reserve_at(self.plan, self._from(policies, self.stays.until[index]), at, failed)
 
     def _add_ends_of_period(self) -> None:
         stays, figures = self.stays, self.figures
@@ -203,15 +146,19 @@ class _Lines:
 
         def read(state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
             at = Position(t[index], state, self.stays.entry[index])
-            held[index] = held_at(self.plan, self.rows.held, policies, at, reserves[index], failed)
+            held[index] = held_at(
+                self.plan, self.rows.held, self._from(policies, t[index]), at, reserves[index], failed
+            )
 
         self._each(wanted, read)
         return held
 
-    def _add_changes_of_terms(self) -> None:
+    def _add_steps(self) -> None:
+        """From the end of one stay to the start of the next, in the same state."""
         step = np.roll(self.first, -1) - self.last
         self.figures["transformations"] += np.where(self.stays.closed_by == Change.TRANSFORMATION, step, 0)
         self.figures["approximation"] += np.where(self.stays.closed_by == Change.CLOCK, step, 0)
+        self.figures["credited"] += np.where(self.stays.closed_by == Change.ROLL, step, 0)
 
     def _add_moves(self, name: str, wanted: Any) -> None:
         """A move is made where the reserve is read, or before that day's arrears if the tariff puts it there."""
@@ -222,8 +169,9 @@ class _Lines:
 
         def add(_: int, index: Ints, policies: Policies, failed: Refusals) -> None:
             t = self.stays.until[index]
-            left = _Point(self.plan, policies, Position(t, source, self.stays.entry[index]), self.last[index], failed)
-            entered = _Point(self.plan, policies, Position(t, target, t), self.first[index + 1], failed)
+            policies = self._from(policies, t)
+            left = Point(self.plan, policies, Position(t, source, self.stays.entry[index]), self.last[index], failed)
+            entered = Point(self.plan, policies, Position(t, target, t), self.first[index + 1], failed)
             if is_early:
                 not_paid, paid = left.arrears(just_entered=False), entered.arrears(just_entered=True)
                 self._add_flows(index, *(paid - not_paid))
@@ -236,7 +184,7 @@ class _Lines:
 
 
 @frozen
-class _Point:
+class Point:
     """Some lives on the day of a move, with their contractual reserve."""
 
     plan: Plan
@@ -269,6 +217,6 @@ class _Point:
             ]
         )
 
-    def before(self, arrears: Floats) -> "_Point":
+    def before(self, arrears: Floats) -> "Point":
         _, level_flows, benefits = arrears
-        return _Point(self.plan, self.policies, self.at, self.reserve + level_flows + benefits, self.failed)
+        return Point(self.plan, self.policies, self.at, self.reserve + level_flows + benefits, self.failed)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from attrs import frozen
 
-from lifemodel.closing.lines import SIGNS, UNDATED, UNEXPLAINED
+from lifemodel.closing.lines import OFF_ACCOUNTS, SIGNS, UNDATED, UNEXPLAINED
 from lifemodel.closing.observed import Observed, counted_rows, counts_of, transitions_of
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.portfolio.question import Totals
@@ -75,12 +75,14 @@ class Movement(Observed):
 
     @cached_property
     def surplus(self) -> "pl.DataFrame":
-        """The `result` by source. After interest, expenses and the transitions come any others that are not nil."""
+        """The `result` by source. After the transitions come any other sources that are not nil."""
         import polars as pl
 
         income, expenses = self._accounts()
         total = self.totals.row(0, named=True)
         sources = {"interest": income - total["technical_interest"], "expenses": total["loadings"] - expenses}
+        if "credited" in total:
+            sources["credited"] = -total["credited"]
         for name in transitions_of(self._run.job):
             sources[name] = total[f"risk_premium: {name}"] + total[f"released: {name}"] - total[f"claims: {name}"]
         others = {line: -SIGNS[line] * total[line] for line in _UNFUNDED if line in total}
@@ -113,6 +115,11 @@ def movement_notes(totals: Totals, policies: "pl.DataFrame") -> Iterator[str]:
         yield (
             f"with a premium of 0, a policy is taken as paid up since before the period: {counted_rows(count)}. "
             "If it stopped paying in the period, give its terms at issue and paid_up_date"
+        )
+    if count := totals.counts[OFF_ACCOUNTS]:
+        yield (
+            f"the extract's accounts are not those that the opening ones roll to: {counted_rows(count)}. "
+            "The residual shows by how much. Look for a top-up, a partial withdrawal, or another yield than the basis's"
         )
     if count := totals.counts[UNEXPLAINED]:
         yield (

@@ -54,17 +54,6 @@ class Observation:
             del cells.refusals[row]
 
 
-def refused_for_accounts(job: Job, name: str | None, cells: Cells) -> bool:
-    """An extract gives an account as it stands, and not what it or a series did over the period."""
-    plan = job.plan(name)
-    rolls = plan.first.rolls or (name in job.bases and plan.second(job.bases[name]).rolls)
-    why = (
-        "'{}' has accounts or reads a series, whose past an extract does not give. It cannot be followed over a period."
-    )
-    cells.refuse(rolls, why, plan.product.name)
-    return rolls
-
-
 def in_our_words(states: "pl.Series", words: Mapping[str, str]) -> "pl.Series":
     from lifemodel.sheets.wording import Wording
 

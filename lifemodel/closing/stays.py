@@ -34,6 +34,7 @@ class Change(IntEnum):
     START = 4
     END = 5
     CLOCK = 6  # nothing happens, but months are counted afresh: see `_on_two_clocks`
+    ROLL = 7  # a period of the accounts ends: see rolls.py
 
 
 @frozen

@@ -6,19 +6,22 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from attrs import evolve
 
+from lifemodel.closing.account_lines import notes_on_accounts
 from lifemodel.closing.census import Period, as_text
 from lifemodel.closing.certain import notes_on_certain_moves
 from lifemodel.closing.exposure import CELL, FIGURES, Studying, grouping, study_notes, summed
-from lifemodel.closing.lines import Moving
 from lifemodel.closing.movement import Movement, movement_notes
+from lifemodel.closing.moving import Moving
 from lifemodel.closing.observed import Observation, census_notes, counted_rows, in_our_words
 from lifemodel.closing.opening import check_same_method, reconciled, states_in
+from lifemodel.closing.past import Past, accounts_in, notes_on_the_past
 from lifemodel.closing.study import Study
 from lifemodel.errors import LifemodelError, within
 from lifemodel.files.books import Answered, ask_book, open_book, value_book
 from lifemodel.files.data.layouts import read_layout
 from lifemodel.files.data.policies import usual_headers
 from lifemodel.files.data.policy_results import holds_results
+from lifemodel.model import Basis
 from lifemodel.names import find
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Book, Job
@@ -43,18 +46,21 @@ def movement_of(
     source: Rows,
     events: "Rows | None",
     opening: "Rows | Valuation | None",
+    series: Basis | None,
     accounts: tuple[float, float] | tuple[None, None],
     options: dict[str, Any],
     means: Means,
 ) -> Movement:
-    """`accounts` are the investment income and the expenses."""
+    """`series` states what the series did over the period. `accounts` are the investment income and the expenses."""
     book = _checked_book(job, source, options, needs_ids=events is not None or opening is not None)
     observation = _observation(period, events, book, options)
     last_year = None if opening is None else _opening(job, period, opening, options, means)
-    question = Moving(observation, None if last_year is None else states_in(last_year))
+    past = Past(None if last_year is None else accounts_in(last_year, job), series)
+    question = Moving(observation, past, None if last_year is None else states_in(last_year))
     done = ask_book(question, job, source, options, means)
     policies, rejected, missing = _within_period(done, period), done.found.rejected, None
-    notes = [*_notes(done, observation), *movement_notes(done.found.totals, policies)]
+    notes = [*_notes(done, observation), *notes_on_accounts(done.found.totals)]
+    notes += movement_notes(done.found.totals, policies)
     if last_year is not None:
         with within("opening"):
             check_same_method(last_year, done.run.job)
@@ -81,6 +87,7 @@ def study_of(
     period: Period,
     source: Rows,
     events: "Rows | None",
+    opening: "Rows | Valuation | None",
     by: Sequence[str],
     confidence: float,
     options: dict[str, Any],
@@ -88,11 +95,14 @@ def study_of(
 ) -> Study:
     import polars as pl
 
-    book = _checked_book(job, source, options, needs_ids=events is not None)
+    book = _checked_book(job, source, options, needs_ids=events is not None or opening is not None)
     observation = _observation(period, events, book, options)
     keys = grouping([as_named(book, name) for name in by], book.columns)
     own = tuple(name for name in keys if name not in CELL)
-    done = ask_book(Studying(observation, own), job, source, options, means)
+    past = Past()
+    if opening is not None:
+        past = Past(accounts_in(_opening(evolve(job, bases={}), period, opening, options, means), job))
+    done = ask_book(Studying(observation, past, own), job, source, options, means)
     if done.found.totals.tables:
         cells = summed(pl.concat(done.found.totals.tables), len(CELL) + len(own))
     else:
@@ -134,6 +144,7 @@ def _notes(done: Answered, observation: Observation) -> Iterator[str]:
     yield from done.notes
     yield from census_notes(done.found.totals)
     yield from notes_on_certain_moves(done.found.totals)
+    yield from notes_on_the_past(done.found.totals)
     if observation.events is not None:
         ids = [table.select(as_text(pl.col("id"))) for table in (done.scan(), done.found.rejected.lazy())]
         strays = observation.events.join(pl.concat(ids).collect(), on="id", how="anti", maintain_order="left")

@@ -71,7 +71,7 @@ class SavingsProjector(Projector):
     def __init__(self, plan: Plan, second: LoweredBasis | None, order: tuple[str, ...]) -> None:
         super().__init__(plan, second, order)
         self.flows_read_reserve = any(reads_reserve(plan, payment) for payment in self.real + plan.first.payments)
-        self.tariff_reads_series = _reads_series(plan)
+        self.tariff_reads_series = tariff_reads_series(plan)
         if second and self.flows_read_reserve and self.tariff_reads_series:
             raise LifemodelError(
                 f"'{plan.product.name}' cannot be projected on a second-order basis: a flow or an expense reads "
@@ -248,7 +248,7 @@ def check_frequency(plan: Plan, frequency: int) -> None:
         )
 
 
-def _reads_series(plan: Plan) -> bool:
+def tariff_reads_series(plan: Plan) -> bool:
     """Whether the tariff's flows or rates do."""
     first = plan.first
     read = frozenset().union(*(payment.free for payment in first.payments), *(move.free for move in first.moves))

@@ -263,7 +263,7 @@ def test_moves_that_happen_as_the_tariff_expects_bring_no_gain():
     assert year.surplus.filter(pl.col("source") != "interest")["amount"].to_list() == cents([0, 0, 0])
 
 
-def test_a_product_with_accounts_is_rejected():
+def test_a_row_that_lacks_its_account_is_rejected_alone():
     product = lm.Product(
         name="Savings",
         model=savings().model,
@@ -272,10 +272,9 @@ def test_a_product_with_accounts_is_rejected():
         flows={"maturity": lump("fund")},
         basis=lm.Basis(interest=0),
     )
-    for call in (lm.movement, lm.study):
-        found = call({"U": product, "T": savings()}, census({"product": "U"}, {"product": "T"}), **YEAR)
-        assert found.policies["product"].to_list() == ["T"]
-        assert "'Savings' has accounts" in found.rejected["reason"][0]
+    found = lm.movement({"U": product, "T": savings()}, census({"product": "U"}, {"product": "T"}), **YEAR)
+    assert found.policies["product"].to_list() == ["T"]
+    assert "fund is missing" in found.rejected["reason"][0]
 
 
 def test_instalments_on_the_calendar_fall_on_each_month_end():

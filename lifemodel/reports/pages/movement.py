@@ -140,15 +140,25 @@ def _surplus(say: Language, year: Movement) -> Iterator[Block]:
     )
     rows = [[source_of_profit(say, source), money(amount)] for source, amount in year.surplus.iter_rows()]
     yield Table(["Source", say("Amount", "Montant")], rows, total=[say("Result", "Résultat"), money(year.result)])
-    yield Note(
-        say(
-            "Interest is the investment income less the technical interest. Expenses are the loadings less the real "
-            "expenses. The result is before tax and profit sharing.",
-            "La marge d'intérêts est l'écart entre produits financiers et intérêts techniques ; celle de frais, "
-            "l'écart entre chargements et frais réels. Le résultat s'entend avant impôt et participation aux "
-            "bénéfices.",
-        )
+    margins = say(
+        "Interest is the investment income less the technical interest. Expenses are the loadings less the real "
+        "expenses.",
+        "La marge d'intérêts est l'écart entre produits financiers et intérêts techniques ; celle de frais, "
+        "l'écart entre chargements et frais réels.",
     )
+    if "credited" in year.totals.columns:
+        scope = say(
+            "The result is before tax, and after what was credited to the accounts. The investment income must "
+            "include the change in the value of the assets behind any units.",
+            "Le résultat s'entend avant impôt, et après ce qui a été crédité aux comptes. Les produits financiers "
+            "doivent comprendre les ajustements ACAV.",
+        )
+    else:
+        scope = say(
+            "The result is before tax and profit sharing.",
+            "Le résultat s'entend avant impôt et participation aux bénéfices.",
+        )
+    yield Note(f"{margins} {scope}")
 
 
 def _vanished(say: Language, year: Movement, most: int) -> Iterator[Block]:
@@ -206,6 +216,16 @@ def _conventions(say: Language, year: Movement) -> Iterator[conventions.Line]:
             "The gross premium less that of the contractual level, plus the loadings counted at that level.",
             "Prime commerciale moins celle du niveau contractuel, plus les chargements comptés à ce niveau.",
         ),
+        "credited": say(
+            "What the accounts earned over the periods that ended, after management charges and before tax; or the "
+            "cost of the bonuses declared. The opening accounts roll on the period's series, and the closing reserve "
+            "is the extract's. For savings, loadings are the premiums less what they added to the accounts, and "
+            "payments include any tax taken from them.",
+            "Ce que les comptes ont gagné sur les périodes échues, après frais de gestion et avant prélèvements ; ou "
+            "le coût de la participation attribuée. Les comptes d'ouverture suivent les séries de la période, et la "
+            "provision de clôture est celle de l'extraction. En épargne, les chargements sont les primes moins ce "
+            "qu'elles ont ajouté aux comptes, et les arrérages et termes comprennent les prélèvements.",
+        ),
         "risk_premium": say(
             "The tariff's rate times the sum at risk, over the time really lived. It is negative where a move frees "
             "more than it costs, as the death of an annuitant does.",
@@ -232,9 +252,11 @@ def _conventions(say: Language, year: Movement) -> Iterator[conventions.Line]:
         ),
         "held_gap": say(
             "Opening and closing are the reserves held. This line is the change in their gap to the contractual "
-            "reserve, which the other lines follow.",
+            "reserve, which the other lines follow. For savings, it is the change in the premiums and payments that "
+            "the accounts have yet to take in.",
             "L'ouverture et la clôture sont les provisions constituées. Ce poste est la variation de leur écart à la "
-            "provision contractuelle, que suivent les autres postes.",
+            "provision contractuelle, que suivent les autres postes. En épargne, c'est la variation des primes et "
+            "des paiements que les comptes n'ont pas encore enregistrés.",
         ),
     }
     for line in _shown(year):
