@@ -20,6 +20,7 @@ from lifemodel.formula import Formula
 from lifemodel.model import Basis
 from lifemodel.model.account_rules import is_savings
 from lifemodel.profit.behaviour import FEWEST_REQUESTS, Behaviour, behaviour_of, notes_on_ignored_rates
+from lifemodel.profit.conversions import check_conversions, leaves_accounts, note_on, paid_with
 from lifemodel.profit.driver import Calendar, Event, Stretch, enter_event, enter_issue, enter_stretch, project_stretch
 from lifemodel.profit.held import held_at
 from lifemodel.profit.ledger import CASH_FLOW, CLOSING, EXCESS_HELD, OPENING, Ledger
@@ -59,16 +60,13 @@ class ContractRun:
         products = [terms.product for i, terms in enumerate(every) if not i or terms.product != every[i - 1].product]
         if len(bases) > len(products):
             raise LifemodelError("there are more bases than products. Give one, or one for each product in turn.")
-        if len(products) > 1 and products[0].accounts:
-            raise LifemodelError(
-                f"the conversion of '{products[0].name}' was quoted on the tariff's series, and a projection reaches "
-                "other accounts. Test the profit of each product apart."
-            )
+        check_conversions(contract)
         self.order = sources(list(dict.fromkeys(name for p in products for name in p.model.transitions)), order)
         self.phases: list[Phase] = []
+        self.quoted = contract  # `self.contract` has any conversion out of accounts as the projection pays for it
         for terms in every:
             basis = bases[min(products.index(terms.product), len(bases) - 1)]
-            self.phases.append(self._phase(terms, basis, reserve_held))
+            self.phases.append(self._phase(self._as_projected(terms), basis, reserve_held))
         self.ledger = Ledger()
         self.premiums = self.premiums_at_hurdle = self.end = 0.0
         self.behaviour = self.phases[-1].projector.behaviour
@@ -78,7 +76,7 @@ class ContractRun:
         self.opens = self._enter_issue()
         # The last period ends with the contract, which is only known once all lives have been followed.
         self._entries: list[Callable[[], None]] = []
-        journey.follow(contract.at_issue, contract.history, self._follow, self._transform)
+        journey.follow(contract.at_issue, self.contract.history, self._follow, self._transform)
         while self._entries:
             self._entries.pop(0)()
         periods = max(int(self.calendar.row(self.end)), 0 if self.opens else 1)
@@ -107,7 +105,7 @@ class ContractRun:
 
     @property
     def notes(self) -> list[str]:
-        """On the behaviours that were not followed, or not always."""
+        """On the behaviours that were not followed, or not always, and on a conversion that was quoted again."""
         notes = notes_on_ignored_rates((phase.terms.product, phase.basis) for phase in self.phases)
         if self.contract.history and any(phase.projector.basis.behaviour for phase in self.phases):
             at = self.contract.history[-1].at
@@ -118,6 +116,8 @@ class ContractRun:
                     f"behaviour: where no terms balance for '{name}', the life stays as it is: "
                     f"{requests:.2g} requests for each policy issued"
                 )
+        if self.contract is not self.quoted:
+            notes.append(note_on(self.quoted.history[-1], self.contract.history[-1]))
         return notes
 
     def phase(self, terms: Terms) -> Phase:
@@ -133,6 +133,24 @@ class ContractRun:
             steps = alone(partial(discount_factors, terms.plan, interest, phase.policies, times[:, :-1], times[:, 1:]))
             factors *= steps[0].cumprod()
         return factors
+
+    def _as_projected(self, terms: Terms) -> Terms:
+        """The terms that a conversion gives out of the accounts really reached. Any others are as quoted."""
+        history = self.contract.history
+        if not history or terms is not history[-1].after or not leaves_accounts(history[-1]):
+            return terms
+        event, before = history[-1], history[-1].before
+        phase = self.phase(before)
+        at = before.position(event.at, before.product.model.state_index(event.state), 0.0)
+        reached = alone(partial(reserve_at, before.plan, phase.policies, at))
+        if is_savings(before.product):
+            # The contract's own reserve held, whatever this test asks to hold.
+            own = held_formula(before.plan, None)
+            reached = alone(partial(held_at, before.plan, own, phase.policies, at, reached))
+        event = paid_with(event, float(reached[0]))
+        self.contract = evolve(self.contract, history=(*history[:-1], event))
+        assert event.after
+        return event.after
 
     def _phase(self, terms: Terms, basis: Basis, reserve_held: Formula | None) -> Phase:
         second = terms.plan.second(basis)

@@ -76,5 +76,3 @@ def test_the_reserve_held_buys_an_annuity(deposit, toml, tmp_path):
     lm.save(converted, tmp_path / "saved.toml")
     assert lm.load(tmp_path / "saved.toml").reserve(3) == approx(9 * 20.909)
     lm.report(converted, tmp_path / "report.html")
-    with pytest.raises(lm.LifemodelError, match="each product apart"):
-        lm.profit_test(converted, lm.Basis(interest=0))

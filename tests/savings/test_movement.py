@@ -228,3 +228,56 @@ def test_dynamic_lapses_are_expected_on_the_accounts_of_each_year():
     # 0.5 % was served, against 2.5 % on the market; then 0.9 x 3 % less 0.6 %, which is near enough.
     chances = 2 * (0.05 + 0.30 * 0.25) * (1 - 0.7 * TH.q(55)) + 0.05 * (1 - 0.7 * TH.q(56))
     assert (lapses["events"], lapses["expected"]) == pytest.approx((1, chances))
+
+
+WAIVER = """
+format = 1
+model = "waiver.toml"
+inputs = { term = {} }
+reserve_held = "savings"
+accounts.savings = { opening = 0, next = "(savings + 0.95 * premium) * 1.03" }
+basis.interest = 0
+[flows]
+premiums = { kind = "premium", state = "actif", timing = "advance" }
+maturity = { kind = "benefit", state = ["actif", "invalide"], at = "term", amount = "savings" }
+"""
+
+
+def test_an_account_goes_on_in_another_state(tmp_path):
+    """The premium of 30 June is waived for the second life, and its account is credited all the same."""
+    model = 'format = 1\nstates = ["actif", "invalide"]\ntransitions = ["actif -> invalide"]\n'
+    (tmp_path / "waiver.toml").write_text(model, encoding="utf-8")
+    (tmp_path / "product.toml").write_text(WAIVER, encoding="utf-8")
+    terms, closing = {"premium": 1000, "issue_date": "2020-06-30"}, 5950 * 1.03
+    claims = ({"state": "invalide", "entry_date": date} for date in ("2026-09-01", "2026-02-01"))
+    now, last_year = extract(*claims, savings=closing, **terms), extract({}, {}, savings=5000, **terms)
+    year = lm.movement(tmp_path / "product.toml", now, opening=last_year, **YEAR)
+    common = {"opening": 5000, "loadings": 50, "credited": 5950 * 0.03, "closing": closing}
+    assert lines(year, 0) == expected(**common, premiums=1000)
+    assert lines(year, 1) == expected(**common)
+    assert year.policies["held_gap"].to_list() == pytest.approx([0, 1000])
+
+
+def test_an_annuity_that_follows_a_series_is_followed_on_the_tariff_alone():
+    product = lm.Product(
+        name="Indexed",
+        model=lm.product("rente-immediate").model,
+        inputs={"term": lm.Input()},
+        flows={"pay": lm.Stream(kind="benefit", state="actif", timing="arrears", amount="100 * prices")},
+        basis=lm.Basis(interest=0.01, series={"prices": "1.02 ** t"}),
+    )
+    book = extract({})
+    assert "reads a series" in lm.movement(product, book, **YEAR).rejected["reason"][0]
+    year = lm.movement(product, book, roll_accounts=True, **YEAR).totals.row(0, named=True)
+    assert (year["payments"], year["residual"]) == pytest.approx((100 * 1.02**6, 0), abs=1e-6)
+
+
+def test_a_mixed_book_in_batches_has_its_report(tmp_path):
+    savings = {"product": "fonds-euros", "versement": 1000}
+    book = extract(savings, {"product": "mixte", "capital": 9000}, savings | {"issue_date": "2027-02-01"}, savings)
+    whole = lm.movement(None, book, roll_accounts=True, **YEAR, investment_income=100, expenses=10)
+    assert whole.policies["residual"].to_list() == pytest.approx([0, 0, 0], abs=1e-5)
+    in_batches = lm.movement(None, book, roll_accounts=True, batch_size=1, compiled=True, **YEAR)
+    assert in_batches.totals.row(0) == pytest.approx(whole.totals.row(0), abs=1e-6)
+    lm.report(whole, tmp_path / "year.html", language="fr")
+    assert "la période suit les séries du tarif" in (tmp_path / "year.html").read_text(encoding="utf-8")
