@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from lifemodel.closing.census import Period, refuse_rows
+from lifemodel.closing.census import Entries, Period, refuse_rows
 from lifemodel.closing.observed import counted_rows
 from lifemodel.closing.past import Past
-from lifemodel.closing.rolls import closing_moves, cut_at_rolls, with_past
+from lifemodel.closing.rolls import Rolled, closing_moves, cut_at_rolls, with_past
 from lifemodel.closing.savings_lines import AccountLines, SavingsLines
-from lifemodel.closing.stays import Lived
+from lifemodel.closing.stays import Change, Lived
 from lifemodel.codegen.expr import Floats
+from lifemodel.contract.dates import years_between
+from lifemodel.contract.inputs import states_in_force
 from lifemodel.contract.selection import sound
-from lifemodel.engine import PERIOD, PERIOD_END, PERIOD_START, Plan
+from lifemodel.engine import PERIOD, PERIOD_END, PERIOD_START, SAME, Plan
 from lifemodel.model.account_rules import is_savings
 from lifemodel.portfolio.figures import figures_of
 from lifemodel.portfolio.history import History
@@ -28,7 +30,9 @@ from lifemodel.profit.savings import tariff_reads_series
 _NOT_SPLIT = "not_split"  # what a note counts
 
 
-def lines_with_accounts(lived: Lived, history: History, past: Past, dates: Period, totals: Totals) -> dict[str, Floats]:
+def lines_with_accounts(
+    lived: Lived, entries: Entries, history: History, past: Past, dates: Period, totals: Totals
+) -> dict[str, Floats]:
     rows = lived.rows
     _refuse_reserves_on_series(rows, past)
     if is_savings(rows.plan.product):
@@ -36,6 +40,7 @@ def lines_with_accounts(lived: Lived, history: History, past: Past, dates: Perio
     early = _early_moves(rows.plan)
     rolled = with_past(cut_at_rolls(lived, early), past, dates, totals)
     if is_savings(rows.plan.product):
+        _refuse_recent_moves(rolled, entries, dates)
         lines = SavingsLines(rolled, early)
         found = lines.work_out()
         totals.counts[_NOT_SPLIT] += len(sound(rows.size, lines.rows_not_split, rows.refusals))
@@ -81,6 +86,22 @@ def _refuse_savings_not_followed(rows: Rows) -> None:
     premiums_vary = any(payment.free & by_period for payment in plan.payments("premium"))
     why = "a flow of '{}' reads premiums_paid, and its premiums go by the accounts' periods, whose past is not known."
     rows.cells.refuse(premiums_vary and any(amount.paid for amount in amounts), why, plan.product.name)
+
+
+def _refuse_recent_moves(rolled: Rolled, entries: Entries, dates: Period) -> None:
+    """What was paid between the last roll and the start is worked out for one state."""
+    rows, stays = rolled.rows, rolled.stays
+    _, entered = entries.standing(dates.start, rows.size)
+    moved = np.flatnonzero((stays.opened_by == Change.START) & ~np.isnat(entered[stays.row]))
+    row = stays.row[moved]
+    entry = years_between(np.broadcast_to(rows.issue, rows.size)[row], entered[row])
+    is_recent = entry > rolled.in_period[PERIOD_START][moved] + SAME
+    is_recent &= np.isin(stays.state[moved], states_in_force(rows.plan)) & (stays.t <= rolled.horizon)[moved]
+    why = (
+        "the life changed state on {}, between the last roll of its accounts and the start of the period. "
+        "Start the period before that date."
+    )
+    refuse_rows(rows.cells, row[is_recent], why, entered[row[is_recent]])
 
 
 def refuse_late_moves(before: Lived, moves: Any) -> None:

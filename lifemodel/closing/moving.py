@@ -65,7 +65,7 @@ class Moving:
             late_claims = self._late_claims(rows, history, entries)
             period = lived(rows, None, history, with_certain_moves(rows, entries, dates, totals), dates)
             if rows.plan.first.rolls:
-                found = lines_with_accounts(period, history, self.past, dates, totals)
+                found = lines_with_accounts(period, entries, history, self.past, dates, totals)
             else:
                 found = Lines(period).work_out()
             found["residual"] = sum(sign * found[line] for line, sign in SIGNS.items()) - found["closing"]

@@ -61,11 +61,15 @@ class SavingsLines(AccountLines):
         self.paid_from = np.where(np.roll(self.is_early, 1), np.roll(self.paid_until, 1), stays.t)
         # Premiums, then payments: those of each stay's period before the start, and then up to the end of the stay.
         self.before_start, self.so_far = np.zeros((2, 2, len(stays.row)))
+        self.at_opening = np.zeros(len(stays.row))  # the premiums due as each stay's period opens
+        number = period.in_period[PERIOD]
+        self.goes_on = (np.diff(stays.row, prepend=-1) == 0) & (number == np.roll(number, 1)) & self.starts_covered
         self.rows_not_split = np.zeros(self.rows.size, bool)
 
     def work_out(self) -> dict[str, Floats]:
         stays, figures = self.stays, self.figures
         self._each(self.starts_covered, self._add_stay)
+        self._each(self.starts_covered & ~self.goes_on, self._read_first_premiums)
         self._each(self.ends_covered & ~self.rolls, self._read_last_reserve)
         self._each(self.rolls, self._read_rolled_reserve)
         self._add_up_each_period()
@@ -95,6 +99,10 @@ class SavingsLines(AccountLines):
         if (since < stays.t).any():
             self.before_start[:, index] = self._paid(state, policies, since, stays.t, failed)
 
+    def _read_first_premiums(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
+        just_after = np.minimum(self.opens + MOMENT, self.closes)
+        self.at_opening[index], _ = self._paid(state, policies, self.opens[index], just_after[index], failed)
+
     def _read_last_reserve(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
         self.last[index] = self._amount_held(state, policies, self.stays.until[index], {}, failed)
 
@@ -103,14 +111,13 @@ class SavingsLines(AccountLines):
         self.last[index] = self._amount_held(state, policies, self.closes[index], accounts, failed)
 
     def _add_up_each_period(self) -> None:
-        number = self.rolled.in_period[PERIOD]
-        goes_on = (np.diff(self.stays.row, prepend=-1) == 0) & (number == np.roll(number, 1)) & self.starts_covered
         own = self.before_start + np.array([self.figures["premiums"], self.figures["payments"]])
         self.so_far = own.copy()
         # Each round carries the sums one stay further.
-        later = np.flatnonzero(goes_on)
+        later = np.flatnonzero(self.goes_on)
         while len(later):
             self.so_far[:, later] = self.so_far[:, later - 1] + own[:, later]
+            self.at_opening[later] = self.at_opening[later - 1]
             later = later[np.isin(later - 1, later)]
 
     def _settle(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
@@ -125,8 +132,7 @@ class SavingsLines(AccountLines):
         premiums = self.so_far[0, index] + rest[0]
         if not premiums.any():
             return
-        at_opening, _ = self._paid(state, policies, opens, np.minimum(opens + MOMENT, closes), failed)
-        is_split = (premiums > 0) & np.isclose(premiums, at_opening, rtol=1e-9, atol=0)
+        is_split = (premiums > 0) & np.isclose(premiums, self.at_opening[index], rtol=1e-9, atol=0)
         loadings = np.where(is_split, premiums - self._paid_in(state, policies, opens, failed), 0)
         self.figures["loadings"][index] = loadings
         self.figures["credited"][index] += loadings

@@ -42,7 +42,7 @@ def paid_with(event: Transformation, reserve: float) -> Transformation:
     inputs = [plan.variables[other] for other in into.inputs if other != name]
     kept = [ISSUE_YEAR, BIRTH_YEAR, YEAR_END, *plan.birth_years.values(), *inputs]
     given = Policies({variable: quoted.policies.values[variable] for variable in kept}, 1)
-    with within(f"{event.kind} at t = {event.at:g}"):
+    with within(event.kind):
         if quoted.prepaid:
             premium = quoted.premiums.gross * event.carried / quoted.prepaid
             policy, _ = issued(into, given.having({PREMIUM: premium}), name, Equation())

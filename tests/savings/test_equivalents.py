@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-import pytest
 from pytest import approx
 
 import lifemodel as lm

@@ -256,6 +256,9 @@ def test_an_account_goes_on_in_another_state(tmp_path):
     assert lines(year, 0) == expected(**common, premiums=1000)
     assert lines(year, 1) == expected(**common)
     assert year.policies["held_gap"].to_list() == pytest.approx([0, 1000])
+    recent = extract({"state": "invalide", "entry_date": "2025-09-01"}, savings=closing, **terms)
+    year = lm.movement(tmp_path / "product.toml", recent, opening=recent, **YEAR)
+    assert "changed state on 2025-09-01" in year.rejected["reason"][0]
 
 
 def test_an_annuity_that_follows_a_series_is_followed_on_the_tariff_alone():
