@@ -12,7 +12,6 @@ from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from attrs import evolve, frozen
 
 from lifemodel.portfolio.batch import Results
@@ -116,7 +115,6 @@ class Means:
                 work = partial(_task, answer, job, store)
                 yield from _in_order(partial(cluster.submit, work), cluster.result, enumerate(parts), ahead=4 * count)
             return
-        _keep_freed_memory()
         count = self.threads or _cores()
         batches: Iterator[tuple[int, pl.DataFrame]] = enumerate(book.batches(self._size(job, count)))
         with closing(_Threads(count)) as threads:
@@ -144,15 +142,6 @@ class Means:
         rows_for_each = job.rows / threads
         rounds = max(1, math.ceil(rows_for_each / largest))
         return max(math.ceil(rows_for_each / rounds), min(largest, _SMALLEST))
-
-
-def _keep_freed_memory() -> None:
-    """So that a batch reuses the memory of the one before. Fresh memory from the system is slow to touch.
-
-    Linux's C library keeps up to twice the largest block ever freed, if that is under 32 MB: see M_MMAP_THRESHOLD in
-    mallopt(3). This block is never touched, so it costs nothing.
-    """
-    np.empty(30_000_000, np.uint8)
 
 
 def _cores() -> int:
