@@ -12,6 +12,7 @@ from lifemodel.cli import arguments
 from lifemodel.cli.output import add_format, show
 from lifemodel.cli.saving import save
 from lifemodel.cli.targets import writing
+from lifemodel.contract.accounts import first_year_payments
 from lifemodel.errors import LifemodelError
 from lifemodel.model.account_rules import is_savings
 
@@ -82,11 +83,11 @@ def _brief(product: lm.Product) -> list[str]:
 
 
 def _quote(contract: lm.Contract) -> dict[str, Any]:
-    facts: dict[str, Any] = {
-        "inputs": dict(contract.inputs),
-        "premium": contract.premium,
-        "premiums": asdict(contract.premiums),
-    }
+    facts: dict[str, Any] = {"inputs": dict(contract.inputs)}
+    if (payments := first_year_payments(contract.terms)) is not None and not contract.history:
+        facts["paid_in_first_year"] = payments
+    else:
+        facts |= {"premium": contract.premium, "premiums": asdict(contract.premiums)}
     scope = contract.product.scope()
     # Named formulas that hold still, such as an instalment, are part of the quote.
     for name, formula in contract.product.formulas.items():

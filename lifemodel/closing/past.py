@@ -18,6 +18,7 @@ from lifemodel.engine import (
     SAME,
     Index,
     LoweredBasis,
+    LoweredSeries,
     Plan,
     Policies,
     Refusals,
@@ -157,7 +158,7 @@ def _rolled_from_issue(rows: Rows, policies: Policies, t: Floats, wanted: Any) -
 def _stopped(plan: Plan, basis: LoweredBasis) -> LoweredBasis:
     """Nobody knows what a series does after the last day, so it stays where it is."""
 
-    def until_last_day(series: Any) -> Any:
+    def until_last_day(series: LoweredSeries) -> LoweredSeries:
         return evolve(series, value=lambda t: series.value(least(t, _LAST_DAY)))
 
     def stop() -> LoweredBasis:

@@ -7,6 +7,7 @@ from attrs import evolve
 
 from lifemodel.contract import inputs
 from lifemodel.contract.carrying import values_set
+from lifemodel.contract.preparation import reads_premium
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import Terms, decoded
 from lifemodel.contract.transformation import Point, Transformation
@@ -54,6 +55,13 @@ def with_accounts_set(event: Transformation, point: Point, preset: Preset) -> Tr
         raise LifemodelError(f"the new cover ends at t = {new.horizon:g}, before the transformation can apply.")
     paid = point.held(new) - event.reserve + event.charge
     return evolve(event, after=new, paid_in=max(paid, 0.0), paid_out=max(-paid, 0.0))
+
+
+def first_year_payments(terms: Terms) -> float | None:
+    """For savings whose payments are inputs of their own, so that `premium` is nil and says nothing. Else None."""
+    if not is_savings(terms.product) or reads_premium(terms.plan):
+        return None
+    return float(terms.paid_until(terms.origin + 1.0)(0.0)[0])
 
 
 def warn_of_surrender_inside_period(terms: Terms, t: float) -> None:

@@ -58,7 +58,7 @@ def restarted(
         new = Terms.of(into, policy, since=point.t, earlier=old, restart=True, prepaid=event.carried)
     else:
         paid = None if name == "premium" else old.premiums.gross if premium is None else premium
-        policy = _opening_on(into, given, name, paid, Position(0.0, state, 0.0), event.carried)
+        policy = opening_on(into, given, name, paid, Position(0.0, state, 0.0), event.carried)
         new = Terms.of(into, policy, since=point.t, earlier=old, restart=True)
         if name != "premium" and premium is None:
             check_no_new_premiums(old, new, point.t)
@@ -100,7 +100,7 @@ def _single_premium_due(plan: Plan, given: Policies, unknown: str) -> float | No
     return float(at_issue) if is_single else None
 
 
-def _opening_on(
+def opening_on(
     into: Product, given: Policies, name: str, premium: Column | None, at: Position, carried: float
 ) -> Policies:
     """The policy whose reserve at issue is the amount carried."""

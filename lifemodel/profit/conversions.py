@@ -3,7 +3,7 @@
 from attrs import evolve
 
 from lifemodel.contract.contract import Contract
-from lifemodel.contract.conversion import _opening_on
+from lifemodel.contract.conversion import opening_on
 from lifemodel.contract.issuing import issued
 from lifemodel.contract.pricing import Equation
 from lifemodel.contract.readings import Position
@@ -48,7 +48,7 @@ def paid_with(event: Transformation, reserve: float) -> Transformation:
             policy, _ = issued(into, given.having({PREMIUM: premium}), name, Equation())
         else:
             at = Position(0.0, state_in(into, event.state, event.before.product), 0.0)
-            policy = _opening_on(into, given, name, quoted.premiums.gross, at, event.carried)
+            policy = opening_on(into, given, name, quoted.premiums.gross, at, event.carried)
     prepaid = event.carried if quoted.prepaid else 0.0
     after = Terms.of(into, policy, since=event.at, earlier=event.before, restart=True, prepaid=prepaid)
     return evolve(event, after=after)

@@ -118,6 +118,7 @@ _WORDS = {
     "at_issue": ("reserve at issue", "provision à l'émission"),
     "loadings": ("loadings", "chargements"),
     "technical_interest": ("technical interest", "intérêts techniques"),
+    "credited": ("credited", "sommes créditées"),
     "risk_premium": ("risk premium", "prime de risque"),
     "payments": ("payments", "arrérages et termes"),
     "released": ("released", "provision libérée"),

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 from attrs import evolve
 
+from lifemodel.contract.accounts import first_year_payments
 from lifemodel.contract.contract import Contract
 from lifemodel.contract.terms import Terms
 from lifemodel.contract.transformation import Transformation
@@ -78,17 +79,22 @@ def headline(say: Language, contract: Contract) -> Facts:
 
 
 def _headline_premiums(say: Language, contract: Contract) -> Iterator[tuple[str, Cell]]:
-    if not contract.history:
+    if (payments := first_year_payments(contract.at_issue)) is not None:
+        yield say("Paid in the first year", "Versé la première année"), money(payments)
+    elif contract.history:
+        yield say("Premium at issue", "Prime initiale"), money(contract.at_issue.premiums.gross)
+    else:
         yield say("Gross premium", "Prime commerciale"), money(contract.premium)
+    if not contract.history:
         return
     last = contract.history[-1]
-    yield say("Premium at issue", "Prime initiale"), money(contract.at_issue.premiums.gross)
     if last.after is None:
         yield say("Paid on surrender", "Versé au rachat"), money(last.paid_out)
         return
     is_past = contract.premium != 0 and not last.after.still_pays(last.at)
     premium = say("none is due", "aucune n'est due") if is_past else money(contract.premium)
-    yield say("New premium", "Nouvelle prime"), premium
+    if first_year_payments(last.after) is None:
+        yield say("New premium", "Nouvelle prime"), premium
     yield say("Reserve carried over", "Provision reportée"), money(last.carried)
 
 
@@ -117,7 +123,8 @@ def warnings(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) 
 def sections(say: Language, contract: Contract, curves: Sequence[ReserveCurve]) -> Iterator[Section]:
     if contract.history:
         yield Section(say("History", "Historique"), list(history(say, contract)))
-    premiums = [*values.premiums(say, contract), *values.present_values(say, contract.at_issue)]
+    levels = values.premiums(say, contract) if first_year_payments(contract.terms) is None else ()
+    premiums = [*levels, *values.present_values(say, contract.at_issue)]
     yield Section(say("Premiums", "Primes"), premiums)
     yield Section(say("Reserves", "Provisions"), list(values.reserves(say, contract, curves)))
     yield Section(say("Guaranteed values", "Valeurs garanties"), list(values.guaranteed(say, contract)))
