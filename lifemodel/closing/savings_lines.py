@@ -42,8 +42,9 @@ class AccountLines(Lines):
 class SavingsLines(AccountLines):
     """They follow the reserve held. There is no technical interest, and no risk premium.
 
-    A period of the accounts is *settled* when they roll, and on an exit that is paid at its end. Only then does the
-    reserve held take in that period's premiums and payments. Until then they are *pending*.
+    A period of the accounts is *settled* when they roll, and on an exit that is paid at its end. Until then the lines
+    follow what was held as it opened, plus its premiums less its payments, which are *pending*. Whatever else the
+    reserve held says inside a period is the `held_gap`.
     """
 
     def __init__(self, period: Rolled, early: Iterable[tuple[int, int]]) -> None:
@@ -70,7 +71,7 @@ class SavingsLines(AccountLines):
         stays, figures = self.stays, self.figures
         self._each(self.starts_covered, self._add_stay)
         self._each(self.starts_covered & ~self.goes_on, self._read_first_premiums)
-        self._each(self.ends_covered & ~self.rolls, self._read_last_reserve)
+        self.last = np.where(self.ends_covered, self.first, 0)
         self._each(self.rolls, self._read_rolled_reserve)
         self._add_up_each_period()
         pending = self.so_far[0] - self.so_far[1]
@@ -82,17 +83,20 @@ class SavingsLines(AccountLines):
         for name in self.plan.product.model.transitions:
             self._add_moves(name, self.period.moves)
 
-        opens, closes = stays.opened_by == Change.START, (stays.closed_by == Change.END) & self.ends_covered
-        figures["opening"] = np.where(opens, self.first, 0)
+        opens = (stays.opened_by == Change.START) & self.starts_covered
+        closes = (stays.closed_by == Change.END) & self.ends_covered
+        figures["opening"] = self._held_on(opens, stays.t)
         figures["at_issue"] = np.where(stays.opened_by == Change.ISSUE, self.first, 0)
-        figures["held_gap"] = self.before_start[0] - self.before_start[1] - np.where(closes, pending, 0)
+        gap_at_start = figures["opening"] - (self.first + self.before_start[0] - self.before_start[1])
+        gap_at_end = self._held_on(closes, stays.until) - (self.last + pending)
+        figures["held_gap"] = np.where(closes, gap_at_end, 0) - np.where(opens, gap_at_start, 0)
         return self._by_row()
 
     def _add_stay(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
         stays = self.stays.take(index)
         last_covered = np.minimum(stays.until, self.period.horizon[index])
         check_start(self.plan, policies, last_covered, state, stays.entry, failed)
-        self.first[index] = self._amount_held(state, policies, stays.t, {}, failed)
+        self.first[index] = self._amount_held(state, policies, self.opens[index], {}, failed)
         paid = self._paid(state, policies, self.paid_from[index], self.paid_until[index], failed)
         self.figures["premiums"][index], self.figures["payments"][index] = paid
         since = np.where(stays.opened_by == Change.START, np.minimum(self.opens[index], stays.t), stays.t)
@@ -103,8 +107,14 @@ class SavingsLines(AccountLines):
         just_after = np.minimum(self.opens + MOMENT, self.closes)
         self.at_opening[index], _ = self._paid(state, policies, self.opens[index], just_after[index], failed)
 
-    def _read_last_reserve(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
-        self.last[index] = self._amount_held(state, policies, self.stays.until[index], {}, failed)
+    def _held_on(self, wanted: np.ndarray, t: Floats) -> Floats:
+        held = np.zeros(len(t))
+
+        def read(state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
+            held[index] = self._amount_held(state, policies, t[index], {}, failed)
+
+        self._each(wanted, read)
+        return held
 
     def _read_rolled_reserve(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
         accounts = {variable: column[index] for variable, column in self.rolled.after_roll.items()}

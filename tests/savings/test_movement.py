@@ -177,6 +177,18 @@ def test_inside_a_period_a_premium_is_not_yet_held(tmp_path):
     assert year.policies["held_gap"].to_list() == pytest.approx([0, 100])
 
 
+def test_a_reserve_held_that_counts_the_premiums_since_the_roll_is_credited_the_same(tmp_path):
+    closing = 5000.0
+    for _ in range(12):
+        closing = (closing + 95) * 1.03 ** (1 / 12)
+    now, last_year = (extract({}, savings=x, premium=1200, issue_date="2020-01-15") for x in (closing, 5000))
+    held = "savings + (0.95 * premium / 12 if 12 * t > period + 0.001 else 0)"
+    year = lm.movement(monthly(tmp_path), now, opening=last_year, reserve_held=held, **YEAR)
+    credited = closing - 5000 - 12 * 95
+    assert lines(year) == expected(opening=5095, premiums=1200, loadings=60, credited=credited, closing=closing + 95)
+    assert year.policies["held_gap"][0] == pytest.approx(0, abs=1e-6)
+
+
 @pytest.mark.parametrize("issue", ["2020-01-15", "2021-01-30", "2022-02-28", "2026-03-09", "2026-04-30"])
 def test_months_of_the_calendar_add_up(tmp_path, issue):
     exits = [{"state": "rachat", "entry_date": date} for date in ("2026-05-31", "2026-06-11")]

@@ -252,11 +252,11 @@ def _conventions(say: Language, year: Movement) -> Iterator[conventions.Line]:
         ),
         "held_gap": say(
             "Opening and closing are the reserves held. This line is the change in their gap to the contractual "
-            "reserve, which the other lines follow. For savings, it is the change in the premiums and payments that "
-            "the accounts have yet to take in.",
+            "reserve, which the other lines follow. For savings, those lines count only the premiums and payments of "
+            "a period of the accounts that is still running, and this one takes the rest.",
             "L'ouverture et la clôture sont les provisions constituées. Ce poste est la variation de leur écart à la "
-            "provision contractuelle, que suivent les autres postes. En épargne, c'est la variation des primes et "
-            "des paiements que les comptes n'ont pas encore enregistrés.",
+            "provision contractuelle, que suivent les autres postes. En épargne, ceux-ci ne comptent que les primes "
+            "et les paiements d'une période des comptes encore en cours, et ce poste prend le reste.",
         ),
     }
     for line in _shown(year):
