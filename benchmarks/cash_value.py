@@ -164,7 +164,7 @@ def main() -> None:
         lambda: lm.value(product, book, present_values=True, threads=1).policies,
         runs=15,
     )
-    theirs = timed(with_lifelib, 1)
+    theirs = timed(with_lifelib, 0)
     for name, timing in {"numba loop": loop, "lifemodel": ours, "lifelib": theirs}.items():
         line(name, timing, 12 * book["term"].sum())
     counts = book["count"].to_numpy()[:, None]
@@ -197,6 +197,6 @@ def main() -> None:
 
     print(f"{book.height:,} policies in {SCENARIOS:,} scenarios")
     tracemalloc.start()
-    line("lifemodel", timed(lambda: under_scenarios(book), 1), 12 * book["term"].sum() * SCENARIOS)
+    line("lifemodel", timed(lambda: under_scenarios(book), 0), 12 * book["term"].sum() * SCENARIOS)
     verdict("peak memory of the valuation, MB", tracemalloc.get_traced_memory()[1] / 1e6, at_most=1000)
     tracemalloc.stop()

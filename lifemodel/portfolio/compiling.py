@@ -19,6 +19,8 @@ from lifemodel.codegen.program import Program
 # Takes the seconds that compiling should last, and shows it meanwhile.
 WhileCompiling = Callable[[float], AbstractContextManager[object]]
 
+# A smaller book is not compiled unasked, so that its last digits never depend on the clock.
+MAY_PAY_FROM = 250
 # From so many rows compiling always pays, and trying would cost more than it could save.
 SURELY_PAYS_FROM = 50_000
 # Less work than this is not worth loading the compiler for.

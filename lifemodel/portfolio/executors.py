@@ -16,7 +16,15 @@ from attrs import evolve, frozen
 
 from lifemodel.portfolio.batch import Results
 from lifemodel.portfolio.cluster import connected
-from lifemodel.portfolio.compiling import SURELY_PAYS_FROM, CompilingPays, Trial, WhileCompiling, compiled, run_compiled
+from lifemodel.portfolio.compiling import (
+    MAY_PAY_FROM,
+    SURELY_PAYS_FROM,
+    CompilingPays,
+    Trial,
+    WhileCompiling,
+    compiled,
+    run_compiled,
+)
 from lifemodel.portfolio.job import Book, Job, Loader
 from lifemodel.stopping import result_of, start, stop_if_asked
 
@@ -99,6 +107,8 @@ class Means:
         self, job: Job, book: Book, answer: Answer, store: Store | None, bar: "Bar"
     ) -> Generator[Valued, None, None]:
         """Each batch is one task whose result is taken once, so a worker that dies costs only time."""
+        if job.compiled is None and job.rows < MAY_PAY_FROM and not job.follows_entries:
+            job = evolve(job, compiled=False)
         if job.compiled is None and job.rows >= SURELY_PAYS_FROM:
             job = evolve(job, compiled=True)
         if self.client is not None:

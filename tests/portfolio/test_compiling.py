@@ -6,13 +6,14 @@ from builders import close
 
 import lifemodel as lm
 from lifemodel.codegen.compiled import runner
-from lifemodel.portfolio import compiling
+from lifemodel.portfolio import compiling, executors
 
 
 @pytest.mark.parametrize(("seconds_to_compile", "compiles"), [(0.0, True), (1e9, False)])
 def test_the_whole_book_goes_one_way(monkeypatch, seconds_to_compile, compiles):
     book, lanes, run = endowments(90), [], runner.run
     right = lm.value("mixte", book, date=DATE, compiled=compiles).policies
+    monkeypatch.setattr(executors, "MAY_PAY_FROM", 0)
     monkeypatch.setattr(compiling, "_LEAST_SECONDS", 0.0)
     monkeypatch.setattr(runner, "seconds_to_compile", lambda *_: seconds_to_compile)
     monkeypatch.setattr(
