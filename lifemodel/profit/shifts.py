@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from lifemodel.contract.readings import Position
-from lifemodel.engine import LoweredBasis, Plan, Policies, PresentValue, Refusals, moves_stopped, read
+from lifemodel.engine import LoweredBasis, Plan, Policies, PresentValue, Refusals, following, moves_stopped, read
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.formula import Call, Formula, Number, as_formula
 from lifemodel.formula.rewrite import replaced
@@ -122,6 +122,9 @@ def stops_at_1(plan: Plan, base: LoweredBasis, moved: LoweredBasis, policies: Po
     count = plan.keep(("moves stopped", base, moved), lambda: times_stopped(base, [moved]))
     if not count.payments:
         return np.zeros(policies.size, bool)
+    if base.rolls:
+        # Its rates may read its own series, and the accounts that those drive.
+        policies = following(plan, base, policies)
     return np.asarray(read(plan, [count], policies, at.t, Refusals(), at.state, at.entry).values[0] > 0)
 
 
@@ -131,7 +134,7 @@ def stopped_note(shifts: Iterable[Shift]) -> str:
 
 
 def idle_notes(bases: Sequence[tuple[Product | None, Basis]], shifts: Iterable[Shift]) -> list[str]:
-    """A note for each of the `shifts` that finds nothing to move in any of the `bases`."""
+    """A note for each of the `shifts` that finds nothing to move in any of the `bases`, or leaves their series."""
     unmoved = with_shifts(bases, [])
     has_expenses = any(basis.expenses for basis in unmoved)
     notes = []
@@ -139,6 +142,11 @@ def idle_notes(bases: Sequence[tuple[Product | None, Basis]], shifts: Iterable[S
         is_idle = _assumption(shift, unmoved) == "inflation" and not has_expenses
         if is_idle or with_shifts(bases, [shift]) == unmoved:
             notes.append(f"the shift '{shift}' moves nothing, since the basis has no such rate or expense")
+        elif _assumption(shift, unmoved) == "interest" and any(basis.series for basis in unmoved):
+            notes.append(
+                f"the shift '{shift}' leaves the series as they are, so the assets yield as much as before. "
+                "To see a change in market rates, give a basis whose series move too"
+            )
     return notes
 
 
