@@ -24,7 +24,7 @@ _STAY = ("duration", "entry_age")
 _MONEY = ("reserve", "premium", "premiums_paid")
 BUILT_IN = (*_TIME, *_STAY, *_MONEY)
 # Names that a product may also use for something of its own, which then takes their place.
-_PERIOD = ("period", "period_length")
+_PERIOD = ("period", "period_start", "period_length")
 YIELDING = ("issue_year", "calendar_year", *_PERIOD)
 # Arguments of calls and columns of a portfolio.
 _TAKEN = ("solve_for", "id", "product", "count", "state", "birth_date", "issue_date", "entry_date")

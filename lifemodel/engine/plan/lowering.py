@@ -214,6 +214,7 @@ class _Visit:
             "reserve": reserve_in(occasion.state),
             "premium": occasion.premium,
             "period": PERIOD,
+            "period_start": PERIOD_START,
             "period_length": PERIOD_END - PERIOD_START,
         }[name]
 
