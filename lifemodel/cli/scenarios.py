@@ -54,6 +54,8 @@ def run(args: argparse.Namespace) -> None:
         test = paths.martingale_test(curve, names) if (curve or names) and len(paths) > 2 else None
         for note in write_table(_long(paths), args.out, args.csv_style) if args.out else ():
             tell(args, f"note: {args.out}: {note}")
+        if args.out and paths.antithetic:
+            tell(args, f"note: {args.out} does not say that its scenarios are in pairs: read it with --antithetic too")
     facts: dict[str, Any] = {"scenarios": len(paths), "series": ", ".join(paths), "years": float(paths.times[-1])}
     if test is None:
         show(args, paths.source, facts, {})

@@ -13,10 +13,11 @@ from lifemodel.contract.terms import Terms, decoded
 from lifemodel.contract.transformation import Point, Transformation
 from lifemodel.engine import HORIZON, PERIOD_START, SAME, period_values
 from lifemodel.errors import LifemodelError
-from lifemodel.model import Preset, Product
+from lifemodel.formula import Name
+from lifemodel.model import LumpSum, Preset, Product
 from lifemodel.model.account_rules import is_savings
 from lifemodel.model.fields import changed
-from lifemodel.names import find
+from lifemodel.names import find, fold
 
 
 def check_conversion(old: Terms, t: float, into: Product, *, restart: bool) -> None:
@@ -43,6 +44,7 @@ def with_accounts_set(event: Transformation, point: Point, preset: Preset) -> Tr
         first = next(iter(product.accounts))
         raise LifemodelError(f"say what changes: a top-up of 1,000 is set={{'{first}': '{first} + 1000'}}.")
     _check_period_end(old, point.t)
+    _check_not_paid_yet(product, preset, point.t)
     accounts = before = old.accounts_at(point.t)
     for written, formula in preset.set.items():
         if name := find(written, product.accounts):
@@ -84,6 +86,20 @@ def _check_period_end(terms: Terms, t: float) -> None:
             f"the accounts' period runs since t = {opened:g}, and they can be changed only when one ends. "
             "Choose such a date, or give [accounts] a higher frequency."
         )
+
+
+def _check_not_paid_yet(product: Product, preset: Preset, t: float) -> None:
+    """An input that is the whole amount of a premium already paid cannot bring in more."""
+    premiums = [flow for flow in product.flows.values() if flow.kind == "premium"]
+    for name in preset.set:
+        paying = [flow for flow in premiums if flow.payment.tree == Name(fold(name))]
+        dates = [flow.at.number if isinstance(flow, LumpSum) else None for flow in paying]
+        if fold(name) != "premium" and dates and all(date is not None and date < t - SAME for date in dates):
+            first = next(iter(product.accounts))
+            raise LifemodelError(
+                f"set: {name} has been paid already, and changing it pays nothing in. A top-up of 1,000 is "
+                f"set={{'{first}': '{first} + 1000'}}."
+            )
 
 
 def _with_inputs_set(old: Terms, point: Point, preset: Preset) -> Terms:

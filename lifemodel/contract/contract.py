@@ -267,7 +267,10 @@ class Contract:
             return self._then(record(old, point, "surrender", charge=reserve - value, paid_out=value))
         if is_savings(old.product):
             name = next(iter(old.product.accounts))
-            raise LifemodelError(f"say which account is drawn on: transform(t, set={{'{name}': '{name} - 1000'}}).")
+            raise LifemodelError(
+                f"say which account is drawn on: transform(t, set={{'{name}': '{name} - 1000'}}). Any other stays as "
+                f"it is, a guaranteed floor too, unless it is set as well. They are: {', '.join(old.product.accounts)}."
+            )
         taken = point.of(old, as_formula(amount), "amount")
         if not 0 < taken <= value:
             raise LifemodelError(

@@ -17,6 +17,7 @@ from lifemodel.contract.terms import as_number, coded
 from lifemodel.engine import ISSUE_YEAR, PREMIUM, Plan, Policies
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.model import LEVELS, Product
+from lifemodel.names import fold
 
 
 def given_policy(
@@ -80,9 +81,18 @@ def _solved_for_input(plan: Plan, given: Policies, name: str, equation: Equation
     return alone(partial(with_other_levels, plan, alone(partial(prepared, plan, policy)), equation))
 
 
+def amounts_paid_in(product: Product) -> list[str]:
+    """The inputs that the product's premium flows read."""
+    scope, flows = product.scope(), product.flows.values()
+    reads = {name for flow in flows if flow.kind == "premium" for name in scope.check(flow.payment, "amount")}
+    return [name for name in product.inputs if fold(name) in reads - {"age", "term"}]
+
+
 def gap_warning(product: Product, policy: Policies) -> str | None:
     """What to tell a user who gave a premium that is not the tariff's, and did not say where the gap goes."""
     plan, paid = plan_for(product), float(policy[PREMIUM][0])
+    if paid and not reads_premium(plan) and (names := amounts_paid_in(product)):
+        return f"no flow of '{product.name}' reads premium, so it pays nothing in. Give {' or '.join(names)}."
     if product.premium_gap is not None or not paid:
         return None
     tariff = float(tariff_premium(plan, policy)[0])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import evolve, frozen
 
+from lifemodel.contract.preparation import reads_premium
 from lifemodel.engine import plan_of
 from lifemodel.errors import LifemodelError, choose, within
 from lifemodel.files.data.layouts import held_to, read_layout
@@ -97,7 +98,8 @@ def ask_book(
     job = evolve(job, shifted_bases=shifted_bases(job, shifts) if job.bases else {})
     refuse_premiums_of_today(book, job.known.values())
     notes = [*book.notes, *check_columns(book, job.known.values(), job.date is not None, job.bases.values())]
-    if job.claims_only and PREMIUMS_SOLVED in notes:
+    has_premiums = any(reads_premium(job.plan(name)) for name in job.known)
+    if PREMIUMS_SOLVED in notes and (job.claims_only or not has_premiums):
         notes.remove(PREMIUMS_SOLVED)
     notes += notes_on_idle_columns(job, book.headers)
     checked = rejecting_contradictions(book, job.known, job.date)

@@ -35,7 +35,7 @@ class Account(Checked):
     """It starts at `opening`, and takes the value of `next` at the end of each period.
 
     In a profit test, the sum `invested` earns the series `earns`. A `declared` account is a bonus: the tariff holds
-    it at the value reached.
+    it at the value reached. A row of a book is rejected if it gives a value outside `min` and `max`.
     """
 
     opening: Formula = checked(as_formula)
@@ -43,10 +43,14 @@ class Account(Checked):
     invested: Formula | None = checked(as_formula, None)
     earns: Formula | None = checked(_series_name, None)
     declared: bool = checked(flag, False)
+    min: float | None = checked(number, None)
+    max: float | None = checked(number, None)
 
     def __attrs_post_init__(self) -> None:
         if (self.invested is None) != (self.earns is None):
             raise LifemodelError("'invested' and 'earns' go together: which sum is invested, and in which series.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise LifemodelError(f"min = {self.min:g} is above max = {self.max:g}.")
 
 
 def _account_name(name: Any) -> str:

@@ -42,6 +42,8 @@ def with_accounts(rows: "Rows") -> Policies:
     for entry in plan.accounts.entries:
         why = "{} is missing. Give the value with which the account opened the running period."
         cells.refuse(_has_rolled(rows) & np.isnan(values[entry.given]), f"{why} {_ROLL}", entry.name)
+    _check_first_period(rows)
+    _check_bounds(rows)
     on_tariff = [growth_column(name) for name, one in plan.first.series.items() if one.grows]
     for column, variable in _grown(rows).items():
         _check_growth(rows, column, values[variable], _is_inside_period(rows), can_roll=column in on_tariff)
@@ -53,6 +55,15 @@ def held_as_opened(rows: "Rows") -> Any:
     if rows.job.date is None or rows.held is None or not is_savings(rows.plan.product):
         return np.False_
     return _is_inside_period(rows)
+
+
+def below_nil(rows: "Rows") -> Any:
+    """The rows that give a negative value for an account that has no `min` to say whether it may."""
+    found: Any = np.False_
+    for name, account in rows.plan.product.accounts.items():
+        if account.min is None:
+            found = found | ((rows.cells.numbers(name) < 0) & rows.in_force)
+    return found
 
 
 def rolled_from_issue(rows: "Rows") -> Any:
@@ -101,6 +112,30 @@ def _check_new_business(rows: "Rows") -> None:
             opening = rows.policies.work_out(entry.opening, {})
             why = "{} = {:g} is not the account's opening value, so this is no new business: give the valuation date."
             rows.cells.refuse(~np.isnan(stated) & ~np.isclose(stated, opening), why, entry.name, stated)
+
+
+def _check_first_period(rows: "Rows") -> None:
+    """What was paid in since the issue is credited when this period ends, so the account would count it twice."""
+    why = (
+        "{} = {:g}, but the policy is in its first period, which opened at {:g}. Leave it blank, and give what was "
+        "paid in as the product's premium or inputs."
+    )
+    is_new = rows.in_force & ~_has_rolled(rows)
+    for entry in rows.plan.accounts.entries if np.any(is_new) else ():
+        stated, opening = rows.cells.numbers(entry.name), rows.policies.work_out(entry.opening, {})
+        # An extract rounds to the cent.
+        rows.cells.refuse(is_new & (np.abs(stated - opening) > 0.005), why, entry.name, stated, opening)
+
+
+def _check_bounds(rows: "Rows") -> None:
+    for name, account in rows.plan.product.accounts.items():
+        stated = rows.cells.numbers(name)
+        if account.min is not None:
+            why = "{} = {:g} is below the account's minimum, {:g}."
+            rows.cells.refuse(stated < account.min, why, name, stated, account.min)
+        if account.max is not None:
+            why = "{} = {:g} is above the account's maximum, {:g}. If it is a rate, write 2 % as 0.02."
+            rows.cells.refuse(stated > account.max, why, name, stated, account.max)
 
 
 def _check_growth(rows: "Rows", column: str, growth: Column, needed: Any, *, can_roll: bool) -> None:

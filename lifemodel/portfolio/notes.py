@@ -14,8 +14,9 @@ from lifemodel.contract.readings import Position
 from lifemodel.contract.selection import figure_for_some, sound
 from lifemodel.engine import PREMIUM, Index, Policies, Refusals, exact_reserve, read
 from lifemodel.model.account_rules import is_savings
-from lifemodel.portfolio.accounts import held_as_opened, rolled_from_issue
+from lifemodel.portfolio.accounts import below_nil, held_as_opened, rolled_from_issue
 from lifemodel.portfolio.columns import date_column, paid_up_column
+from lifemodel.portfolio.dated_moves import inside_period_of_moves
 from lifemodel.portfolio.history import History, dated_presets, is_reduction
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.rows import Rows
@@ -40,6 +41,8 @@ class Tally:
     like_instalments: int = 0
     held_as_opened: int = 0
     rolled_from_issue: int = 0
+    negative_accounts: int = 0
+    inside_period_of_moves: int = 0
     poor_woolhouse: int = 0
     worst_woolhouse: float = 0.0
     negative: int = 0
@@ -55,6 +58,8 @@ class Tally:
         self.like_instalments += other.like_instalments
         self.held_as_opened += other.held_as_opened
         self.rolled_from_issue += other.rolled_from_issue
+        self.negative_accounts += other.negative_accounts
+        self.inside_period_of_moves += other.inside_period_of_moves
         self.poor_woolhouse += other.poor_woolhouse
         self.worst_woolhouse = max(self.worst_woolhouse, other.worst_woolhouse)
         self.negative += other.negative
@@ -126,6 +131,8 @@ def tally(rows: Rows, history: History, reserve: Floats, stopped: Mapping[str, A
         like_instalments=count(_like_instalments(rows) & rows.in_force),
         held_as_opened=count(held_as_opened(rows)),
         rolled_from_issue=count(rolled_from_issue(rows)),
+        negative_accounts=count(below_nil(rows)),
+        inside_period_of_moves=count(inside_period_of_moves(rows)),
         poor_woolhouse=count(errors > _POOR),
         worst_woolhouse=float(np.max(errors, initial=0)),
         negative=len(negative),
@@ -189,8 +196,19 @@ def in_words(job: Job, found: Tally) -> list[str]:
     if found.held_as_opened:
         notes.append(
             "the valuation date is inside the accounts' period, so reserve_held reads them as they opened it, without "
-            f"the premiums or the growth since: {_rows(found.held_as_opened)}. To hold them up to date, give "
-            "[accounts] the calendar clock or a higher frequency"
+            f"the premiums (unless its formula adds them) or the growth since: {_rows(found.held_as_opened)}. To hold "
+            "them up to date, value when a period ends, or give [accounts] a higher frequency"
+        )
+    if found.inside_period_of_moves:
+        notes.append(
+            "the valuation date is inside a period of dated moves, so the rest of it bears the whole period's deaths "
+            "and other exits, or none if they fall at its start, though an extract has already lost some: "
+            f"{_rows(found.inside_period_of_moves)}. Give those transitions a higher frequency, or continuous rates"
+        )
+    if found.negative_accounts:
+        notes.append(
+            f"an account is negative, and is valued as given: {_rows(found.negative_accounts)}. "
+            "To reject such rows, give the account min = 0"
         )
     if found.rolled_from_issue:
         notes.append(f"accounts rolled from issue on the tariff's series: {_rows(found.rolled_from_issue)}")

@@ -9,7 +9,9 @@ from attrs import evolve, frozen
 
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.contract import Contract
+from lifemodel.contract.issuing import amounts_paid_in
 from lifemodel.contract.premium_gap import with_choice, with_given_premium
+from lifemodel.contract.preparation import reads_premium
 from lifemodel.contract.readings import Position
 from lifemodel.contract.roots import find_roots
 from lifemodel.contract.terms import Terms, alone, as_number
@@ -62,7 +64,7 @@ class ProfitTest:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the figures do not show: a behaviour that was left out, or that some lives were refused."""
-        return tuple(self._run.notes)
+        return (*self._run.notes, *notes_on_accounts_set(self.contract, self.basis))
 
     @cached_property
     def table(self) -> "pl.DataFrame":
@@ -166,6 +168,12 @@ class ProfitTest:
         """
         if (npv is None) == (profit_margin is None):
             raise LifemodelError("give one target: npv=... or profit_margin=...")
+        terms = self.contract.at_issue
+        if not self.contract.history and not reads_premium(terms.plan) and (names := amounts_paid_in(terms.product)):
+            raise LifemodelError(
+                f"no flow of '{terms.product.name}' reads premium. Solve for a loading or for what is paid in, as in "
+                f"solve('{names[0]}', npv=...)."
+            )
         wanted, share = as_number(npv or 0, "npv"), as_number(profit_margin or 0, "profit_margin")
 
         def gap(gross: float) -> float:
@@ -227,6 +235,21 @@ class ProfitTest:
 
     def __repr__(self) -> str:
         return f"<ProfitTest of {self.contract.product.name!r}: NPV {self.npv:.2f}, IRR {self.irr_note}>"
+
+
+def notes_on_accounts_set(contract: Contract, basis: Basis | None) -> list[str]:
+    """A top-up or a withdrawal is quoted on the tariff's series. `basis` is None where scenarios give them."""
+    tariff = contract.at_issue.product.basis.series
+    is_set = any(
+        event.after and event.after.accounts and (event.paid_in or event.paid_out) for event in contract.history
+    )
+    is_followed = all(basis and basis.series.get(name) == series for name, series in tariff.items())
+    if not is_set or is_followed:
+        return []
+    return [
+        "a change to an account was quoted on the tariff's series, and this basis has others. The same sum is paid "
+        "in or out, whatever the account has reached: check that it can bear a withdrawal"
+    ]
 
 
 def _paying(contract: Contract, gross: float, premium_gap: str | None) -> Contract:

@@ -22,7 +22,7 @@ from lifemodel.profit.behaviour import behaviour_of
 from lifemodel.profit.contract_run import ContractRun
 from lifemodel.profit.driver import Event, enter_issue, enter_stretch, project_stretch
 from lifemodel.profit.ledger import CLOSING, OPENING, PROFIT, Ledger
-from lifemodel.profit.profit_test import ProfitTest
+from lifemodel.profit.profit_test import ProfitTest, notes_on_accounts_set
 from lifemodel.profit.projector import Projector
 from lifemodel.profit.scenario_bases import ends_between_dates, notes_on_series, on_one_path
 
@@ -188,6 +188,7 @@ class ScenarioProfitTest:
     def notes(self) -> tuple[str, ...]:
         phases = self._run.phases
         notes = [*self._run.notes, *notes_on_series([phase.projector.basis for phase in phases], self.scenarios)]
+        notes += notes_on_accounts_set(self.contract, None)
         if any(ends_between_dates(x.terms.plan, x.projector.basis, x.policies, self.scenarios).any() for x in phases):
             notes.append(_BETWEEN_DATES)
         return tuple(notes)

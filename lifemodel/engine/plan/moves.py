@@ -50,6 +50,7 @@ class Move:
     past: Expr = FALSE  # whether its table has ended, in the current span
     closed_from: Expr = INFINITY  # the time from which it has, until the end of cover
     frequency: Expr = ONE  # of its dates, in a year
+    on_calendar: bool = False  # whether its dates run from 31 December
     stopped: Expr | None = None  # if its probability is shifted, whether that has stopped at 1
 
     @property
@@ -177,6 +178,7 @@ def lower_rate(
         end=end,
         life=life,
         frequency=timing.frequency(),
+        on_calendar=timing.on_calendar,
         dependent=rate.dependent,
         from_entry=rate.clock == "entry",
         past=_held(flowing.past) & active,
