@@ -19,7 +19,7 @@ from lifemodel.codegen.program import Program
 # Takes the seconds that compiling should last, and shows it meanwhile.
 WhileCompiling = Callable[[float], AbstractContextManager[object]]
 
-# A smaller book is not compiled unasked, so that its last digits never depend on the clock.
+# A smaller book has no trial, so that its last digits never depend on the clock.
 MAY_PAY_FROM = 250
 # From so many rows compiling always pays, and trying would cost more than it could save.
 SURELY_PAYS_FROM = 50_000

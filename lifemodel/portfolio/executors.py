@@ -107,8 +107,6 @@ class Means:
         self, job: Job, book: Book, answer: Answer, store: Store | None, bar: "Bar"
     ) -> Generator[Valued, None, None]:
         """Each batch is one task whose result is taken once, so a worker that dies costs only time."""
-        if job.compiled is None and job.rows < MAY_PAY_FROM and not job.follows_entries:
-            job = evolve(job, compiled=False)
         if job.compiled is None and job.rows >= SURELY_PAYS_FROM:
             job = evolve(job, compiled=True)
         if self.client is not None:
@@ -116,9 +114,8 @@ class Means:
                 count = max(1, cluster.threads)
                 parts = book.parts(self._size(job, count))
                 # A cluster's workers keep what they compile, and have too much to do for a trial to matter.
-                job = (
-                    evolve(job, compiled=job.rows >= _SMALLEST or job.follows_entries) if job.compiled is None else job
-                )
+                if job.compiled is None and (job.rows >= _SMALLEST or job.follows_entries):
+                    job = evolve(job, compiled=True)
                 if job.compiled:
                     # Sent by name, so that all the batches on a worker have one runner, and share what it keeps.
                     job = evolve(job, run_steps=run_compiled)
@@ -128,7 +125,8 @@ class Means:
         count = self.threads or _cores()
         batches: Iterator[tuple[int, pl.DataFrame]] = enumerate(book.batches(self._size(job, count)))
         with closing(_Threads(count)) as threads:
-            if job.compiled is None and (first := next(batches, None)):
+            worth_a_trial = job.compiled is None and (job.rows >= MAY_PAY_FROM or job.follows_entries)
+            if worth_a_trial and (first := next(batches, None)):
                 trial = evolve(job, run_steps=Trial(job.rows, first[1].height, projects=job.projects))
                 try:
                     yield result_of(threads.submit(_task, answer, trial, store, *first))

@@ -100,7 +100,11 @@ def _reserves(rows: Rows, history: History) -> dict[str, Floats]:
         values[:, index] = found
     reserve = values.sum(axis=0) if summed else values[-1]
     reserve[balanced] = 0
-    by_flow = {f"pv: {name}": as_paid(plan, name) * row + 0.0 for name, row in zip(flows, values, strict=False)}
+    by_flow = {}
+    for name, row in zip(flows, values, strict=False):
+        row *= as_paid(plan, name)
+        row += 0.0  # so that nil has no sign
+        by_flow[f"pv: {name}"] = row
     return {"reserve": reserve, **by_flow}
 
 

@@ -135,3 +135,14 @@ def test_what_cannot_go_with_scenarios():
         lm.value(product, rows, date=DATE, basis=basis, scenarios="paths.csv")
     with refused("margins are not worked out under scenarios"):
         _ = lm.value(product, rows, date=DATE, basis=basis, scenarios=PATHS).margins
+
+
+def test_few_rows_in_many_scenarios_are_compiled(put, monkeypatch):
+    from lifemodel.codegen.compiled import runner
+
+    calls, run = [], runner.run
+    monkeypatch.setattr(runner, "run", lambda *given, **named: calls.append(1) or run(*given, **named))
+    paths = levels({name: np.tile(rows, (2500, 1)) for name, rows in UP_AND_DOWN.items()})
+    book = lm.value(put, ONE_PUT, basis=lm.Basis(interest=0, series={"fund": 1}), scenarios=paths)
+    assert calls
+    assert book.totals["best_estimate"][0] == approx(40 * 0.9 / 2)
