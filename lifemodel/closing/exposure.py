@@ -17,12 +17,12 @@ from lifemodel.contract.inputs import states_in_force
 from lifemodel.contract.selection import sound
 from lifemodel.engine import (
     AGE,
-    MOMENT,
     PERIOD,
     PERIOD_END,
     PERIOD_START,
     PREMIUM,
     SAME,
+    SLIVER,
     Ints,
     Move,
     Policies,
@@ -167,7 +167,7 @@ def _parts(period: Lived, transition: str, totals: Totals) -> Iterator["pl.DataF
 
         made = np.flatnonzero(period.moves[index] & (period.next_state[index] == target))
         opens_period = any(move.when is When.OPENING_MOVES for move in moves)
-        dates = np.minimum(until + MOMENT, horizon) if opens_period else until
+        dates = np.minimum(until + SLIVER, horizon) if opens_period else until
         yield cells.table(made, dates[made], events=np.ones(len(made)))
         if len(made) and moves and all(move.when is not When.CONTINUOUS for move in moves):
             totals.counts[OFF_DATE] += _off_their_dates(rows, moves, policies.take(made), stays.take(made))
@@ -194,7 +194,7 @@ def _expected(rows: Rows, move: Move, policies: Policies, stays: Stays, t: Float
 
 def _off_their_dates(rows: Rows, moves: Sequence[Move], policies: Policies, stays: Stays) -> int:
     """How many stays end on a day when none of these dated moves can happen."""
-    around = np.maximum(stays.until - MOMENT, stays.t), stays.until + MOMENT
+    around = np.maximum(stays.until - SLIVER, stays.t), stays.until + SLIVER
     basis = rows.second or rows.plan.first
     chances = [expected_moves(rows.plan, basis, move, policies, stays.entry, *around, Refusals()) for move in moves]
     return int(np.count_nonzero(np.sum(chances, axis=0) == 0))
@@ -232,8 +232,8 @@ def _seen_after_reading(stays: Stays, late_exits: Any, index: Ints, horizon: Flo
     """
     starts_after = (stays.opened_by == Change.START) | np.roll(late_exits, 1)[index]
     ends_after = (stays.closed_by == Change.END) | late_exits[index]
-    first = np.where(starts_after, stays.t + MOMENT, stays.t)
-    last = np.where(ends_after, stays.until + MOMENT, stays.until)
+    first = np.where(starts_after, stays.t + SLIVER, stays.t)
+    last = np.where(ends_after, stays.until + SLIVER, stays.until)
     return first, np.minimum(last, horizon)
 
 

@@ -12,12 +12,12 @@ from lifemodel.contract.inputs import check_start
 from lifemodel.contract.readings import Position, formula_at, held_in
 from lifemodel.engine import (
     ACCOUNTS_FROM,
-    MOMENT,
     NO_INTEREST,
     PERIOD,
     PERIOD_END,
     PERIOD_START,
     PREMIUM,
+    SLIVER,
     TRIAL,
     Ints,
     Policies,
@@ -58,7 +58,7 @@ class SavingsLines(AccountLines):
         self.rolls = (stays.closed_by == Change.ROLL) | (self.exits & self.is_early)
         self.matures = self.starts_covered & ~self.ends_covered
         # An early move comes before that day's payments in arrears.
-        self.paid_until = np.where(self.is_early, np.maximum(stays.until - MOMENT, stays.t), stays.until)
+        self.paid_until = np.where(self.is_early, np.maximum(stays.until - SLIVER, stays.t), stays.until)
         self.paid_from = np.where(np.roll(self.is_early, 1), np.roll(self.paid_until, 1), stays.t)
         # Premiums, then payments: those of each stay's period before the start, and then up to the end of the stay.
         self.before_start, self.so_far = np.zeros((2, 2, len(stays.row)))
@@ -104,7 +104,7 @@ class SavingsLines(AccountLines):
             self.before_start[:, index] = self._paid(state, policies, since, stays.t, failed)
 
     def _read_first_premiums(self, state: int, index: Ints, policies: Policies, failed: Refusals) -> None:
-        just_after = np.minimum(self.opens + MOMENT, self.closes)
+        just_after = np.minimum(self.opens + SLIVER, self.closes)
         self.at_opening[index], _ = self._paid(state, policies, self.opens[index], just_after[index], failed)
 
     def _held_on(self, wanted: np.ndarray, t: Floats) -> Floats:

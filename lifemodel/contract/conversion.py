@@ -19,7 +19,7 @@ from lifemodel.contract.readings import Position
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import Terms
 from lifemodel.contract.transformation import Point, Transformation, check_no_new_premiums, state_in
-from lifemodel.engine import AGE, HORIZON, ISSUE_YEAR, MOMENT, PREMIUM, SAME, YEAR_END, Plan, Policies, premiums_paid
+from lifemodel.engine import AGE, HORIZON, ISSUE_YEAR, PREMIUM, SAME, SLIVER, YEAR_END, Plan, Policies, premiums_paid
 from lifemodel.errors import LifemodelError
 from lifemodel.model import LEVELS, Preset, Product
 from lifemodel.names import find
@@ -89,7 +89,7 @@ def _single_premium_due(plan: Plan, given: Policies, unknown: str) -> float | No
         guess = alone(partial(unknown_input, plan, given, unknown, partial(completed, plan))).first
         given = given.having({plan.variables[unknown]: guess})
     policy = alone(partial(completed, plan, given))
-    times = np.array([MOMENT, policy[HORIZON][0] + MOMENT])
+    times = np.array([SLIVER, policy[HORIZON][0] + SLIVER])
 
     def due(premium: float) -> np.ndarray:
         paying = policy.having({plan.premium(level): premium for level in LEVELS}).repeated(2)

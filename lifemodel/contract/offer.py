@@ -9,7 +9,7 @@ from lifemodel.contract.readings import held_formula
 from lifemodel.contract.schedule import yearly
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import Terms
-from lifemodel.engine import MOMENT, SAME, discount_factors
+from lifemodel.engine import SAME, SLIVER, discount_factors
 from lifemodel.formula import Formula
 from lifemodel.model import Flow, LumpSum, OnTransition, Preset, Stream
 from lifemodel.model.states import target_of
@@ -104,7 +104,7 @@ class Offer:
 
     @cached_property
     def has_periodic_premiums(self) -> bool:
-        at_issue, in_all = self.terms.paid_until(np.array([MOMENT, self.terms.horizon + MOMENT]))(0.0)
+        at_issue, in_all = self.terms.paid_until(np.array([SLIVER, self.terms.horizon + SLIVER]))(0.0)
         return bool(in_all > at_issue + self.nil)
 
     @property

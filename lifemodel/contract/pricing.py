@@ -13,7 +13,7 @@ from lifemodel.contract.readings import Position
 from lifemodel.contract.roots import find_roots
 from lifemodel.contract.selection import for_some, refuse, update_some
 from lifemodel.engine import (
-    MOMENT,
+    SLIVER,
     TRIAL,
     Index,
     Ints,
@@ -218,7 +218,7 @@ def unknown_input(
     if name in ("age", "term"):
         high = np.minimum(high, plan.product.basis.max_age)
     if name == "term":
-        low = np.maximum(low, given.since + 10 * MOMENT)
+        low = np.maximum(low, given.since + 10 * SLIVER)
     first = given.values.get(variable, inputs.default_of(plan, rough, name, {}))
     first = np.where(np.isnan(first), low + np.minimum((high - low) / 4, 1_000), first)
 

@@ -9,7 +9,7 @@ from lifemodel.codegen.expr import Floats
 from lifemodel.contract.claims import of_claim
 from lifemodel.contract.readings import prepaid_at
 from lifemodel.contract.terms import Terms
-from lifemodel.engine import MOMENT, NO_INTEREST, SAME, Plan, PresentValue, are_certain, is_past_tables
+from lifemodel.engine import NO_INTEREST, SAME, SLIVER, Plan, PresentValue, are_certain, is_past_tables
 from lifemodel.formula import as_formula
 from lifemodel.model import OnTransition
 from lifemodel.model.account_rules import is_savings
@@ -114,7 +114,7 @@ def columns(terms: Terms, until: float | None, state: int) -> dict[str, Floats]:
     entry = terms.entries(t, state, None)
     first = _first_yearly_date(terms)
     end = min(first + np.floor(t[-1] - first + SAME) + 1, terms.horizon if until is None else until)
-    dates = np.append(t, end + MOMENT * (end == t[-1]))
+    dates = np.append(t, end + SLIVER * (end == t[-1]))
     wanted = (*plan.keep("premium split", lambda: _premium_split(plan)), plan.reserve())
     gross, pure, pure_reserve, staying, reserve = terms.read(wanted, t, state, entry, dates)
     risk = pure_reserve - staying

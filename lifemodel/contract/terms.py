@@ -26,8 +26,8 @@ from lifemodel.engine import (
     BIRTH_YEAR,
     HORIZON,
     ISSUE_YEAR,
-    MOMENT,
     SAME,
+    SLIVER,
     YEAR_END,
     EarlierTerms,
     Plan,
@@ -245,7 +245,7 @@ class Terms:
         return evolve(self, premiums=Premiums(**{level: float(np.ravel(x)[0]) for level, x in premiums.items()}))
 
     def still_pays(self, t: float) -> bool:
-        so_far, in_all = self.paid_until(np.array([t, self.horizon + MOMENT]))(0.0)
+        so_far, in_all = self.paid_until(np.array([t, self.horizon + SLIVER]))(0.0)
         return bool(in_all - self.prepaid > so_far * (1 + 1e-9) + 1e-9 * self.prepaid)
 
     def evaluate(self, formula: Formula, key: str, t: Floats, state: int, entry: Floats) -> Floats:

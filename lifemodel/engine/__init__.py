@@ -26,7 +26,7 @@ What a plan depends on
     reads_gross_premium, reads_own_premium, reads_premiums_paid, reads_reserve, is_share_of_reserve
     trial_pair, TRIAL            two present values that give a linear unknown in one pass
 Small things
-    SAME, MOMENT                 two dates within SAME are one; a MOMENT is just long enough to tell them apart
+    SAME, SLIVER                 two dates within SAME are one; a SLIVER is just long enough to tell them apart
     Ints, Index, rows_of, sums   for columns
 
 docs/architecture.md follows one product through these modules.
@@ -51,7 +51,7 @@ from lifemodel.engine.plan.formulas import (
     Refusals,
 )
 from lifemodel.engine.plan.graph import in_force, reachable
-from lifemodel.engine.plan.grid import HORIZON, MOMENT, SAME
+from lifemodel.engine.plan.grid import HORIZON, SAME, SLIVER
 from lifemodel.engine.plan.linearity import (
     TRIAL,
     is_share_of_reserve,
@@ -95,7 +95,6 @@ __all__ = [
     "CURVE_DATE",
     "HORIZON",
     "ISSUE_YEAR",
-    "MOMENT",
     "NOT_TRANSFORMED",
     "NO_INTEREST",
     "OWN_PREMIUM",
@@ -105,6 +104,7 @@ __all__ = [
     "PREMIUM",
     "SAME",
     "SCENARIO",
+    "SLIVER",
     "TRIAL",
     "YEAR_END",
     "Carried",

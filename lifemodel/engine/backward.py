@@ -12,7 +12,7 @@ from lifemodel.engine.duration.own_stay import read_from_families
 from lifemodel.engine.duration.sweep import checked_sweep
 from lifemodel.engine.plan.discounting import Interest
 from lifemodel.engine.plan.formulas import Refusals
-from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, SLIVER
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.plan.woolhouse import LAST_READING, cuts_a_year, with_instalments, without_lumps
@@ -120,7 +120,7 @@ def _read_each(
     if system.is_nil_in(state):
         return Reading(np.zeros((len(rows), policies.size)), np.zeros(policies.size))
     step = step_of(system, group)
-    latest = policies.values[HORIZON] + MOMENT
+    latest = policies.values[HORIZON] + SLIVER
     if until is not None:
         latest = plain(np.minimum(latest, until))
     given: dict[Expr, Column] = {LATEST: latest, EARLIEST: t, ENTRY: entry}
@@ -174,7 +174,7 @@ def _read_in_turn(system: System, policy: Policies, points: ReadingPoints, refus
     """With one life and no duration there are no cohorts to keep: each reading goes on from the one after it."""
     step = step_of(system, system.group(0))
     times = points.t.tolist()
-    latest, held, largest = policy.values[HORIZON] + MOMENT, [0.0] * len(step.variables), 0.0
+    latest, held, largest = policy.values[HORIZON] + SLIVER, [0.0] * len(step.variables), 0.0
     found = {}
     for t in sorted(set(times), reverse=True):
         given = {LATEST: latest, EARLIEST: t, **dict(zip(step.variables, held, strict=True))}

@@ -11,7 +11,7 @@ from lifemodel.codegen.shape import is_affine, lines
 from lifemodel.engine.accounts.rolling import period_values
 from lifemodel.engine.backward import premiums_paid
 from lifemodel.engine.plan.formulas import Refusals, reserve_in
-from lifemodel.engine.plan.grid import ENTRY, HORIZON, INSTANT, LEFT, MOMENT, MOVING, SAME, SPAN_MIDDLE
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, INSTANT, LEFT, MOVING, SAME, SLIVER, SPAN_MIDDLE
 from lifemodel.engine.plan.lowering import series_variables
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.operations import Occasion
@@ -75,14 +75,14 @@ def _whatever_the_period(policies: Policies, conditions: Sequence[Expr]) -> dict
 def is_past_tables(plan: Plan, policies: Policies, t: Column, state: int, entry: Column) -> Any:
     """Whether a life in `state` at `t` is older than a closed table that it reads."""
     past = any_of(move.past for move in plan.first.moves if move.source == state)
-    at = plain(np.minimum(t + MOMENT, policies.values[HORIZON] - MOMENT))
+    at = plain(np.minimum(t + SLIVER, policies.values[HORIZON] - SLIVER))
     return evaluate([past], {**_whatever_the_period(policies, [past]), SPAN_MIDDLE: at, ENTRY: plain(entry)})[0]
 
 
 def are_certain(moves: Sequence[Move], policies: Policies, t: Floats, entry: Floats) -> np.ndarray:
     """Whether each move is certain just after each time: a row for each move."""
     known = _whatever_the_period(policies, [move.certain for move in moves])
-    just_after = {**known, **dict.fromkeys(MOVING, t + MOMENT), ENTRY: entry}
+    just_after = {**known, **dict.fromkeys(MOVING, t + SLIVER), ENTRY: entry}
     certain = np.zeros((len(moves), len(t)), bool)
     for row, sure in zip(certain, evaluate([move.certain for move in moves], just_after), strict=True):
         row |= sure

@@ -17,7 +17,7 @@ from lifemodel.engine.duration.panels import Panels
 from lifemodel.engine.plan.discounting import NO_INTEREST
 from lifemodel.engine.plan.formulas import Refusals
 from lifemodel.engine.plan.graph import reachable
-from lifemodel.engine.plan.grid import ENTRY, MOMENT
+from lifemodel.engine.plan.grid import ENTRY, SLIVER
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
@@ -215,7 +215,7 @@ class _Chances:
             self.cohorts = Lives.joined([there, to_come])
             entered_in = np.append(np.full(len(there.policy), -1), panel.repeat(len(policy)))
             longest = least(INFINITY, *(move.after for move in chain.moves if move.source == states[0]))
-            gone_by = self.cohorts.entry + policies.evaluate(longest)[self.cohorts.policy] + MOMENT
+            gone_by = self.cohorts.entry + policies.evaluate(longest)[self.cohorts.policy] + SLIVER
             can_be_there = (entered_in < panel) & (grid.edges[self.cohorts.policy, panel] < gone_by)
             same_cohort = np.broadcast_to(np.arange(len(entered_in)), can_be_there.shape)
             new_cohort = len(there.policy) + np.arange(entry.size).reshape(entry.shape)

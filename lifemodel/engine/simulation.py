@@ -21,9 +21,9 @@ from lifemodel.engine.plan.grid import (
     HORIZON,
     INSTANT,
     LEFT,
-    MOMENT,
     RIGHT,
     SAME,
+    SLIVER,
     SPAN_MIDDLE,
     Cut,
     Knots,
@@ -131,7 +131,7 @@ class _Exits:
             start, end = left[doubtful], right[doubtful]
             a, b, c = (self.at(self.force, own | {INSTANT: t}) for t in (start, (start + end) / 2, end))
             doubt = np.abs((end - start) * (a + 4 * b + c) / 6 - self.hazard(own, end))
-            doubtful = doubtful[(doubt > _MOST_DOUBT) & (end - start > 3 * MOMENT)]
+            doubtful = doubtful[(doubt > _MOST_DOUBT) & (end - start > 3 * SLIVER)]
             right[doubtful] = (2 * left[doubtful] + right[doubtful]) / 3
         return np.asarray(right)
 

@@ -18,7 +18,7 @@ from lifemodel.engine.backward import paid_between, premiums_paid, read
 from lifemodel.engine.plan.discounting import NO_INTEREST
 from lifemodel.engine.plan.events import BEFORE_READING, MOVES, When
 from lifemodel.engine.plan.formulas import OWN_PREMIUM, PREMIUM, Check, Fault, LoweredFormula, Refusals, reserve_in
-from lifemodel.engine.plan.grid import CENTRE, ENTRY, HORIZON, MOMENT, MOVING, SPAN_MIDDLE, on
+from lifemodel.engine.plan.grid import CENTRE, ENTRY, HORIZON, MOVING, SLIVER, SPAN_MIDDLE, on
 from lifemodel.engine.plan.moves import Move, competing_chances
 from lifemodel.engine.plan.payments import Payment
 from lifemodel.engine.plan.plan import LoweredBasis, Plan
@@ -145,7 +145,7 @@ def is_certain(move: Move, policies: Policies, t: Column, entry: Column) -> np.n
     """Whether a life that is still there just after `t` has to make a continuous move at once."""
     if move.certain is FALSE or move.when is not When.CONTINUOUS:
         return np.zeros(policies.size, bool)
-    times = dict.fromkeys((*MOVING, SPAN_MIDDLE, CENTRE), t + MOMENT)
+    times = dict.fromkeys((*MOVING, SPAN_MIDDLE, CENTRE), t + SLIVER)
     with np.errstate(all="ignore"):
         return np.asarray(policies.having({**times, ENTRY: entry}).evaluate(where(move.certain, 1, 0)) > 0)
 
@@ -211,14 +211,14 @@ def amounts_at(
     checks = tuple(check for amount in amounts for check in amount.checks)
     whole = LoweredFormula(total(amount.value for amount in amounts), checks).replacing({OWN_PREMIUM: premium})
     # Windows are read on the side of the date to which the event belongs. Cover includes its first and last days.
-    beside = t - MOMENT if when in BEFORE_READING else t + MOMENT
-    beside = np.clip(beside, MOMENT, policies[HORIZON] - MOMENT)
+    beside = t - SLIVER if when in BEFORE_READING else t + SLIVER
+    beside = np.clip(beside, SLIVER, policies[HORIZON] - SLIVER)
     values = {**policies.values, **dict.fromkeys(MOVING, t), SPAN_MIDDLE: beside, CENTRE: beside, ENTRY: entry}
     for state in range(len(plan.states)):
         if reserve_in(state) in whole.free:
             values[reserve_in(state)] = reserve(state)
     # Before the reading, a premium in arrears that falls due that day has not been paid yet.
-    paid_by = np.maximum(t - MOMENT / 10, 0) if when in BEFORE_READING else t
+    paid_by = np.maximum(t - SLIVER / 10, 0) if when in BEFORE_READING else t
     for paid in dict.fromkeys(paid for amount in amounts for paid in amount.paid):
         values[paid.whole] = 0.0
         values[paid.to_come] = -premiums_paid(plan, policies, paid_by, policies.evaluate(paid.rate), refusals)

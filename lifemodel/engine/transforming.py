@@ -20,7 +20,7 @@ from lifemodel.engine.plan.discounting import NO_INTEREST
 from lifemodel.engine.plan.events import When
 from lifemodel.engine.plan.formulas import Refusals
 from lifemodel.engine.plan.graph import in_force
-from lifemodel.engine.plan.grid import CENTRE, ENTRY, LEFT, MOMENT, RIGHT, SPAN_MIDDLE, SPAN_START
+from lifemodel.engine.plan.grid import CENTRE, ENTRY, LEFT, RIGHT, SLIVER, SPAN_MIDDLE, SPAN_START
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.plan import LoweredBasis, Plan
 from lifemodel.engine.plan.present_values import PresentValue
@@ -91,7 +91,7 @@ def closes_its_period(move: Move) -> bool:
 
 def chances_of_asking(move: Move, policies: Policies, t: Floats, refusals: Refusals) -> Floats:
     """The probability of a dated behaviour, for each policy on its date `t`."""
-    other_end = t - MOMENT if closes_its_period(move) else t + MOMENT
+    other_end = t - SLIVER if closes_its_period(move) else t + SLIVER
     left, right, middle = np.minimum(t, other_end), np.maximum(t, other_end), (t + other_end) / 2
     interval: dict[Expr, Column] = {
         LEFT: left,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lifemodel.codegen.expr import Floats
-from lifemodel.engine import HORIZON, MOMENT, SAME, Carried, Ints, in_force, rows_of
+from lifemodel.engine import HORIZON, SAME, SLIVER, Carried, Ints, in_force, rows_of
 from lifemodel.portfolio.estimates import Estimator, Outgo
 from lifemodel.profit.ledger import CASH_FLOW, IN_FORCE, Key, Ledger
 from lifemodel.profit.stretch import Calendar
@@ -47,7 +47,7 @@ def _by_period(carried: Carried, outgo: Outgo, frequency: int, *, at_issue: bool
             columns["lives", state][row] = in_state
         # A policy's last period takes in the sums at the term, and earns interest until the book's period ends.
         end = start + np.minimum(row, periods) / frequency
-        values, paid = carried.advance(np.where(end > horizon - SAME, np.maximum(end, horizon + MOMENT), end))
+        values, paid = carried.advance(np.where(end > horizon - SAME, np.maximum(end, horizon + SLIVER), end))
         for (kind, name), amounts, is_upfront in zip(outgo.by_flow, mean(paid), upfront, strict=True):
             columns[kind, name][0 if is_upfront else row] += -amounts if kind == "premium" else amounts
             if is_upfront:

@@ -4,7 +4,7 @@ import numpy as np
 from attrs import frozen
 
 from lifemodel.codegen.expr import Column, Floats
-from lifemodel.engine import HORIZON, MOMENT, SAME, Ints, Lives, Policies, Refusals
+from lifemodel.engine import HORIZON, SAME, SLIVER, Ints, Lives, Policies, Refusals
 from lifemodel.formula import Formula
 from lifemodel.profit.projector import Periods, Projector
 
@@ -94,5 +94,5 @@ def in_one_pass(
     """From `start` to `until`, or else to the end of cover, its sums included. It leaves out `projector.by_cohort`."""
     end = policies[HORIZON] if until is None else np.full(policies.size, until)
     dates = calendar.dates(start, end)
-    readings = np.where(dates.at_end, end + MOMENT if until is None else end, dates.t)
+    readings = np.where(dates.at_end, end + SLIVER if until is None else end, dates.t)
     return dates.filled(projector, projector.run(policies, np.ascontiguousarray(readings.T), lives, refusals, held))

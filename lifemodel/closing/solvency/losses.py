@@ -18,10 +18,10 @@ from lifemodel.contract.terms import OTHER_PREMIUM
 from lifemodel.engine import (
     CURVE_DATE,
     HORIZON,
-    MOMENT,
     NOT_TRANSFORMED,
     PREMIUM,
     SAME,
+    SLIVER,
     Index,
     Ints,
     Lives,
@@ -150,7 +150,7 @@ def _outlook(shocks: Shocks, rows: Rows, policies: Policies, part: Ints, years: 
     horizon = some[HORIZON][:, None]
     anniversaries = some[CURVE_DATE][:, None] + np.arange(years + 1)
     # A date just past the end of cover takes in the sums at the term.
-    dates = np.where(anniversaries > horizon + SAME, horizon + MOMENT, np.minimum(anniversaries, horizon))
+    dates = np.where(anniversaries > horizon + SAME, horizon + SLIVER, np.minimum(anniversaries, horizon))
     start = Lives.all_in(len(part), np.broadcast_to(rows.state, rows.size)[part], rows_of(rows.entry, part))
     wanted = list(shocks.values.values())
     if second.rolls:

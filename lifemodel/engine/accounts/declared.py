@@ -5,7 +5,7 @@ import numpy as np
 from lifemodel.codegen.expr import Column, Expr, Floats
 from lifemodel.engine.backward import with_premiums_paid
 from lifemodel.engine.plan.formulas import Refusals
-from lifemodel.engine.plan.grid import HORIZON, MOMENT
+from lifemodel.engine.plan.grid import HORIZON, SLIVER
 from lifemodel.engine.plan.linearity import TRIAL
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.step.builder import step_of
@@ -38,7 +38,7 @@ def _reserves(plan: Plan, policies: Policies, times: Floats, refusals: Refusals)
     if row == NO_ROW:
         return reserves
     step, policies = step_of(system, system.group(0)), with_premiums_paid(system, policies, refusals)
-    given: dict[Expr, Column] = {LATEST: policies.values[HORIZON] + MOMENT, **dict.fromkeys(step.variables, 0.0)}
+    given: dict[Expr, Column] = {LATEST: policies.values[HORIZON] + SLIVER, **dict.fromkeys(step.variables, 0.0)}
     for date in reversed(range(len(times))):
         t = plain(times[date])
         values, _ = run_step(step, policies, None, given | {EARLIEST: t}, refusals)

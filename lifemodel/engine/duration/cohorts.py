@@ -8,7 +8,7 @@ from attrs import Factory, frozen
 from lifemodel.codegen.expr import INFINITY, ZERO, Expr, Floats, least
 from lifemodel.engine.duration.panels import Panels
 from lifemodel.engine.plan.events import Entering, When
-from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT, SAME
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, SAME, SLIVER
 from lifemodel.engine.step.builder import BackwardStep
 from lifemodel.engine.step.entries import (
     EARLY_AT_END,
@@ -69,7 +69,7 @@ def entry_windows(system: System, policies: Policies, points: ReadingPoints) -> 
         before = last.copy()
         for source, target, start, end, longest in ways:
             entered = np.maximum(stay[source], last[source])
-            leaves = np.where(entered > -np.inf, np.maximum(entered, 0) + policies.evaluate(longest) + MOMENT, -np.inf)
+            leaves = np.where(entered > -np.inf, np.maximum(entered, 0) + policies.evaluate(longest) + SLIVER, -np.inf)
             first[target] = np.minimum(first[target], policies.evaluate(start))
             last[target] = np.maximum(last[target], np.minimum(leaves, policies.evaluate(end)))
         # A policy that was refused may hold NaN.
@@ -134,12 +134,12 @@ class Cohorts:
         self.own = {x: np.append(column[asked], np.full(len(t), -1.0))[first] for x, column in points.own.items()}
         self.values, self.largest = np.zeros((len(group.rows), len(first))), np.zeros(len(first))
         # Nothing is left to value for a cohort after this time.
-        self.last = policies.take(self.policy).having({ENTRY: self.entry}).evaluate(step.last_moment)
+        self.last = policies.take(self.policy).having({ENTRY: self.entry}).evaluate(step.last_time)
         shape = len(group.rows), grid.edges.shape[1]
         self.arrivals = PendingReadings(cohort[len(asked) :], t, entering, panel, part, *shape)
 
         how = points.own[ENTERING][asked] if ENTERING in points.own else np.zeros(len(asked))
-        holding = grid.holding(points.policy[asked], points.t[asked] - np.where(how == Entering.EARLY, MOMENT / 2, 0))
+        holding = grid.holding(points.policy[asked], points.t[asked] - np.where(how == Entering.EARLY, SLIVER / 2, 0))
         on_edge = (np.abs(grid.edges[points.policy[asked], holding] - points.t[asked]) <= SAME) & (how == Entering.READ)
         on_edge &= np.isin(holding, stops)
 

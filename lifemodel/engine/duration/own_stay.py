@@ -94,7 +94,7 @@ class _Stay:
 
     def value(self, members: _Members, t: Floats, entry: Floats) -> tuple[Floats, Floats, np.ndarray]:
         """The group's rows and the largest amount for each life, and whether they can be relied on."""
-        end = members.policies.having({ENTRY: entry}).evaluate(self.step.last_moment)
+        end = members.policies.having({ENTRY: entry}).evaluate(self.step.last_time)
         first = members.holding(t)
         if self.at_next_edge is None:
             counts = np.maximum(members.holding(end - 2 * SAME) - first, 0) + 1

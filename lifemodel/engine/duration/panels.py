@@ -25,7 +25,7 @@ from lifemodel.engine.duration.roughness import (
     with_ramps_followed,
 )
 from lifemodel.engine.plan.formulas import AGE, Refusals
-from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT, MOST_DATES_A_YEAR, SAME, Cut, Knots, on
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOST_DATES_A_YEAR, SAME, SLIVER, Cut, Knots, on
 from lifemodel.engine.step.policies import Ints, Policies
 from lifemodel.engine.step.system import System
 from lifemodel.engine.step.thiele import EXIT_TIME
@@ -52,7 +52,7 @@ class Panels:
     @classmethod
     def of(cls, rows: Sequence[Floats], dates: Floats, doubtful: Sequence[int]) -> "Panels":
         """From each policy's edges up to its horizon."""
-        rows = [np.append(edges, edges[-1] + MOMENT) for edges in rows]
+        rows = [np.append(edges, edges[-1] + SLIVER) for edges in rows]
         width = max(map(len, rows))
         found = [row.searchsorted(own - SAME) for row, own in zip(rows, dates, strict=True)]
         edges = np.array([np.pad(row, (0, width - len(row)), mode="edge") for row in rows])
@@ -77,7 +77,7 @@ class Panels:
 
 def on_dates(policies: Policies, dates: Floats) -> Panels:
     """Where no group reads another, the dates themselves will do."""
-    edges = np.column_stack([dates, policies[HORIZON] + MOMENT])
+    edges = np.column_stack([dates, policies[HORIZON] + SLIVER])
     return Panels(edges, np.broadcast_to(np.arange(dates.shape[1]), dates.shape))
 
 
@@ -156,7 +156,7 @@ def _edges(shape: Shape, policy: Policies, dates: Floats) -> tuple[Floats, bool]
     if is_repeated:
         breaks.on_policy.append(on_entry_only)
     # Cover for life that ends before the greatest age ends with nobody in it.
-    if shape.max_age is None or policy[AGE][0] + end > shape.max_age - MOMENT:
+    if shape.max_age is None or policy[AGE][0] + end > shape.max_age - SLIVER:
         breaks.on_policy.append(exact[-1:])
     for cut in shape.cuts:
         breaks.add(cut, policy, end, on_own_dates=cut in shape.on_own_dates)
@@ -206,9 +206,9 @@ def _entry_residues(breaks: _Breaks, shape: Shape, policy: Policies, start: floa
 
 
 def _with(edges: Floats, more: Floats) -> Floats:
-    """`edges` are kept exactly; another within a moment of one adds nothing."""
-    nearest = edges[np.clip(edges.searchsorted(more - 2 * MOMENT), 0, len(edges) - 1)]
-    found = np.union1d(edges, more[np.abs(more - nearest) > 2 * MOMENT])
+    """`edges` are kept exactly; another within a sliver of one adds nothing."""
+    nearest = edges[np.clip(edges.searchsorted(more - 2 * SLIVER), 0, len(edges) - 1)]
+    found = np.union1d(edges, more[np.abs(more - nearest) > 2 * SLIVER])
     return np.compress(np.diff(found, append=np.inf) > SAME, found)
 
 
@@ -222,9 +222,9 @@ def _crossings(slope: float, offset: float, end: float, *, periodic: bool) -> Fl
 
 
 def _residues(times: Floats, periods: int) -> Floats:
-    """The distinct places of `times` in a period. Of two a moment apart, the later is the real date."""
-    places = np.sort(times - np.floor(times * periods + 2 * MOMENT * periods) / periods)
-    return np.asarray(places[np.diff(places, append=np.inf) > 2 * MOMENT])
+    """The distinct places of `times` in a period. Of two a sliver apart, the later is the real date."""
+    places = np.sort(times - np.floor(times * periods + 2 * SLIVER * periods) / periods)
+    return np.asarray(places[np.diff(places, append=np.inf) > 2 * SLIVER])
 
 
 def _narrowed(edges: Floats, shape: Shape, policy: Policies) -> Floats:
@@ -236,7 +236,7 @@ def _narrowed(edges: Floats, shape: Shape, policy: Policies) -> Floats:
         most = _MOST_EXITS_AT_A_POINT if state in shape.entered_at_a_point else _MOST_EXITS
         exits = widths * sampled(force, policy, middles, edges[:-1])
         needed = np.fmax(needed, np.minimum(exits / most, _MOST_PIECES))
-    pieces = np.ceil(needed - MOMENT).clip(1).astype(np.intp)
+    pieces = np.ceil(needed - SLIVER).clip(1).astype(np.intp)
     _limit(pieces.sum())
     within = np.arange(pieces.sum()) - np.repeat(pieces.cumsum() - pieces, pieces)
     return np.append(np.repeat(edges[:-1], pieces) + within * np.repeat(widths / pieces, pieces), edges[-1])

@@ -56,7 +56,7 @@ class Shape:
             reach = {move.target for move in pointed if move.source in reach}
         not_felt = [step for step in every.values() if step not in steps]
         sources = sorted({move.source for move in flowing})
-        switches = dict.fromkeys((switch, step.last_moment) for step in steps for switch in step.switches)
+        switches = dict.fromkeys((switch, step.last_time) for step in steps for switch in step.switches)
         payments = [payment for unknown in unknowns for payment in unknown.payments]
         formulas = [amount.value for payment in payments for amount in payment.amounts.values()]
         formulas += [move.rate.value for move in moves]
@@ -65,7 +65,7 @@ class Shape:
             cuts=list(dict.fromkeys(cut for step in steps for cut in step.cuts)),
             other_cuts=list(dict.fromkeys(cut for step in not_felt for cut in step.cuts)),
             on_own_dates=_cuts_read_on_own_dates(unknowns),
-            switches=[(switch, last_moment) for switch, last_moment in switches if not _moves_by_jumps(switch)],
+            switches=[(switch, last_time) for switch, last_time in switches if not _moves_by_jumps(switch)],
             curved_in_entry=[_unguarded(x) for x in dict.fromkeys(formulas) if _is_curved_in_entry(x)],
             forces={state: total(move.rate.value for move in flowing if move.source == state) for state in sources},
             timed=len(systems[0].timed),
@@ -137,11 +137,11 @@ def sampled(x: Expr, policy: Policies, t: Floats, entry: Floats | float) -> Floa
 def hidden_switches(shape: Shape, policy: Policies, start: float, end: float) -> tuple[Floats, Floats, bool]:
     """The times, and the durations, at which a condition that is not linear flips; and whether those are all."""
     times, durations, are_all_followed = [np.zeros(0)], [np.zeros(0)], True
-    for switch, last_moment in shape.switches:
+    for switch, last_time in shape.switches:
         if not _can_be_sampled(switch, policy):
             continue
         reads_duration = ENTRY in switch.free
-        last = min(end, policy.having({ENTRY: start}).evaluate(last_moment)[0]) if reads_duration else end
+        last = min(end, policy.having({ENTRY: start}).evaluate(last_time)[0]) if reads_duration else end
         roots = _flips(switch, policy, start, start, last)
         if not are_few(roots, end - start):
             are_all_followed = False
@@ -170,12 +170,12 @@ def _can_be_sampled(x: Expr, policy: Policies) -> bool:
 
 def flips_on_no_fixed_date(shape: Shape, policy: Policies, start: float, end: float) -> bool:
     """Whether a condition that is not linear, and reads both the date and the duration, flips for some entrant."""
-    for switch, last_moment in shape.switches:
+    for switch, last_time in shape.switches:
         is_simple = ENTRY not in switch.free or _reads_duration_alone(switch) or _is_settled_on_entry(switch)
         if is_simple or not _can_be_sampled(switch, policy):
             continue
         entry = np.linspace(start, end, 25)[:, None]
-        last = np.minimum(evaluate([last_moment], {**policy.values, ENTRY: entry})[0], end)
+        last = np.minimum(evaluate([last_time], {**policy.values, ENTRY: entry})[0], end)
         samples = sampled(switch, policy, entry + (last - entry) * np.linspace(0, 1, 100), entry)
         if (samples < 0).any() and (samples > 0).any():
             return True

@@ -13,7 +13,7 @@ from lifemodel.engine.duration.cohorts import Cohorts, PendingReadings, ReadingP
 from lifemodel.engine.duration.on_entry import Slots, compiling
 from lifemodel.engine.duration.panels import Panels
 from lifemodel.engine.plan.formulas import Refusals
-from lifemodel.engine.plan.grid import ENTRY, HORIZON, MOMENT, SAME
+from lifemodel.engine.plan.grid import ENTRY, HORIZON, SAME, SLIVER
 from lifemodel.engine.plan.present_values import PresentValue
 from lifemodel.engine.step.entries import PANEL_END, PANEL_START
 from lifemodel.engine.step.policies import Ints, Policies, plain, run_step
@@ -65,7 +65,7 @@ def values_on_entry(system: System, slots: Slots, policies: Policies, grid: Pane
     """By panel, slot and policy: all that the stay of any life may need, wherever it stands."""
     last = np.tile(policies[HORIZON], (len(system.plan.states), 1))
     # Where duration does not count, a value on entry is also that of the lives who were there before, up to the term.
-    last[[state for state in range(len(last)) if state not in system.timed]] += MOMENT / 2
+    last[[state for state in range(len(last)) if state not in system.timed]] += SLIVER / 2
     no_points = ReadingPoints(_NONE, np.zeros(0), _NONE, np.zeros(0))
     done = _Sweep(system, slots, policies, grid, no_points, (np.zeros_like(last), last), refusals)
     done.run()

@@ -7,7 +7,7 @@ from attrs import frozen
 from lifemodel.codegen.expr import Expr, floor, var
 from lifemodel.codegen.shape import is_affine
 from lifemodel.engine.plan.formulas import YEAR_END, Check, Fault, LoweredFormula, reserve_in
-from lifemodel.engine.plan.grid import MOMENT, SAME
+from lifemodel.engine.plan.grid import SAME, SLIVER
 from lifemodel.engine.plan.lowering import Lowerer, account_variable, price_variable
 from lifemodel.engine.plan.moves import Move
 from lifemodel.engine.plan.operations import Occasion
@@ -18,7 +18,7 @@ from lifemodel.model import Product
 from lifemodel.names import fold
 
 # `next` is read as a payment in arrears is, and `invested` as one in advance.
-_CLOSING = Occasion(PERIOD_END, PERIOD_END, floor(PERIOD_END - MOMENT), PERIOD_END)
+_CLOSING = Occasion(PERIOD_END, PERIOD_END, floor(PERIOD_END - SLIVER), PERIOD_END)
 _OPENING = Occasion(PERIOD_START, PERIOD_START, floor(PERIOD_START + SAME), PERIOD_START)
 
 

@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial, legendre
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import ZERO, Expr, Floats, substitute, var, where
 from lifemodel.engine.plan.formulas import Check, Fault, LoweredFormula
-from lifemodel.engine.plan.grid import CENTRE, INSTANT, LEFT, MOMENT, SPAN_MIDDLE, Cut, Knots, on, previous
+from lifemodel.engine.plan.grid import CENTRE, INSTANT, LEFT, SLIVER, SPAN_MIDDLE, Cut, Knots, on, previous
 from lifemodel.engine.plan.lowering import Lowerer
 from lifemodel.engine.plan.operations import NEVER_FLIPS, Occasion
 from lifemodel.errors import LifemodelError
@@ -123,9 +123,9 @@ def _from_curve(curve: Curve, place: str, origin: Expr) -> Interest:
         return force.value * (b - a) if len(columns) == 2 else growth(b, CENTRE) - growth(a, CENTRE)
 
     def between(a: Expr, b: Expr) -> LoweredFormula:
-        return LoweredFormula(growth(b, b) - growth(a, a), (Check(b - origin > end + MOMENT, fault, end),))
+        return LoweredFormula(growth(b, b) - growth(a, a), (Check(b - origin > end + SLIVER, fault, end),))
 
-    beyond = Check(SPAN_MIDDLE - origin > end + MOMENT, fault, end)
+    beyond = Check(SPAN_MIDDLE - origin > end + SLIVER, fault, end)
     force = LoweredFormula(growth(INSTANT, CENTRE, derivative=True), (beyond,), (knots, on(origin + end)))
     return Interest(force, within, between)
 

@@ -20,8 +20,9 @@ from lifemodel.codegen.expr import INFINITY, ONE, ZERO, Expr, Operand, build, cl
 
 # Two dates closer than this, in years, are the same date.
 SAME = 1e-9
-# A stretch long enough to be told from a date, too short to hold anything.
-MOMENT = 1e-6
+# A stretch long enough to be told from a date, too short to hold anything. The step runs two such stretches: one past
+# the end of cover, for the lump sums at the term, and one before an entry, for that date's payments in arrears.
+SLIVER = 1e-6
 MOST_DATES_A_YEAR = 400
 
 SPAN_START, SPAN_MIDDLE = var("span_start"), var("span_middle")
@@ -102,6 +103,11 @@ def previous(cuts: Iterable[Cut | Knots], t: Expr, limit: Expr) -> Expr:
     dates = (cut.before(t) for cut in dict.fromkeys(cuts))
     latest = greatest(limit, *(where(date < t - SAME, date, -1) for date in dates))
     return where(latest < limit + SAME, limit, latest)
+
+
+def is_past_cover() -> Expr:
+    """Whether the current span is the sliver from HORIZON to HORIZON + SLIVER."""
+    return abs(SPAN_MIDDLE - HORIZON - SLIVER / 2) < SLIVER / 4
 
 
 def same(a: Expr, b: Operand) -> Expr:

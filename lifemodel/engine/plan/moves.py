@@ -12,9 +12,9 @@ from lifemodel.engine.plan.grid import (
     ENTRY,
     HORIZON,
     INSTANT,
-    MOMENT,
     RIGHT,
     SAME,
+    SLIVER,
     SPAN_MIDDLE,
     Cut,
     every,
@@ -130,7 +130,7 @@ def lower_rate(
     source, target = ends or timing.lowerer.scope.model.ends(name)
     if rate.after:
         after = timing.date("after", ZERO)
-        timing.require(after > MOMENT, "after", "{value:g} is no time to spend in a state.", after)
+        timing.require(after > SLIVER, "after", "{value:g} is no time to spend in a state.", after)
         overdue = (ENTRY + after < SPAN_MIDDLE) & (SPAN_MIDDLE < HORIZON)
         lowered = LoweredFormula(ZERO, cuts=(on(ENTRY + after),))
         yield Move(name, source, target, When.FORCED_MOVES, lowered, overdue, from_entry=True, after=after)
@@ -237,9 +237,9 @@ def _spread(
         force = p / ex.greatest(1 - p * (elapsed if fractional == "udd" else 1 - elapsed), SAME)
         lowered = lowered.adding(cuts=(Cut(periods, offset, periodic=True),))
         if fractional == "udd" and sure is not FALSE:
-            # Uniform deaths that take everyone: the force has a pole, so the last few go at once, a moment early.
-            sure &= SPAN_MIDDLE * periods + offset - began > 1 - MOMENT * periods
-            lowered = lowered.adding(cuts=(Cut(periods, offset + MOMENT * periods, periodic=True),))
+            # Uniform deaths that take everyone: the force has a pole, so the last few go at once, a sliver early.
+            sure &= SPAN_MIDDLE * periods + offset - began > 1 - SLIVER * periods
+            lowered = lowered.adding(cuts=(Cut(periods, offset + SLIVER * periods, periodic=True),))
     return evolve(lowered, value=where(active & ~sure, force * periods, 0)), sure
 
 

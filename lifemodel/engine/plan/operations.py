@@ -121,7 +121,10 @@ class Operations:
         return ~ex.any_of(abs(slope) > MOST_DATES_A_YEAR for slope, _ in straight) if periodic else TRUE
 
     def _sign(self, gap: Expr, occasion: Occasion) -> tuple[Expr, Expr]:
-        """What to read the sign of `gap` from, and how near nil counts as nil."""
+        """Note where `gap` changes sign, so that the step stops there.
+
+        Give what to read that sign from, and how near nil counts as nil.
+        """
         if self._cut_at_crossings(gap, occasion, periodic=False):
             return substitute(gap, {INSTANT: SPAN_MIDDLE}), ex.const(SAME)
         if occasion.clock in gap.free or (occasion.clock is INSTANT and reads_solved_values(gap)):

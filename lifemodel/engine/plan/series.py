@@ -9,7 +9,7 @@ from attrs import frozen
 from lifemodel.codegen import expr as ex
 from lifemodel.codegen.expr import ONE, Expr, var, where
 from lifemodel.engine.plan.formulas import Check, Fault, LoweredFormula
-from lifemodel.engine.plan.grid import MOMENT, SAME
+from lifemodel.engine.plan.grid import SAME, SLIVER
 from lifemodel.engine.plan.lowering import Lowerer, SeriesVariables, series_variables
 from lifemodel.engine.plan.operations import Occasion
 from lifemodel.engine.plan.periods import ACCOUNTS_FROM, PERIOD_END, PERIOD_START
@@ -64,7 +64,7 @@ def lower_series(name: str, key: str, lowerer: Lowerer, origin: Expr, *, grows: 
 def _from_dates(series: Series, place: str, elapsed: Expr, *, grows: bool) -> LoweredFormula:
     times, values = np.array(series.t), np.array(series.values)
     dates, last = ex.data(times), ex.number(times[-1])
-    row = ex.clamp(ex.build("search", dates, elapsed + MOMENT) - 1, 0, ex.number(len(times) - 1))
+    row = ex.clamp(ex.build("search", dates, elapsed + SLIVER) - 1, 0, ex.number(len(times) - 1))
     value = ex.build("gather", ex.data(values), row)
     if grows:
         if values.min() <= 0:
@@ -73,4 +73,4 @@ def _from_dates(series: Series, place: str, elapsed: Expr, *, grows: bool) -> Lo
         since_date = ex.greatest(elapsed - ex.build("gather", dates, row), 0)
         value *= ex.exp(ex.build("gather", ex.data(forces), row) * since_date)
     fault = Fault(place, "the series stops at t = {value:g} and the contract goes on. Give it later dates.")
-    return LoweredFormula(value, (Check(elapsed > last + MOMENT, fault, last),))
+    return LoweredFormula(value, (Check(elapsed > last + SLIVER, fault, last),))

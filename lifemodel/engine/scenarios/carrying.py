@@ -12,7 +12,7 @@ from lifemodel.engine.accounts.rolling import on_tariff
 from lifemodel.engine.backward import paid_between, read
 from lifemodel.engine.plan.discounting import CURVE_DATE
 from lifemodel.engine.plan.formulas import Refusals
-from lifemodel.engine.plan.grid import HORIZON, MOMENT, SAME
+from lifemodel.engine.plan.grid import HORIZON, SAME, SLIVER
 from lifemodel.engine.plan.periods import ACCOUNTS_FROM, PERIOD
 from lifemodel.engine.plan.plan import Plan
 from lifemodel.engine.plan.present_values import PresentValue
@@ -57,7 +57,7 @@ class Carried:
 
     def to_the_end(self) -> Floats:
         """The present values, with the sums due at the term."""
-        values, _ = self.advance(self.policies.values[HORIZON] + MOMENT)
+        values, _ = self.advance(self.policies.values[HORIZON] + SLIVER)
         return values
 
     def advance(self, until: Column) -> tuple[Floats, Floats]:
@@ -181,7 +181,7 @@ def _forwards_if_possible(
         return backwards(policies, slice(None), refusals)
     start, until = times
     carried = Carried(plan, step, policies, start, state, width=1, compiled=False)
-    values = carried.advance(plain(np.minimum(until, policies.values[HORIZON] + MOMENT)))[0][..., 0]
+    values = carried.advance(plain(np.minimum(until, policies.values[HORIZON] + SLIVER)))[0][..., 0]
     if carried.doubtful.any():
         index, failed = np.flatnonzero(carried.doubtful), Refusals()
         values[:, index] = backwards(policies.take(index), index, failed)

@@ -21,8 +21,8 @@ from lifemodel.engine.plan.grid import (
     HORIZON,
     INSTANT,
     LEFT,
-    MOMENT,
     RIGHT,
+    SLIVER,
     SPAN_MIDDLE,
     Cut,
     Knots,
@@ -181,7 +181,7 @@ class Interval:
         stops = tuple(cut for cut in force.cuts if cut.pace is not Pace.FAST)
         self._use(evolve(force, cuts=stops))
         # The sums at the term are paid in a sliver of time past the end of cover, which earns nothing.
-        end = where((SPAN_MIDDLE > HORIZON) & (RIGHT < HORIZON + 2 * MOMENT), LEFT, RIGHT)
+        end = where((SPAN_MIDDLE > HORIZON) & (RIGHT < HORIZON + 2 * SLIVER), LEFT, RIGHT)
         if len(stops) == len(force.cuts):
             self.now[DISCOUNT] *= ex.exp(-self.interest.within(LEFT, end))
         else:

@@ -32,9 +32,9 @@ from lifemodel.engine.plan.grid import (
     ENTRY,
     HORIZON,
     LEFT,
-    MOMENT,
     RIGHT,
     SAME,
+    SLIVER,
     SPAN_MIDDLE,
     SPAN_START,
     Cut,
@@ -160,7 +160,7 @@ def _on_shared_dates(interval: Interval, cuts: list[Cut | Knots], outputs: tuple
 
     Their other dates must all be anniversaries. Compiled code then works out the dates only once for them all.
     """
-    shared = {CURVE_DATE: EARLIEST, ACCOUNTS_FROM: EARLIEST, HORIZON: LATEST - MOMENT}
+    shared = {CURVE_DATE: EARLIEST, ACCOUNTS_FROM: EARLIEST, HORIZON: LATEST - SLIVER}
     slow = [cut for cut in cuts if isinstance(cut, Cut) and cut.pace is Pace.SLOW]
     own = [cut for cut in slow if not cut.slope.free | cut.offset.free <= set(shared)]
     holds = [cut.slope.equals(1) & ex.floor(cut.offset).equals(cut.offset) for cut in own]

@@ -12,7 +12,7 @@ from lifemodel.codegen.expr import ZERO, Expr, Floats, var, where
 from lifemodel.economy.scenarios import DEFLATOR, Scenarios
 from lifemodel.engine.plan.discounting import CURVE_DATE, Interest
 from lifemodel.engine.plan.formulas import Check, Fault, LoweredFormula
-from lifemodel.engine.plan.grid import CENTRE, MOMENT, SAME, SPAN_MIDDLE, every, on, same
+from lifemodel.engine.plan.grid import CENTRE, SAME, SLIVER, SPAN_MIDDLE, every, on, same
 from lifemodel.engine.plan.periods import ACCOUNTS_FROM, PERIOD_END, PERIOD_START
 from lifemodel.engine.plan.plan import LoweredBasis, Plan
 from lifemodel.engine.plan.series import LoweredSeries
@@ -193,7 +193,7 @@ class _Dates:
 
     def reach(self, t: Expr) -> Check:
         end = self.last / self.frequency
-        return Check(t - CURVE_DATE > end + MOMENT, self.too_short, end)
+        return Check(t - CURVE_DATE > end + SLIVER, self.too_short, end)
 
     def _row(self, t: Expr, latest: Expr) -> Expr:
         return ex.clamp(ex.floor((t - CURVE_DATE + SAME) * self.frequency), 0, latest)

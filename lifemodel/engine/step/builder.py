@@ -1,6 +1,7 @@
-"""Builds the one generated step, which takes a group's values back from one reading of the reserve to an earlier one.
+"""Builds the backward step, which takes a group's values from one reading of the reserve back to an earlier one.
 
-The step is a program for `codegen`. With the spans and intervals of plan/grid.py, it reads:
+plan/events.py says where a reading falls among a date's events, and plan/grid.py what spans and intervals are.
+The step is a program for `codegen`, and it reads:
 
     now = LATEST
     while now > EARLIEST:                    # each span
@@ -31,15 +32,16 @@ from lifemodel.engine.plan.grid import (
     HORIZON,
     INSTANT,
     LEFT,
-    MOMENT,
     RIGHT,
     SAME,
+    SLIVER,
     SPAN_MIDDLE,
     SPAN_START,
     Cut,
     Knots,
     Pace,
     every,
+    is_past_cover,
     on,
     previous,
 )
@@ -65,7 +67,7 @@ class BackwardStep:
     values_on_entry: dict[tuple[Unknown, int, int], Expr]  # its inputs from other groups
     cuts: list[Cut | Knots]
     switches: list[Expr]
-    last_moment: Expr  # nothing is left to value in the group's states after it
+    last_time: Expr  # nothing is left to value in the group's states after it
 
 
 @frozen
@@ -126,6 +128,7 @@ class _Builder:
 
     def build(self) -> BackwardStep:
         equations, values = self.equations, self._by_unknown(self.variables)
+        # The order matters: each part takes the formulas that `equations` has noted since the part before it.
         closing = self._assign(equations.closing(values), RIGHT)
         between = self._discount(values) if equations.has_only_interest() else self._integrate()
         opening = self._assign(equations.opening(values), LEFT)
@@ -139,8 +142,10 @@ class _Builder:
         if self.for_entrants:
             span_ends.append(on(EARLIEST))
         program = self._each_span(span, span_ends)
+        # A `rare` loop only records a fault; any other is made of Runge-Kutta steps.
         takes_steps = any(isinstance(statement, While) and not statement.rare for statement in between)
         if not takes_steps and not self.for_entrants:
+            # Lanes that are `in_step` go in lockstep, stopping on the same dates.
             program = evolve(program, in_step=self._on_shared_dates(span, span_ends))
         return BackwardStep(
             program,
@@ -149,7 +154,7 @@ class _Builder:
             equations.values_on_entry,
             list(self.cuts),
             list(self.switches),
-            self._last_moment(),
+            self._last_time(),
         )
 
     # The two loops.
@@ -159,7 +164,7 @@ class _Builder:
         first = {NOW: LATEST, NEXT_STEP: ONE, WORK: ZERO, FAULT: ZERO, FAULT_TIME: ZERO, FAULT_VALUE: ZERO}
         first |= dict.fromkeys([*self.scales, LARGEST_AMOUNT], ex.const(_SMALLEST_SCALE))
         # An early entrant needs a sliver of the interval before its entry: see Equations.before_entry.
-        stop = EARLIEST - where(self.equations.entering.equals(Entering.EARLY), MOMENT, 0)
+        stop = EARLIEST - where(self.equations.entering.equals(Entering.EARLY), SLIVER, 0)
         start = previous(span_ends, NOW, stop)
         find_span = Assign({SPAN_START: start, SPAN_MIDDLE: (start + NOW) * 0.5}, settled=True)
         body: list[Statement] = [
@@ -168,6 +173,7 @@ class _Builder:
             Assign(self._raised_scales()),
         ]
         outputs = (*self.variables, LARGEST_AMOUNT, FAULT, FAULT_TIME, FAULT_VALUE)
+        # With a lane for each time of entry, the program is `heavy`: even one policy brings thousands of lanes.
         return Program(body, outputs, (EARLIEST, LATEST), heavy=self.for_entrants)
 
     def _each_interval(self, interval: list[Statement]) -> list[Statement]:
@@ -239,9 +245,9 @@ class _Builder:
             )
             overrun = Check((WORK > MOST_WORK) & ~problem.broken, Fault(product.source or "product", detail))
             body += self.recorder.every_time([overrun], NOW)
-        # The sliver past the end of cover is there for the lump sums at the term. Neither sliver needs a step.
-        past_cover = abs(SPAN_MIDDLE - HORIZON - MOMENT / 2) < MOMENT / 4
-        start = Assign(self._raised_scales() | {NOW: where(self.equations.before_entry | past_cover, LEFT, NOW)})
+        # Nothing happens between the dates of a sliver, so it takes no Runge-Kutta step.
+        in_a_sliver = self.equations.before_entry | is_past_cover()
+        start = Assign(self._raised_scales() | {NOW: where(in_a_sliver, LEFT, NOW)})
         return [start, While(loop.condition, body)]
 
     def _stability_check(self, fixed_step: float) -> Check:
@@ -262,12 +268,12 @@ class _Builder:
             raised[_LARGEST_THIRD] = ex.greatest(raised[_LARGEST_THIRD], second * ex.sqrt(second))
         return raised
 
-    def _last_moment(self) -> Expr:
+    def _last_time(self) -> Expr:
         """The end of cover, or sooner if `after` ends every stay in the group."""
         stays = [ex.least(ex.INFINITY, *(move.after for move in unknown.moves)) for unknown in self.group.unknowns]
         if ex.INFINITY in stays:
-            return HORIZON + MOMENT
-        return ex.least(HORIZON, ENTRY + ex.greatest(*dict.fromkeys(stays))) + MOMENT
+            return HORIZON + SLIVER
+        return ex.least(HORIZON, ENTRY + ex.greatest(*dict.fromkeys(stays))) + SLIVER
 
     def _take_formulas(self) -> list[LoweredFormula]:
         """The formulas that the equations have just used, once their dates and switches are noted."""

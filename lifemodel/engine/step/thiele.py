@@ -1,12 +1,16 @@
 """Thiele's equation for one group of states, written as expressions. Nothing is computed here.
 
+An *unknown* is one present value in one state (system.py). The *reading* of the reserve is a point among the events of
+a date: read plan/events.py first.
+
 Time runs backwards. With V_j the value in state j, b the payments, μ a force and p a probability:
 
     between dates           -dV_j/dt = b_j - δ V_j + Σ_k μ_jk (b_jk + V_k - V_j)       `between_dates`
     over a dated payment     V_j <- V_j + b_j                                          `_over_payments`
     over dated moves         V_j <- V_j + Σ_k p_jk (b_jk + V_k - V_j)                  `_over_moves`
 
-A life that may transform its contract has one more way out of the first state: see behaviour.py.
+A life that may transform its contract has one more way out of the first state, an *option* (behaviour.py). It leads
+to ρ times a fixed *unit contract*, ρ being the reserve carried over that contract's reserve (paid_up.py).
 
 Each public method takes the values at one point of the current interval, from LEFT to RIGHT, and returns those at an
 earlier point, or their slopes. builder.py puts them in a loop over the intervals, and moments.py does the algebra.
@@ -88,12 +92,12 @@ class Equations:
         seen = self._after_certain_moves(values, read_from_elsewhere)
         slopes = {}
         for unknown, value in values.items():
-            present = self._is_present(unknown, When.CONTINUOUS)
+            is_there = self._is_present(unknown, When.CONTINUOUS)
             # A simulated life runs no risk: its own exit is a dated event.
             moves = [] if unknown.present_value.one_path else unknown.moves_at(When.CONTINUOUS)
-            exits = [(self._use(move.rate, present), self._reached_by(move, unknown, seen)) for move in moves]
+            exits = [(self._use(move.rate, is_there), self._reached_by(move, unknown, seen)) for move in moves]
             payments = unknown.payments_at(When.CONTINUOUS)
-            outgo = total(self._amount(unknown, payment, When.CONTINUOUS, seen, present) for payment in payments)
+            outgo = total(self._amount(unknown, payment, When.CONTINUOUS, seen, is_there) for payment in payments)
             interest = self._use(unknown.present_value.interest.force)
             slopes[unknown] = moments.growth(value, interest, outgo, exits)
             self.forces_out.append(total(force for force, _ in exits))
@@ -155,8 +159,8 @@ class Equations:
     def _plus_payments(self, unknown: Unknown, values: Values, when: When) -> Value:
         amounts = []
         for payment in unknown.payments_at(when):
-            present = self._is_present(unknown, when, from_entry=payment.from_entry)
-            amounts.append(self._amount(unknown, payment, when, values, present))
+            is_there = self._is_present(unknown, when, from_entry=payment.from_entry)
+            amounts.append(self._amount(unknown, payment, when, values, is_there))
             if payment.kind == "premium":
                 self.dated_premiums.append((unknown, amounts[-1]))
         return moments.plus(values[unknown], total(amounts))
@@ -167,9 +171,9 @@ class Equations:
             moves, simulated = unknown.moves_at(when), unknown.present_value.one_path
             if not moves or (when is When.CONTINUOUS and not simulated):
                 continue
-            present = [self._is_present(unknown, when, from_entry=move.from_entry) for move in moves]
-            chances, staying = self._drawn(unknown, when) if simulated else competing_chances(moves, present)
-            for move, applies in zip(moves, present, strict=True):
+            is_there = [self._is_present(unknown, when, from_entry=move.from_entry) for move in moves]
+            chances, staying = self._drawn(unknown, when) if simulated else competing_chances(moves, is_there)
+            for move, applies in zip(moves, is_there, strict=True):
                 self._use(move.rate, applies)
             if any(move.dependent for move in moves):
                 place = f"transitions out of '{self.system.plan.states[unknown.state]}'"
@@ -201,131 +205,24 @@ class Equations:
                 corrected[held] = (where(on_anniversary, 0, amount),)
         return corrected
 
-    # Transformations.
-
-    def _over_options(self, values: Values, when: When) -> Values:
-        """Back over the dated transformations, just before the reading of the reserve or just after it."""
-        earlier = dict(values)
-        for unknown in values:
-            for option in reversed(unknown.options):
-                if option.move.when is when:
-                    gain = self._gain_from(option, earlier[unknown], values)
-                    earlier[unknown] = moments.plus(earlier[unknown], gain)
-        return earlier
-
-    def _gain_from(self, option: Option, value: Value, values: Values) -> Expr:
-        """The rate of a transformation, times what it changes in a value."""
-        requests = self._requests(option, values)
-        fixed, unit = (self._in_first_state(part, values) for part in (option.fixed, option.unit))
-        gain = requests.met * (fixed + requests.rho * unit - value[0])
-        return gain + requests.refused if option.counts_refusals else gain
-
-    def _requests(self, option: Option, values: Values) -> _Requests:
-        move, terms, reserve = option.move, option.terms, self.system.plan.reserve()
-        may_ask = self._owes_premiums(option, values)
-        rate = self._use(move.rate, may_ask)
-        if move.when is When.CONTINUOUS:
-            detail = "the probability is 1 at age {age:g}. For all lives to transform at once, give it a timing."
-            self._check(Check(move.certain, Fault(f"behaviour: {move.name}", detail, in_rate=True)), may_ask)
-        else:
-            rate = where(may_ask & move.certain, 1, rate)
-
-        formula = terms.charge(move.when)
-        reserves = {
-            reserve_in(state): self._value_in(state, reserve, values, move.when, from_entry=False)[0]
-            for state in range(len(self.system.plan.states))
-            if reserve_in(state) in formula.free
-        }
-        charge = self._use(formula.replacing(reserves), rate > 0)
-        carried = self._in_first_state(reserve, values) - charge
-        unit_reserve = self._in_first_state(option.unit_reserve, values)
-        has_cover = unit_reserve > 0
-        rho = carried / where(has_cover, unit_reserve, 1)
-        least, most = terms.limits()
-        balances = has_cover & (charge >= 0) & (rho >= least - _RHO_SLACK) & (rho <= most) & terms.sets_allowed_values()
-        if move.when is When.CONTINUOUS:
-            # The rate jumps where terms start to balance, or stop.
-            self._use(LoweredFormula(ZERO, switches=(where(rate > 0, rho - least + _RHO_SLACK, 0),)))
-        met = where(balances, rate, 0)
-        return _Requests(met, rate - met, where(balances, ex.greatest(rho, least), 0))
-
-    def _owes_premiums(self, option: Option, values: Values) -> Expr:
-        """Whether some premium is still due. Going back, a continuous one is due before it adds up to anything."""
-        to_come = self.system.unknown(option.premiums_to_come, FIRST_STATE)
-        if to_come is None:
-            return FALSE
-        owed = values[to_come][0]
-        if option.move.when is When.CONTINUOUS:
-            for payment in to_come.payments_at(When.CONTINUOUS):
-                owed += self._amount(to_come, payment, When.CONTINUOUS, values, TRUE)
-        return owed < 0
-
-    def _in_first_state(self, value: PresentValue | None, values: Values) -> Expr:
-        if value is None:
-            return ZERO
-        return self._value_in(FIRST_STATE, value, values, When.CONTINUOUS, from_entry=False)[0]
-
-    # Certain moves. Past the end of a closed table the force is infinite, so the move is made at once instead.
-
-    def _after_certain_moves(self, values: Values, wanted: set[Unknown]) -> Values:
-        """Where a move is certain at once, each `wanted` unknown is worth what that move leads to."""
-        leaving: dict[Unknown, list[Move]] = {}
-        for unknown in values:
-            moves = [move for move in unknown.moves_at(When.CONTINUOUS) if move.certain is not FALSE]
-            if moves and unknown in wanted and not unknown.present_value.one_path:
-                leaving[unknown] = moves
-
-        settled = dict(values)
-        # Whether a life in each state is still on the move. Unless the moves go round for ever, it ends up false.
-        on_the_move = {unknown.state: any_of(move.certain for move in moves) for unknown, moves in leaving.items()}
-        for state in _targets_first(leaving):
-            here = [unknown for unknown in leaving if unknown.state == state]
-            # The contractual reserve comes first, since the sums of the other present values may read it.
-            for unknown in sorted(here, key=lambda unknown: unknown.present_value.reserve is not None):
-                moves = leaving[unknown]
-                settled[unknown] = self._leaving_at_once(unknown, moves, settled)
-                on_the_move[state] = any_of(move.certain & on_the_move.get(move.target, FALSE) for move in moves)
-        fault = Fault("transitions", "certain moves lead round in a circle at age {age:g}.", in_rate=True)
-        self._check(Check(any_of(on_the_move.values()), fault), ~self.before_entry)
-        return settled
-
-    def _leaving_at_once(self, unknown: Unknown, moves: list[Move], values: Values) -> Value:
-        certain = [move.certain & self._is_present(unknown, When.CONTINUOUS) for move in moves]
-        leaves = any_of(certain)
-
-        def on_leaving(own: Value) -> Value:
-            """What the moves lead to, if their sums read `own` as this state's value."""
-            with self._changing_formulas_used(lambda formula: formula.only_if(leaves, formula.value)):
-                reached = [self._reached_by(move, unknown, values | {unknown: own}) for move in moves]
-            return moments.mixed(list(zip(equal_parts(certain), reached, strict=True)))
-
-        staying = values[unknown]
-        leaving = on_leaving(staying)
-        if self._sums_read_itself(unknown):
-            # The sum reads the very reserve that it makes. Aitken's formula gives that fixed point when it is linear.
-            again = on_leaving(leaving)
-            change, bend = again[0] - leaving[0], again[0] - 2 * leaving[0] + staying[0]
-            fixed_point = where(abs(bend) > 1e-9 * abs(change), again[0] - change * change / bend, again[0])
-            leaving = (fixed_point, *again[1:])
-        return tuple(where(leaves, new, old) for new, old in zip(leaving, staying, strict=True))
-
-    def _sums_read_itself(self, unknown: Unknown) -> bool:
-        is_the_reserve = self.system.unknown(unknown.present_value.reserve_read, unknown.state) is unknown
-        sums = [payment for payment in unknown.payments if payment.target is not None]
-        return is_the_reserve and any(reserve_in(unknown.state) in payment.free for payment in sums)
-
     # The terms of the equations.
 
     def _is_present(self, unknown: Unknown, when: When, *, from_entry: bool = False) -> Expr:
-        """Whether a life can be in the unknown's state to see an event, which may run `from_entry`."""
+        """Whether a life can be in the unknown's state to see an event.
+
+        The event runs `from_entry` if its dates count from the entry in the state, as a claim's instalments do.
+        """
         on_issue_clock = unknown.for_premiums_paid or not from_entry
-        present = TRUE if when is When.ARREARS and on_issue_clock else ~self.before_entry
+        # The sliver before an entry is run for one thing only: the policy's payments in arrears of that date.
+        is_there = TRUE if when is When.ARREARS and on_issue_clock else ~self.before_entry
+        # A life whose stay has reached its limit has left, and sees nothing but that move.
         if when is not When.FORCED_MOVES:
-            present &= ~any_of(move.certain for move in unknown.moves_at(When.FORCED_MOVES))
-        if when in AFTER_READING and not from_entry and not unknown.for_premiums_paid:
+            is_there &= ~any_of(move.certain for move in unknown.moves_at(When.FORCED_MOVES))
+        # A life that enters part-way through a date misses that date's earlier events. `Entering` ranks how late it is.
+        if when in AFTER_READING and on_issue_clock and not unknown.for_premiums_paid:
             entered_too_late = (self.entering >= first_to_miss(when).value) & same(LEFT, EARLIEST)
-            present &= ~entered_too_late
-        return present
+            is_there &= ~entered_too_late
+        return is_there
 
     def _reached_by(self, move: Move, unknown: Unknown, values: Values) -> Value:
         """b_jk + V_k: the sums paid on a move, plus the value where it leads."""
@@ -390,6 +287,119 @@ class Equations:
             new = var(f"on_entry{len(self.values_on_entry)}")
             weighted.append(weight * self.values_on_entry.setdefault((unknown, moment, part), new))
         return total(weighted)
+
+    # Certain moves. Past the end of a closed table the force is infinite, so the move is made at once instead.
+
+    def _after_certain_moves(self, values: Values, wanted: set[Unknown]) -> Values:
+        """Where a move is certain at once, each `wanted` unknown is worth what that move leads to."""
+        leaving: dict[Unknown, list[Move]] = {}
+        for unknown in values:
+            moves = [move for move in unknown.moves_at(When.CONTINUOUS) if move.certain is not FALSE]
+            if moves and unknown in wanted and not unknown.present_value.one_path:
+                leaving[unknown] = moves
+
+        settled = dict(values)
+        # Whether a life in each state is still on the move. Unless the moves go round for ever, it ends up false.
+        on_the_move = {unknown.state: any_of(move.certain for move in moves) for unknown, moves in leaving.items()}
+        for state in _targets_first(leaving):
+            here = [unknown for unknown in leaving if unknown.state == state]
+            # The contractual reserve comes first, since the sums of the other present values may read it.
+            for unknown in sorted(here, key=lambda unknown: unknown.present_value.reserve is not None):
+                moves = leaving[unknown]
+                settled[unknown] = self._leaving_at_once(unknown, moves, settled)
+                on_the_move[state] = any_of(move.certain & on_the_move.get(move.target, FALSE) for move in moves)
+        fault = Fault("transitions", "certain moves lead round in a circle at age {age:g}.", in_rate=True)
+        self._check(Check(any_of(on_the_move.values()), fault), ~self.before_entry)
+        return settled
+
+    def _leaving_at_once(self, unknown: Unknown, moves: list[Move], values: Values) -> Value:
+        certain = [move.certain & self._is_present(unknown, When.CONTINUOUS) for move in moves]
+        leaves = any_of(certain)
+
+        def on_leaving(own: Value) -> Value:
+            """What the moves lead to, if their sums read `own` as this state's value."""
+            with self._changing_formulas_used(lambda formula: formula.only_if(leaves, formula.value)):
+                reached = [self._reached_by(move, unknown, values | {unknown: own}) for move in moves]
+            return moments.mixed(list(zip(equal_parts(certain), reached, strict=True)))
+
+        staying = values[unknown]
+        leaving = on_leaving(staying)
+        if self._sums_read_itself(unknown):
+            # The sum reads the very reserve that it makes. Aitken's formula gives that fixed point when it is linear.
+            again = on_leaving(leaving)
+            change, bend = again[0] - leaving[0], again[0] - 2 * leaving[0] + staying[0]
+            fixed_point = where(abs(bend) > 1e-9 * abs(change), again[0] - change * change / bend, again[0])
+            leaving = (fixed_point, *again[1:])
+        return tuple(where(leaves, new, old) for new, old in zip(leaving, staying, strict=True))
+
+    def _sums_read_itself(self, unknown: Unknown) -> bool:
+        is_the_reserve = self.system.unknown(unknown.present_value.reserve_read, unknown.state) is unknown
+        sums = [payment for payment in unknown.payments if payment.target is not None]
+        return is_the_reserve and any(reserve_in(unknown.state) in payment.free for payment in sums)
+
+    # Transformations.
+
+    def _over_options(self, values: Values, when: When) -> Values:
+        """Back over the dated transformations, just before the reading of the reserve or just after it."""
+        earlier = dict(values)
+        for unknown in values:
+            for option in reversed(unknown.options):
+                if option.move.when is when:
+                    gain = self._gain_from(option, earlier[unknown], values)
+                    earlier[unknown] = moments.plus(earlier[unknown], gain)
+        return earlier
+
+    def _gain_from(self, option: Option, value: Value, values: Values) -> Expr:
+        """The rate of a transformation, times what it changes in a value."""
+        requests = self._requests(option, values)
+        fixed, unit = (self._in_first_state(part, values) for part in (option.fixed, option.unit))
+        gain = requests.met * (fixed + requests.rho * unit - value[0])
+        return gain + requests.refused if option.counts_refusals else gain
+
+    def _requests(self, option: Option, values: Values) -> _Requests:
+        move, terms, reserve = option.move, option.terms, self.system.plan.reserve()
+        may_ask = self._owes_premiums(option, values)
+        rate = self._use(move.rate, may_ask)
+        if move.when is When.CONTINUOUS:
+            detail = "the probability is 1 at age {age:g}. For all lives to transform at once, give it a timing."
+            self._check(Check(move.certain, Fault(f"behaviour: {move.name}", detail, in_rate=True)), may_ask)
+        else:
+            rate = where(may_ask & move.certain, 1, rate)
+
+        formula = terms.charge(move.when)
+        reserves = {
+            reserve_in(state): self._value_in(state, reserve, values, move.when, from_entry=False)[0]
+            for state in range(len(self.system.plan.states))
+            if reserve_in(state) in formula.free
+        }
+        charge = self._use(formula.replacing(reserves), rate > 0)
+        carried = self._in_first_state(reserve, values) - charge
+        unit_reserve = self._in_first_state(option.unit_reserve, values)
+        has_cover = unit_reserve > 0
+        rho = carried / where(has_cover, unit_reserve, 1)
+        least, most = terms.limits()
+        balances = has_cover & (charge >= 0) & (rho >= least - _RHO_SLACK) & (rho <= most) & terms.sets_allowed_values()
+        if move.when is When.CONTINUOUS:
+            # The rate jumps where terms start to balance, or stop.
+            self._use(LoweredFormula(ZERO, switches=(where(rate > 0, rho - least + _RHO_SLACK, 0),)))
+        met = where(balances, rate, 0)
+        return _Requests(met, rate - met, where(balances, ex.greatest(rho, least), 0))
+
+    def _owes_premiums(self, option: Option, values: Values) -> Expr:
+        """Whether some premium is still due. Going back, a continuous one is due before it adds up to anything."""
+        to_come = self.system.unknown(option.premiums_to_come, FIRST_STATE)
+        if to_come is None:
+            return FALSE
+        owed = values[to_come][0]
+        if option.move.when is When.CONTINUOUS:
+            for payment in to_come.payments_at(When.CONTINUOUS):
+                owed += self._amount(to_come, payment, When.CONTINUOUS, values, TRUE)
+        return owed < 0
+
+    def _in_first_state(self, value: PresentValue | None, values: Values) -> Expr:
+        if value is None:
+            return ZERO
+        return self._value_in(FIRST_STATE, value, values, When.CONTINUOUS, from_entry=False)[0]
 
     # The record of the formulas used.
 

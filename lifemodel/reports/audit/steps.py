@@ -14,9 +14,9 @@ from lifemodel.codegen.expr import Floats, const
 from lifemodel.contract.selection import alone
 from lifemodel.contract.terms import Terms
 from lifemodel.engine import (
-    MOMENT,
     NO_INTEREST,
     SAME,
+    SLIVER,
     Lives,
     Payment,
     Plan,
@@ -162,7 +162,7 @@ class Course:
     @property
     def _period_ends(self) -> Floats:
         t = self._own_t
-        return np.append(t[:-1], t[-1] + MOMENT) if self.closes else t
+        return np.append(t[:-1], t[-1] + SLIVER) if self.closes else t
 
     def _read(self, states: Sequence[int], t: Floats, ends: Floats | None, wanted: Sequence[PresentValue]) -> Floats:
         asked, times = np.repeat(states, len(t)), np.tile(t, len(states))
