@@ -4,10 +4,11 @@ What is valued
     plan_of, Plan                a product lowered once; `plan.keep` holds whatever is derived from it
     LoweredBasis, Payment        its interest, moves and payments; LoweredFormula is one of its formulas
     PresentValue                 some payments on some basis: every figure is one. `plan.reserve()` is the usual one
-    exact_reserve                the reserve without Woolhouse's approximation
+    exact_reserve                the reserve without Woolhouse's approximation; without_lumps does that for any value
     Interest                     of a basis, or NO_INTEREST, or constant_interest
 For whom
-    Policies, EarlierTerms       a column for each variable: AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, HORIZON, CURVE_DATE
+    Policies, EarlierTerms       a column for each variable: AGE, BIRTH_YEAR, ISSUE_YEAR, PREMIUM, HORIZON, CURVE_DATE,
+                                 OWN_PREMIUM, YEAR_END
     Refusals, pass_up            why some policies have no figure. The engine notes them, and does not raise
 Backwards
     read, read_in_states         present values at given times, as a Reading
@@ -15,6 +16,18 @@ Backwards
 Forwards
     project                      Lives followed from date to date, as a Projection, with ValuedLives on request
     draw_stays, value_stays      simulated lives, as Stays
+Accounts and scenarios
+    LoweredAccount, LoweredSeries     they roll from ACCOUNTS_FROM, each PERIOD from its PERIOD_START to its PERIOD_END
+    following, on_tariff         policies whose accounts roll on the series of a basis, or on those of the tariff
+    period_values                the accounts reached at a time; as_reached and restarted go on from them
+    under_scenarios              a basis whose interest and series go by SCENARIO, as UnderScenarios
+    Carried                      lives, accounts and present values on their way, by the ForwardStep of forward_step
+    read_on_tariff, paid_on_tariff    as `read` and `paid_between`, going forwards where there are accounts
+One life that stays in a state
+    stay_totals, expected_moves  what it pays, and the moves that it can expect, between two times
+    amounts_at, is_certain       what is due at an event (a When), and whether a move must be made at once
+Shocks
+    leaving_now, moves_stopped   the value of a life that leaves at once; the moves whose probability stops at 1
 Lives that transform
     behaving, refused_requests   present values in which lives ask for presets, unless there is an `obstacle`
     paid_up_terms                the contract that a preset leaves; NOT_TRANSFORMED marks the other lives
