@@ -20,6 +20,7 @@ from lifemodel.files.result_formats import CSV_STYLES
 from lifemodel.files.toml import catalogue_names
 from lifemodel.model.product import PREMIUM_GAPS
 from lifemodel.model.states import any_texts
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.valuation import Valuation
 from lifemodel.portfolio.valuing import Valuing
@@ -72,7 +73,7 @@ def solvency(
 
     found, notes = done.found, list(done.notes)
     if count := found.totals.counts[STOPPED]:
-        rows = "1 row" if count == 1 else f"{count} rows"
+        rows = counted_rows(count)
         notes.append(f"under a shock, a probability stops at 1, or dependent ones are scaled down to sum to 1: {rows}")
     # Cash flows are another question, which leaves out the same rows.
     plain = evolve(done.run, question=Valuing(), repeats=dict(found.rejected.select("row", "reason").rows()))

@@ -8,8 +8,9 @@ from lifemodel.cli import arguments, books, census
 from lifemodel.cli.output import show, tell
 from lifemodel.cli.targets import writing
 from lifemodel.closing.lines import BY_TRANSITION, SIGNS
-from lifemodel.closing.observed import counted_rows, transitions_of
+from lifemodel.closing.observed import transitions_of
 from lifemodel.errors import LifemodelError
+from lifemodel.portfolio.counts import counted_rows
 
 if TYPE_CHECKING:
     import polars as pl

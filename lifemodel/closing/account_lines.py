@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from lifemodel.closing.census import Entries, Period, refuse_rows
-from lifemodel.closing.observed import counted_rows
 from lifemodel.closing.past import Past
 from lifemodel.closing.rolls import Rolled, closing_moves, cut_at_rolls, with_past
 from lifemodel.closing.savings_lines import AccountLines, SavingsLines
@@ -21,6 +20,7 @@ from lifemodel.contract.inputs import states_in_force
 from lifemodel.contract.selection import sound
 from lifemodel.engine import PERIOD, PERIOD_END, PERIOD_START, SAME, Plan
 from lifemodel.model.account_rules import is_savings
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.figures import figures_of
 from lifemodel.portfolio.history import History
 from lifemodel.portfolio.question import Totals

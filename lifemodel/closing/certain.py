@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from lifemodel.closing.census import Entries, Period
-from lifemodel.closing.observed import counted_rows
 from lifemodel.codegen.expr import Floats
 from lifemodel.contract.dates import Days, days, years_between
 from lifemodel.contract.selection import sound
 from lifemodel.engine import HORIZON, SAME, is_certain
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.question import Totals
 from lifemodel.portfolio.rows import Rows
 

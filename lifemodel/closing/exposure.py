@@ -8,7 +8,7 @@ from attrs import frozen
 
 from lifemodel.closing.census import CENSUS_COLUMNS
 from lifemodel.closing.certain import with_certain_moves
-from lifemodel.closing.observed import PAST_COVER, Observation, counted_rows
+from lifemodel.closing.observed import PAST_COVER, Observation
 from lifemodel.closing.past import Past
 from lifemodel.closing.rolls import closing_moves, cut_at_rolls, with_past
 from lifemodel.closing.stays import Change, Lived, Stays, lived
@@ -36,6 +36,7 @@ from lifemodel.engine import (
 from lifemodel.errors import choose, within
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.columns import BookColumn
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.history import History, apply_history, check_terms_at_issue
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.question import Totals

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from attrs import frozen
 
 from lifemodel.closing.lines import OFF_ACCOUNTS, SIGNS, UNDATED, UNEXPLAINED
-from lifemodel.closing.observed import Observed, counted_rows, counts_of, transitions_of
+from lifemodel.closing.observed import Observed, transitions_of
 from lifemodel.errors import LifemodelError, choose
+from lifemodel.portfolio.counts import counted_rows, counts_of
 from lifemodel.portfolio.question import Totals
 
 if TYPE_CHECKING:

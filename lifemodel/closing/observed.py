@@ -1,9 +1,8 @@
 """What a movement and a study share: a census read over a period, and what users hold of the run."""
 
 import datetime
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,11 +11,11 @@ from attrs import Factory, frozen
 from lifemodel.closing.census import Entries, Period, read_census
 from lifemodel.contract.dates import days
 from lifemodel.contract.selection import sound
-from lifemodel.model import Basis, Product
 from lifemodel.portfolio.cells import Cells
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.question import Totals
-from lifemodel.portfolio.run import Run
+from lifemodel.portfolio.results import BookResults
 
 if TYPE_CHECKING:
     import polars as pl
@@ -72,20 +71,11 @@ def census_notes(totals: Totals) -> Iterator[str]:
         )
 
 
-def counted_rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count} rows"
-
-
 @frozen(slots=False, eq=False, repr=False)
-class Observed:
+class Observed(BookResults):
     """`rows` were read: each is in `policies`, or in `rejected`, or was issued after the period."""
 
-    rows: int
-    rejected: "pl.DataFrame"
-    notes: tuple[str, ...]
     _observation: Observation
-    _run: Run
-    _scan: Callable[[], "pl.LazyFrame"]
 
     @property
     def start(self) -> datetime.date:
@@ -95,23 +85,6 @@ class Observed:
     def end(self) -> datetime.date:
         return self._observation.period.end
 
-    @property
-    def products(self) -> tuple[Product, ...]:
-        return tuple(dict.fromkeys(self._run.job.known.values()))
-
-    @property
-    def bases(self) -> tuple[Basis, ...]:
-        return tuple(dict.fromkeys(self._run.job.bases.values()))
-
-    @property
-    def source(self) -> str:
-        return self._run.book.name
-
-    @cached_property
-    def policies(self) -> "pl.DataFrame":
-        """The user's columns, then the figures for one policy of each row, in row order."""
-        return self._scan().collect()
-
     def __repr__(self) -> str:
         counts = f"{self.rows} rows read, {self.rejected.height} rejected"
         return f"<{type(self).__name__} of {self.source} from {self.start} to {self.end}: {counts}>"
@@ -119,10 +92,3 @@ class Observed:
 
 def transitions_of(job: Job) -> Sequence[str]:
     return list(dict.fromkeys(name for product in job.known.values() for name in product.model.transitions))
-
-
-def counts_of(names: Sequence[str]) -> "pl.Expr":
-    """How many policies each row stands for, in a table with these columns."""
-    import polars as pl
-
-    return pl.col("count").cast(pl.Float64) if "count" in names else pl.repeat(1.0, pl.len())

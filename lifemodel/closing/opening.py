@@ -8,10 +8,10 @@ import numpy as np
 from attrs import frozen
 
 from lifemodel.closing.census import as_text
-from lifemodel.closing.observed import counted_rows, counts_of
 from lifemodel.contract.dates import days, years_between
 from lifemodel.engine import SAME
 from lifemodel.errors import LifemodelError
+from lifemodel.portfolio.counts import counted_rows, counts_of
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.valuation import Valuation
 

@@ -7,7 +7,6 @@ import numpy as np
 from attrs import evolve, frozen
 
 from lifemodel.closing.census import Period, as_text
-from lifemodel.closing.observed import counted_rows
 from lifemodel.codegen.expr import Column, Expr, Floats, least, var
 from lifemodel.contract.dates import days, years_between
 from lifemodel.contract.inputs import with_basis_inputs
@@ -29,6 +28,7 @@ from lifemodel.model import Basis
 from lifemodel.model.fields import changed
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.columns import BookColumn, growth_column
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.question import Totals
 from lifemodel.portfolio.rows import Rows

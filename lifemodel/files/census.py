@@ -12,7 +12,7 @@ from lifemodel.closing.certain import notes_on_certain_moves
 from lifemodel.closing.exposure import CELL, FIGURES, Studying, grouping, study_notes, summed
 from lifemodel.closing.movement import Movement, movement_notes
 from lifemodel.closing.moving import Moving
-from lifemodel.closing.observed import Observation, census_notes, counted_rows, in_our_words
+from lifemodel.closing.observed import Observation, census_notes, in_our_words
 from lifemodel.closing.opening import check_same_method, reconciled, states_in
 from lifemodel.closing.past import Past, accounts_in, notes_on_the_past
 from lifemodel.closing.study import Study
@@ -23,6 +23,7 @@ from lifemodel.files.data.policies import usual_headers
 from lifemodel.files.data.policy_results import holds_results
 from lifemodel.model import Basis
 from lifemodel.names import find
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.executors import Means
 from lifemodel.portfolio.job import Book, Job
 from lifemodel.portfolio.valuation import Valuation
@@ -72,9 +73,9 @@ def movement_of(
         done.found.rows,
         rejected,
         tuple(notes),
-        observation,
         done.run,
         policies.lazy,
+        observation,
         income,
         expenses,
         missing,
@@ -113,7 +114,7 @@ def study_of(
     notes = tuple(note for note in _notes(done, observation) if not note.startswith("with no premium column"))
     notes += tuple(study_notes(done.run.job, done.found.totals))
     return Study(
-        done.found.rows, done.found.rejected, notes, observation, done.run, policies.lazy, keys, confidence, cells
+        done.found.rows, done.found.rejected, notes, done.run, policies.lazy, observation, keys, confidence, cells
     )
 
 

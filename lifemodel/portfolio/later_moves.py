@@ -10,6 +10,7 @@ from lifemodel.contract.dates import Days, days
 from lifemodel.engine import Ints, Refusals, pass_up
 from lifemodel.model import StateModel
 from lifemodel.portfolio.cells import Cells
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.paid_up_rows import refuse_presets_as_states
 from lifemodel.portfolio.question import Totals
@@ -95,5 +96,5 @@ def count_undone(totals: Totals, undone: Ints, refusals: Refusals) -> None:
 
 def notes_on_later_moves(totals: Totals) -> Iterator[str]:
     if count := totals.counts[_UNDONE]:
-        rows = "1 row" if count == 1 else f"{count} rows"
+        rows = counted_rows(count)
         yield f"valued in the state that they had on the valuation date, their entry_date being later: {rows}"

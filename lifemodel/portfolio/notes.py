@@ -16,6 +16,7 @@ from lifemodel.engine import PREMIUM, Index, Policies, Refusals, exact_reserve, 
 from lifemodel.model.account_rules import is_savings
 from lifemodel.portfolio.accounts import below_nil, held_as_opened, rolled_from_issue
 from lifemodel.portfolio.columns import date_column, paid_up_column
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.dated_moves import inside_period_of_moves
 from lifemodel.portfolio.history import History, dated_presets, is_reduction
 from lifemodel.portfolio.job import Job
@@ -173,62 +174,66 @@ def in_words(job: Job, found: Tally) -> list[str]:
     if job.claims_only:
         notes.append("these reserves are for the claims in payment alone, with neither later claims nor premiums")
     if found.blanks:
-        filled = ", ".join(f"{how} ({_rows(count)})" for how, count in sorted(found.blanks.items()))
+        filled = ", ".join(f"{how} ({counted_rows(count)})" for how, count in sorted(found.blanks.items()))
         notes.append(f"in blank cells: {filled}")
     if found.transformed:
         notes.append(
-            f"transformed on their dates, from amounts and premiums read as at issue: {_rows(found.transformed)}"
+            f"transformed on their dates, from amounts and premiums read as at issue: {counted_rows(found.transformed)}"
         )
     if found.not_yet_transformed:
-        notes.append(f"not transformed yet, their date being after the valuation: {_rows(found.not_yet_transformed)}")
+        rows = counted_rows(found.not_yet_transformed)
+        notes.append(f"not transformed yet, their date being after the valuation: {rows}")
     if found.quoted_but_undated:
-        notes.append(f"a paid-up amount plays no part without a past paid_up_date: {_rows(found.quoted_but_undated)}")
+        rows = counted_rows(found.quoted_but_undated)
+        notes.append(f"a paid-up amount plays no part without a past paid_up_date: {rows}")
     if found.like_instalments:
+        rows = counted_rows(found.like_instalments)
         notes.append(
-            f"the premium is near a half, a quarter or a twelfth of the tariff's: {_rows(found.like_instalments)}. "
+            f"the premium is near a half, a quarter or a twelfth of the tariff's: {rows}. "
             "It is valued as a year's premium: if it is one instalment, give the total for the year"
         )
     if found.off_tariff:
+        rows = counted_rows(found.off_tariff)
         notes.append(
-            f"the premium is over 0.5 % from the tariff's, and the gap moves the reserve: {_rows(found.off_tariff)}. "
+            f"the premium is over 0.5 % from the tariff's, and the gap moves the reserve: {rows}. "
             'If it is a loading or a discount, say premium_gap="loading"; to keep these reserves, premium_gap="reserve"'
         )
     if found.held_as_opened:
+        rows = counted_rows(found.held_as_opened)
         notes.append(
             "the valuation date is inside the accounts' period, so reserve_held reads them as they opened it, without "
-            f"the premiums (unless its formula adds them) or the growth since: {_rows(found.held_as_opened)}. To hold "
+            f"the premiums (unless its formula adds them) or the growth since: {rows}. To hold "
             "them up to date, value when a period ends, or give [accounts] a higher frequency"
         )
     if found.inside_period_of_moves:
+        rows = counted_rows(found.inside_period_of_moves)
         notes.append(
             "the valuation date is inside a period of dated moves, so the rest of it bears the whole period's deaths "
             "and other exits, or none if they fall at its start, though an extract has already lost some: "
-            f"{_rows(found.inside_period_of_moves)}. Give those transitions a higher frequency, or continuous rates"
+            f"{rows}. Give those transitions a higher frequency, or continuous rates"
         )
     if found.negative_accounts:
         notes.append(
-            f"an account is negative, and is valued as given: {_rows(found.negative_accounts)}. "
+            f"an account is negative, and is valued as given: {counted_rows(found.negative_accounts)}. "
             "To reject such rows, give the account min = 0"
         )
     if found.rolled_from_issue:
-        notes.append(f"accounts rolled from issue on the tariff's series: {_rows(found.rolled_from_issue)}")
+        notes.append(f"accounts rolled from issue on the tariff's series: {counted_rows(found.rolled_from_issue)}")
     if found.poor_woolhouse:
+        rows = counted_rows(found.poor_woolhouse)
         notes.append(
             f"Woolhouse's approximation is 3 % to {100 * found.worst_woolhouse:.0f} % from the real instalments: "
-            f"{_rows(found.poor_woolhouse)}. For exact instalments, restate the flow without its key 'approximation'"
+            f"{rows}. For exact instalments, restate the flow without its key 'approximation'"
         )
     if found.negative and (job.holds_reserves or job.claims_only):
         notes.append(
             "negative reserves are netted in the total of reserve: "
-            f"{_rows(found.negative)}, for {found.negative_sum:,.2f}"
+            f"{counted_rows(found.negative)}, for {found.negative_sum:,.2f}"
         )
     elif found.negative:
+        rows = counted_rows(found.negative)
         notes.append(
-            f"negative reserves are netted in the totals: {_rows(found.negative)}, for {found.negative_sum:,.2f}. "
+            f"negative reserves are netted in the totals: {rows}, for {found.negative_sum:,.2f}. "
             'To floor them, say reserve_held="max(reserve, surrender_value, 0)"'
         )
     return notes
-
-
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count} rows"

@@ -22,6 +22,7 @@ from lifemodel.engine import (
     rows_of,
 )
 from lifemodel.model.account_rules import is_savings
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.rows import Rows
 from lifemodel.profit.behaviour import FEWEST_REQUESTS, behaviour_of, notes_on_ignored_rates
@@ -121,6 +122,6 @@ def notes_on_behaviour(job: Job, ledger: Ledger) -> list[str]:
     notes = notes_on_ignored_rates((job.known[name], basis) for name, basis in job.bases.items())
     for (_, name), (count,) in ledger.group(1, ROWS_REFUSED).items():
         if count:
-            rows = "1 row" if count == 1 else f"{count:.0f} rows"
+            rows = counted_rows(round(count))
             notes.append(f"behaviour: where no terms balance for '{name}', the life stays as it is: {rows}")
     return notes

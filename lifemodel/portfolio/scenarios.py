@@ -16,6 +16,7 @@ from lifemodel.errors import LifemodelError
 from lifemodel.portfolio import notes
 from lifemodel.portfolio.cells import Cells
 from lifemodel.portfolio.columns import BookColumn
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.estimates import Estimator
 from lifemodel.portfolio.figures import figures_of
 from lifemodel.portfolio.history import History
@@ -86,7 +87,7 @@ class UnderEachScenario:
 def notes_on_scenarios(job: Job, scenarios: Scenarios, totals: Totals) -> list[str]:
     found = notes_on_series([job.plan(name).second(basis) for name, basis in job.bases.items()], scenarios)
     if count := totals.counts[_BETWEEN_DATES]:
-        rows = "1 row" if count == 1 else f"{count} rows"
+        rows = counted_rows(count)
         found.append(f"a period ends between two dates of the scenarios, which understates guarantees: {rows}")
     return found
 
@@ -131,16 +132,11 @@ class ScenarioValuation(Valuation):
     @cached_property
     def cash_flows(self) -> "pl.DataFrame":
         """By period from the valuation date, the mean of each flow. The book is read again to work them out."""
-        self._run.unchanged()
-        job = evolve(self._run.job, present_values=False, guaranteed=False)
-        again = evolve(self._run, question=UnderEachScenario(self.scenarios, with_cash_flows=True), job=job)
-        found = again.gather(None, lambda *_: None)
-        if found.rejected.height != self.rejected.height:
-            reason = next(iter(set(found.rejected["reason"]) - set(self.rejected["reason"])), "the file has changed")
-            raise LifemodelError(f"{self.source}: the rows that were valued cannot all be projected: {reason}")
-        ledger = found.totals.ledger
+        question = UnderEachScenario(self.scenarios, with_cash_flows=True)
+        ledger = self._read_again(evolve(self._run, question=question))
         opens = any(column[0] for (kind, _), column in ledger.columns.items() if kind == "expense")
-        return ledger.table(np.arange(ledger.busy_rows()) / job.frequency, 0 if opens else 1, with_reserves=False)
+        t = np.arange(ledger.busy_rows()) / self._run.job.frequency
+        return ledger.table(t, 0 if opens else 1, with_reserves=False)
 
     @cached_property
     def _projection(self) -> tuple[Ledger, Floats, int]:

@@ -10,6 +10,7 @@ from lifemodel.contract.readings import Position
 from lifemodel.engine import CURVE_DATE, Index, Policies, Refusals
 from lifemodel.errors import LifemodelError, within
 from lifemodel.model import Basis
+from lifemodel.portfolio.counts import counted_rows
 from lifemodel.portfolio.history import History
 from lifemodel.portfolio.job import Job
 from lifemodel.portfolio.projection import project_rows
@@ -61,6 +62,6 @@ def notes_on_shifts(job: Job, shifts: Sequence[Shift], stopped: Mapping[str, int
     for name, together in by_name(shifts) if bases else ():
         notes += idle_notes(bases, together)
         if count := stopped.get(name):
-            rows = "1 row" if count == 1 else f"{count} rows"
+            rows = counted_rows(count)
             notes.append(f"under '{name}', {stopped_note(together)}: {rows}")
     return notes

@@ -1,7 +1,6 @@
 """The valuation of a book that users hold."""
 
 import datetime
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -11,8 +10,9 @@ from attrs import evolve, frozen
 from lifemodel.codegen.expr import Floats
 from lifemodel.errors import LifemodelError, choose
 from lifemodel.interest.returns import irr_roots
-from lifemodel.model import Basis, Product
+from lifemodel.portfolio.counts import counts_of
 from lifemodel.portfolio.figures import figure_names, moved_by_shifts, shifted_name
+from lifemodel.portfolio.results import BookResults
 from lifemodel.portfolio.run import Run
 from lifemodel.profit.ledger import KINDS, PROFIT, Ledger
 
@@ -21,14 +21,9 @@ if TYPE_CHECKING:
 
 
 @frozen(slots=False, eq=False, repr=False)
-class Valuation:
+class Valuation(BookResults):
     """`rows` were read: each is either in `policies` or in `rejected`. `notes` say how the file was understood."""
 
-    rows: int
-    rejected: "pl.DataFrame"
-    notes: tuple[str, ...]
-    _run: Run
-    _scan: Callable[[], "pl.LazyFrame"]
     _ledger: Ledger | None
 
     @property
@@ -36,28 +31,11 @@ class Valuation:
         return self._run.job.date
 
     @property
-    def products(self) -> tuple[Product, ...]:
-        return tuple(dict.fromkeys(self._run.job.known.values()))
-
-    @property
-    def bases(self) -> tuple[Basis, ...]:
-        return tuple(dict.fromkeys(self._run.job.bases.values()))
-
-    @property
-    def source(self) -> str:
-        return self._run.book.name
-
-    @property
     def _amounts(self) -> list[str]:
         """The columns of money that the valuation adds to the user's."""
         names = self._run.question.figure_names(self._run.job)
         usual = [*figure_names(self._run.job), "time_value"]
         return [name for name in names if name in usual or name.startswith("best_estimate: ")]
-
-    @cached_property
-    def policies(self) -> "pl.DataFrame":
-        """The user's columns, then the figures for one policy of each row, in row order."""
-        return self._scan().collect()
 
     @cached_property
     def totals(self) -> "pl.DataFrame":
@@ -70,7 +48,7 @@ class Valuation:
 
         table = self._scan()
         names = table.collect_schema().names()
-        count = pl.col("count").cast(pl.Float64) if "count" in names else pl.repeat(1.0, pl.len())
+        count = counts_of(names)
         in_force = pl.when(pl.col("status") == "in force").then(count).otherwise(0.0) if self.date else count
         figures = {"rows": pl.len().cast(pl.Int64), "policies": count.sum()}
         for name in self._amounts:
@@ -85,18 +63,22 @@ class Valuation:
         groups = [pl.nth(names.index(key)) for key in keys]
         return table.group_by(groups).agg(**figures).sort(pl.nth(range(len(keys)))).collect()
 
+    def _read_again(self, run: Run) -> Ledger:
+        """The cash flows that `run` finds, which must be those of the very rows that were valued."""
+        run.unchanged()
+        job = evolve(run.job, present_values=False, guaranteed=False)
+        found = evolve(run, job=job).gather(None, lambda *_: None)
+        if (found.rows, found.rejected.height) != (self.rows, self.rejected.height):
+            reason = next(iter(set(found.rejected["reason"]) - set(self.rejected["reason"])), "the file has changed")
+            raise LifemodelError(f"{self.source}: the rows that were valued cannot all be projected: {reason}")
+        return found.totals.ledger
+
     @cached_property
     def _projection(self) -> tuple[Ledger, Floats, int]:
         """With no second-order basis, the book is read again when its cash flows are first asked for."""
         ledger = self._ledger
         if ledger is None:
-            self._run.unchanged()
-            again = evolve(self._run, job=evolve(self._run.job, projects=True, present_values=False, guaranteed=False))
-            found = again.gather(None, lambda *_: None)
-            rows, rejected, ledger = found.rows, found.rejected, found.totals.ledger
-            if (rows, rejected.height) != (self.rows, self.rejected.height):
-                reason = next(iter(set(rejected["reason"]) - set(self.rejected["reason"])), "the file has changed")
-                raise LifemodelError(f"{self.source}: the rows that were valued cannot all be projected: {reason}")
+            ledger = self._read_again(evolve(self._run, job=evolve(self._run.job, projects=True)))
         opens = any(column[0] for key, column in ledger.columns.items() if key == PROFIT or key[0] == "expense")
         return ledger, np.arange(ledger.busy_rows()) / self._run.job.frequency, int(not opens)
 
